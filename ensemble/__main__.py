@@ -1,0 +1,6 @@
+"""`python -m ensemble` is the `flarepile` command."""
+
+from ensemble.cli import main
+
+if __name__ == "__main__":
+    main()

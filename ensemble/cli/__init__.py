@@ -1,0 +1,28 @@
+"""The `flarepile` command: its subcommands, and how errors become exit statuses."""
+
+import pkgutil
+import sys
+from importlib import import_module
+
+import typer
+
+from ensemble.cli import commands
+from ensemble.errors import InputError, RunError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for _module in pkgutil.iter_modules(commands.__path__):
+    app.command()(getattr(import_module(f"{commands.__name__}.{_module.name}"), _module.name))
+
+
+@app.callback()
+def flarepile() -> None:
+    """Fit avalanche models to solar flare records, as ensembles on Dask."""
+
+
+def main() -> None:
+    """Run a command. The exit status is 0 when done, 1 when some work failed and 2 for bad input."""
+    try:
+        app(prog_name="flarepile")
+    except (InputError, RunError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
