@@ -1,8 +1,18 @@
 """The base of every record of options."""
 
+from collections.abc import Iterable
+from difflib import get_close_matches
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, ValidationInfo, field_validator
+from pydantic import BaseModel, ConfigDict, model_validator
+
+
+def unknown(what: str, word: object, known: Iterable[str]) -> ValueError:
+    """Return the error for a word that is not among `known`, suggesting the nearest that is."""
+    choices = sorted(known)
+    nearest = get_close_matches(str(word).lower(), choices, n=1)
+    hint = f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(choices)}"
+    return ValueError(f"unknown {what} {word!r:.60}: {hint}")
 
 
 class Options(BaseModel):
@@ -10,10 +20,13 @@ class Options(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
 
-    @field_validator("*", mode="before")
+    @model_validator(mode="before")
     @classmethod
-    def _keep_truth_values_out_of_numbers(cls, value: Any, info: ValidationInfo) -> Any:
-        # YAML reads `yes` and `on` as true, which pydantic would take for the number 1.
-        if isinstance(value, bool) and cls.model_fields[str(info.field_name)].annotation not in (bool, bool | None):
-            raise ValueError("should not be true or false")
-        return value
+    def _check_keys(cls, values: Any) -> Any:
+        for key, value in values.items() if isinstance(values, dict) else ():
+            if key not in cls.model_fields:
+                raise unknown("key", key, cls.model_fields)
+            # YAML reads `yes` and `on` as true, which pydantic would take for the number 1.
+            if isinstance(value, bool) and cls.model_fields[key].annotation not in (bool, bool | None):
+                raise ValueError(f"{key} cannot be {str(value).lower()}: it is not a switch")
+        return values

@@ -1,0 +1,80 @@
+"""Compiles kernels with numba, and keeps the machine code where it is safe to keep.
+
+numba's own cache sits beside the source, which fails on a read-only install and races on a network disk. It also
+goes stale when a function that a kernel takes from another file changes. So each kernel gets a folder of its own on
+the machine's local disk, named after all the source that goes into it.
+"""
+
+import getpass
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from types import FunctionType
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.extending import register_jitable
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+_INLINED: set[Callable[..., Any]] = set()
+
+
+def inlined(function: Function) -> Function:
+    """Mark a small function that kernels share. It may not allocate, and costs no call."""
+    _INLINED.add(function)
+    return cast(Function, register_jitable(forceinline=True, _nrt=False, error_model="numpy")(function))
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that works on arrays it is given. Call it with one set of argument types only.
+
+    It releases the GIL, so that a worker keeps its heartbeat. `fastmath` stays off: the lattices are chaotic.
+    """
+    root = cache_folder()
+    usual = numba.config.CACHE_DIR
+    if root is not None:
+        numba.config.CACHE_DIR = str(root / "kernels" / source_digest(function))
+    try:
+        return cast(Function, numba.njit(function, nogil=True, cache=root is not None, _nrt=False, error_model="numpy"))
+    finally:
+        numba.config.CACHE_DIR = usual
+
+
+@cache
+def cache_folder() -> Path | None:
+    """Return `FLAREPILE_CACHE`, or a private folder in the temporary one; None if it cannot be used safely."""
+    chosen = os.environ.get("FLAREPILE_CACHE")
+    user = os.getuid() if hasattr(os, "getuid") else getpass.getuser()
+    try:
+        folder = Path(chosen or Path(tempfile.gettempdir()) / f"flarepile-{user}")
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        status = folder.lstat()
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return None
+    # The cache holds code, so one that another user could have planted is not loaded.
+    foreign = isinstance(user, int) and (status.st_uid != user or status.st_mode & 0o022)
+    return None if foreign and not chosen else folder
+
+
+def source_digest(function: Callable[..., Any]) -> str:
+    """Return a digest of the files that hold a function and every inlined function that it can reach."""
+    found, waiting = {function}, [function]
+    while waiting:
+        current = cast(FunctionType, waiting.pop())
+        named = [current.__globals__.get(name) for name in current.__code__.co_names]
+        for other in named + [cell.cell_contents for cell in current.__closure__ or ()]:
+            if isinstance(other, FunctionType) and other in _INLINED and other not in found:
+                found.add(other)
+                waiting.append(other)
+    files = sorted({each.__code__.co_filename for each in found} | {__file__})
+    names = sorted(f"{each.__module__}.{each.__qualname__}" for each in found)
+    return hashlib.sha256(repr(names).encode() + b"".join(map(_source, files))).hexdigest()[:20]
+
+
+@cache
+def _source(file: str) -> bytes:
+    return Path(file).read_bytes()
