@@ -1,0 +1,46 @@
+"""The arguments and flags of every command that reads flare records."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ensemble.errors import InputError
+
+if TYPE_CHECKING:
+    from ensemble.records import ReadOptions
+
+Files = Annotated[
+    list[str],
+    typer.Argument(metavar="FILE...", help="Flare lists or X-ray flux: files, folders or http(s) addresses."),
+]
+Region = Annotated[int | None, typer.Option(metavar="N", help="Only this NOAA active region, such as 12192.")]
+Columns = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--column", metavar="OURS=THEIRS", help="Name a table's column, as in peak=t_max. Repeat it for each column."
+    ),
+]
+DayFirst = Annotated[
+    bool | None,
+    typer.Option("--day-first/--month-first", help="Read 03/04/2014 as 3 April, or as 4 March.", show_default=False),
+]
+Scale = Annotated[
+    str,
+    typer.Option(
+        metavar="listed|goes-r", help="Keep classes as listed, or put them on the scale of GOES 16 and later."
+    ),
+]
+
+
+def read_options(columns: list[str] | None, day_first: bool | None, scale: str) -> "ReadOptions":
+    """Return the options that the flags `Columns`, `DayFirst` and `Scale` stand for."""
+    from ensemble.checking import checked
+    from ensemble.records import ReadOptions
+
+    named = {}
+    for pair in columns or ():
+        ours, _, theirs = pair.partition("=")
+        if not theirs:
+            raise InputError(f"--column {pair}: expected OURS=THEIRS, as in peak=t_max")
+        named[ours.strip()] = theirs.strip()
+    return checked(ReadOptions, {"columns": named, "day_first": day_first, "scale": scale.lower()}, "options")

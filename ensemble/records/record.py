@@ -1,0 +1,88 @@
+"""A record: the flares and X-ray flux that were read, with the time that they cover."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ensemble.errors import InputError
+
+
+def instants(times: Any) -> NDArray[np.datetime64]:
+    """Return times of any kind as NumPy's, in UT. Those without a zone are taken to be UT."""
+    return pd.DatetimeIndex(pd.to_datetime(times, utc=True)).tz_localize(None).as_unit("us").to_numpy()
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """What a set of files says about the Sun. All times are `datetime64[us, UTC]`."""
+
+    flares: pd.DataFrame
+    """One row a flare, sorted by peak: `start`, `peak`, `end`, `goes_class`, `flux` (W/m²), `region`, `scale`,
+    `peak_estimated` and `from_flux`. Only `start`, `end` and `region` can be null."""
+
+    flux: pd.DataFrame
+    """One-minute means at 0.1-0.8 nm: `time` (the minute's start) and `flux`. Empty for flare lists."""
+
+    coverage: pd.DataFrame
+    """The spans that the input covers, sorted and apart: `start`, and `end` (exclusive)."""
+
+    notes: tuple[str, ...]
+    """The account of what was read, merged, repaired and skipped. Warnings begin with `warning:`."""
+
+    inputs: dict[str, str]
+    """The SHA-256 of each input, by name."""
+
+    def covered_fraction(self, edges: Any) -> NDArray[np.float64]:
+        """Return the share of each interval between consecutive `edges` that the input covers."""
+        at = instants(edges).view(np.int64)
+        starts, ends = (instants(self.coverage[name]).view(np.int64) for name in ("start", "end"))
+        if not len(starts):
+            return np.zeros(len(at) - 1)
+        span = np.maximum(np.searchsorted(starts, at, side="right") - 1, 0)
+        lengths = ends - starts
+        elapsed = (np.cumsum(lengths) - lengths)[span] + np.clip(at - starts[span], 0, lengths[span])
+        return np.diff(elapsed) / np.maximum(np.diff(at), 1)
+
+    def covered(self, edges: Any) -> NDArray[np.bool_]:
+        """Return whether the input covers at least half of each interval between consecutive `edges`."""
+        return self.covered_fraction(edges) >= 0.5
+
+    def select(self, *, region: int | None = None, start: Any = None, end: Any = None) -> "Record":
+        """Return the part from `start` up to `end` (exclusive), for one region or the whole disk.
+
+        Flares go by their peak. A region's record has no flux, which is the whole disk's.
+        """
+        flares, flux, coverage = self.flares, self.flux, self.coverage
+        if start is not None:
+            first = pd.Timestamp(instants([start])[0], tz="UTC")
+            flares, flux = flares[flares["peak"] >= first], flux[flux["time"] >= first]
+            coverage = coverage[coverage["end"] > first]
+            coverage = coverage.assign(start=coverage["start"].clip(lower=first))
+        if end is not None:
+            last = pd.Timestamp(instants([end])[0], tz="UTC")
+            flares, flux = flares[flares["peak"] < last], flux[flux["time"] < last]
+            coverage = coverage[coverage["start"] < last]
+            coverage = coverage.assign(end=coverage["end"].clip(upper=last))
+        if region is not None:
+            flares, flux = _of_region(flares, region), flux.iloc[:0]
+        return replace(
+            self,
+            flares=flares.reset_index(drop=True),
+            flux=flux.reset_index(drop=True),
+            coverage=coverage.reset_index(drop=True),
+        )
+
+
+def _of_region(flares: pd.DataFrame, region: int) -> pd.DataFrame:
+    """Return a region's flares. Four digits, as SWPC writes them, also name the five-digit region."""
+    counts = flares["region"].value_counts()
+    for number in (region, region + 10_000) if 0 <= region < 10_000 else (region,):
+        if number in counts.index:
+            return flares[flares["region"].isin([number])]
+    if counts.empty:
+        raise InputError(f"region {region} has no flares: none of the {len(flares):,} flares read names its region")
+    busiest = ", ".join(f"{number} ({count} flares)" for number, count in counts.head(5).items())
+    raise InputError(f"region {region} has no flares in this record; the busiest regions are {busiest}")
