@@ -1,0 +1,7 @@
+"""Where work runs. A kind of cluster is one module with a `Cluster` in it, and one line in `KINDS`."""
+
+from ensemble.clusters.cluster import Cluster, Connection
+from ensemble.clusters.connecting import connect
+from ensemble.clusters.loading import ClusterChoice, load_cluster
+
+__all__ = ["Cluster", "ClusterChoice", "Connection", "connect", "load_cluster"]
