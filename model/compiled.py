@@ -16,16 +16,18 @@ from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import register_jitable
+from numba.extending import intrinsic, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _INLINED: set[Callable[..., Any]] = set()
+_BARE: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
+"""No reference counts on arrays, and no test for division by zero."""
 
 
 def inlined(function: Function) -> Function:
     """Mark a small function that kernels share. It may not allocate, and costs no call."""
     _INLINED.add(function)
-    return cast(Function, register_jitable(forceinline=True, _nrt=False, error_model="numpy")(function))
+    return register_jitable(forceinline=True, **_BARE)(function)
 
 
 def kernel(function: Function) -> Function:
@@ -33,14 +35,14 @@ def kernel(function: Function) -> Function:
 
     It releases the GIL, so that a worker keeps its heartbeat. `fastmath` stays off: the lattices are chaotic.
     """
-    root = cache_folder()
-    usual = numba.config.CACHE_DIR
+    root, config = cache_folder(), cast(Any, numba.config)
+    usual = config.CACHE_DIR
     if root is not None:
-        numba.config.CACHE_DIR = str(root / "kernels" / source_digest(function))
+        config.CACHE_DIR = str(root / "kernels" / source_digest(function))
     try:
-        return cast(Function, numba.njit(function, nogil=True, cache=root is not None, _nrt=False, error_model="numpy"))
+        return cast(Function, numba.njit(function, nogil=True, cache=root is not None, **_BARE))
     finally:
-        numba.config.CACHE_DIR = usual
+        config.CACHE_DIR = usual
 
 
 @cache
@@ -78,3 +80,29 @@ def source_digest(function: Callable[..., Any]) -> str:
 @cache
 def _source(file: str) -> bytes:
     return Path(file).read_bytes()
+
+
+@intrinsic
+def _pointer(_: Any, array: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return context.make_array(array)(context, builder, arguments[0]).data
+
+    return numba.types.CPointer(array.dtype)(array), generate
+
+
+def _reinterpreting(source: Any, target: Any) -> Any:
+    def reinterpret(_: Any, number: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return builder.bitcast(arguments[0], context.get_value_type(target))
+
+        return target(source), generate
+
+    return intrinsic(reinterpret)
+
+
+pointer = cast(Callable[[Any], Any], _pointer)
+"""In a kernel, a contiguous array as a bare pointer: indexing it skips the test for negative indices."""
+bits: Callable[[float], int] = _reinterpreting(numba.float64, numba.int64)
+"""In a kernel, a float's bits as an integer. Positive floats keep their order, and integer maxima vectorise."""
+from_bits: Callable[[int], float] = _reinterpreting(numba.int64, numba.float64)
+"""The inverse of `bits`."""

@@ -1,0 +1,144 @@
+"""The one time loop that every built-in lattice runs: find the unstable nodes, then topple them or else drive."""
+
+from collections.abc import Callable
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+
+from model.arrays import Floats, Integers
+from model.compiled import inlined, kernel, pointer
+from model.driver import Driver
+from model.lattices.active import Grid, confirm, nominate_all
+from model.lattices.base import Run
+
+Loop = Callable[..., tuple[int, int, int]]
+MOST_AVALANCHING_STEPS = 1 << 20
+"""How many avalanching steps one call of a loop may list. Longer runs take several calls."""
+STENCIL = 13
+"""How many nodes one toppling can make unstable."""
+
+
+@inlined
+def _ignore(grid: Grid, record: Any, step: int, active: int, position: int) -> None:
+    pass
+
+
+def build_loop(
+    rule_type: Any, topple: Callable[..., Any], drive: Callable[..., Any], watch: Callable[..., None] = _ignore
+) -> Loop:
+    """Compile the loop around inlined functions.
+
+    `rule_type` is a named tuple of the rule's constants, among them a `limit` and an `energy_unit`.
+    `topple(grid, rule, active, position)` returns the nominees, the driver's position and the fall in ΣA².
+    `drive(grid, rule, position, steps_left)` returns the nominees, the driver's position and the steps that it took.
+    `watch(grid, record, step, active, position)` sees the grid after either, with the driver as it stood before.
+    """
+
+    def loop(
+        constants: Any,
+        record: Any,
+        size: int,
+        padded: Floats,
+        inside: Floats,
+        nodes: Integers,
+        numbers: Floats,
+        key: int,
+        position: int,
+        steps: int,
+        times: Integers,
+        energies: Floats,
+    ) -> tuple[int, int, int]:
+        rule, area = rule_type(*constants), size * size
+        grid = Grid(
+            size,
+            rule.limit,
+            key,
+            pointer(padded[2 * size :]),
+            pointer(inside),
+            pointer(nodes),
+            pointer(nodes[2 * area :]),
+            pointer(nodes[area:]),
+            pointer(numbers),
+            pointer(numbers[area:]),
+            pointer(numbers[2 * area :]),
+        )
+        for node in range(area):
+            grid.seen[node] = -1 if grid.inside[node] else steps
+        for index in range(size + 4):
+            grid.notes[index] = 0.0
+
+        nominees = nominate_all(grid)
+        step = listed = 0
+        while step < steps and listed < len(times):
+            active = confirm(grid, nominees, step)
+            before = position
+            if active:
+                nominees, position, fall = topple(grid, rule, active, position)
+                times[listed], energies[listed] = step, fall / rule.energy_unit
+                listed += 1
+                taken = 1
+            else:
+                nominees, position, taken = drive(grid, rule, position, steps - step)
+            watch(grid, record, step, active, before)
+            step += taken
+        return step, listed, position
+
+    return kernel(loop)
+
+
+class _Bench:
+    """The arrays that a loop works in."""
+
+    def __init__(self, loop: Loop, rule: Any, size: int, steps: int, record: Any) -> None:
+        if steps < 0:
+            raise ValueError(f"cannot take {steps} steps")
+        area, room = size * size, min(steps, MOST_AVALANCHING_STEPS)
+        padded = np.zeros(area + 4 * size)
+        self.state = padded[2 * size : -2 * size].reshape(size, size)
+        self.times, self.energies = np.empty(room, np.int64), np.empty(room)
+        nodes, numbers = np.empty((2 + STENCIL) * area, np.int64), np.empty(2 * area + size + 4)
+        # numba is slow to recognise a named tuple, so the rule goes in as a plain one.
+        self.loop = partial(loop, tuple(rule), record, size, padded, interior(size), nodes, numbers)
+
+    def check(self, shape: tuple[int, ...]) -> None:
+        if shape != self.state.shape:
+            raise ValueError(f"the state has shape {shape}, but the lattice has size {len(self.state)}")
+
+
+def run_loop(loop: Loop, rule: Any, size: int, state: Floats, driver: Driver, steps: int, record: Any = None) -> Run:
+    """Run a compiled loop on a copy of `state`, whose boundary counts as 0."""
+    bench = _Bench(loop, rule, size, steps, record)
+    bench.check(state.shape)
+    bench.state[1:-1, 1:-1] = state[1:-1, 1:-1]
+    key, position, done = int(driver.key), int(driver.position), 0
+    times, energies = [], []
+    while True:
+        taken, listed, position = bench.loop(key, position, int(steps - done), bench.times, bench.energies)
+        times.append(bench.times[:listed] + done)
+        energies.append(bench.energies[:listed].copy())
+        done += taken
+        if done == steps:
+            return Run(bench.state, Driver(key, position), steps, np.concatenate(times), np.concatenate(energies))
+
+
+def run_loop_on_each(loop: Loop, rule: Any, size: int, states: Floats, keys: Integers, steps: int) -> Floats:
+    """Run a compiled loop on each of `states` in place, and return the energy that each released."""
+    bench = _Bench(loop, rule, size, steps, None)
+    bench.check(states.shape[1:])
+    released = np.zeros(len(states))
+    for index, key in enumerate(keys.tolist()):
+        bench.state[:] = states[index]
+        position, left, total = 0, int(steps), 0.0
+        while left:
+            taken, listed, position = bench.loop(key, position, left, bench.times, bench.energies)
+            total += np.add.reduce(bench.energies[:listed])
+            left -= taken
+        states[index], released[index] = bench.state, total
+    return released
+
+
+@lru_cache(maxsize=8)
+def interior(size: int) -> Floats:
+    """Return, for each node, 1.0 inside the lattice and 0.0 on its boundary."""
+    return np.pad(np.ones((size - 2, size - 2)), 1).ravel()
