@@ -1,0 +1,1 @@
+"""Events, and how well a modelled series matches the observed ones."""
