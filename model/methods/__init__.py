@@ -1,0 +1,15 @@
+"""The assimilation methods, by the name that an experiment gives."""
+
+from model.methods.base import Analysis, Method, Problem, Stop
+from model.methods.fourdvar import FourDVar
+from model.methods.free_run import FreeRun
+from model.methods.particle import Particle
+from model.methods.random_search import RandomSearch
+
+METHODS: dict[str, type[Method]] = {
+    "dns": FreeRun,
+    "4dvar": FourDVar,
+    "random": RandomSearch,
+    "particle": Particle,
+}
+__all__ = ["METHODS", "Analysis", "FourDVar", "FreeRun", "Method", "Particle", "Problem", "RandomSearch", "Stop"]
