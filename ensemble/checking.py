@@ -16,9 +16,14 @@ def checked(options: type[Record], values: Mapping[str, Any], where: str) -> Rec
     try:
         return options.model_validate(values)
     except ValidationError as error:
-        faults = list(dict.fromkeys(_faults(error)))
-        more = f"; and {len(faults) - MOST_FAULTS} more" if len(faults) > MOST_FAULTS else ""
-        raise InputError(f"{where}: {'; '.join(faults[:MOST_FAULTS])}{more}") from None
+        raise worded(error, where) from None
+
+
+def worded(error: ValidationError, where: str) -> InputError:
+    """Return pydantic's complaints as one message."""
+    faults = list(dict.fromkeys(_faults(error)))
+    more = f"; and {len(faults) - MOST_FAULTS} more" if len(faults) > MOST_FAULTS else ""
+    return InputError(f"{where}: {'; '.join(faults[:MOST_FAULTS])}{more}")
 
 
 def _faults(error: ValidationError) -> Iterator[str]:

@@ -92,14 +92,14 @@ class Method(Options):
     def assimilate(self, problem: Problem) -> Analysis:
         """Return the analysis. It depends on the problem and the options alone."""
 
-    def check(self, lattice: Lattice, steps: int) -> None:
+    def check(self, lattice: Lattice, steps: int, bins: int) -> None:
         """Raise `ValueError` if this method cannot work on such a lattice and window."""
 
 
 class AdjointMethod(Method):
     """A method that needs the linearised model."""
 
-    def check(self, lattice: Lattice, steps: int) -> None:
+    def check(self, lattice: Lattice, steps: int, bins: int) -> None:
         self.linearisable(lattice)
         if steps > MOST_TAPED_STEPS:
             raise ValueError(f"method {self.name} takes windows of at most {MOST_TAPED_STEPS:,} steps, not {steps:,}")

@@ -12,6 +12,8 @@ from model.methods.resampling import effective_sample_size, normalised, systemat
 
 MOST_NODES = 100_000_000
 """The most nodes in all the particles together: 800 MB, and as much again while resampling."""
+MOST_HISTORY = 20_000_000
+"""The most particles times bins."""
 
 
 class Particle(Method):
@@ -26,10 +28,12 @@ class Particle(Method):
     relative_tolerance: float = Field(0.0, ge=0)
     """A further part of σ, as a share of the observed energy."""
 
-    def check(self, lattice: Lattice, steps: int) -> None:
-        if self.particles * lattice.size**2 > MOST_NODES:
-            most = MOST_NODES // lattice.size**2
-            raise ValueError(f"at size {lattice.size}, memory allows at most {most:,} particles")
+    def check(self, lattice: Lattice, steps: int, bins: int) -> None:
+        most = min(MOST_NODES // lattice.size**2, MOST_HISTORY // bins)
+        if self.particles > most:
+            raise ValueError(
+                f"at size {lattice.size} and {bins:,} bins, method particle takes at most {most:,} particles"
+            )
 
     def assimilate(self, problem: Problem) -> Analysis:
         lattice, observed, count = problem.lattice, problem.observed, self.particles

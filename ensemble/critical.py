@@ -1,0 +1,43 @@
+"""Critical states, kept on the disk of whichever machine spins them up."""
+
+import hashlib
+import tempfile
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+from zipfile import BadZipFile
+
+import numpy as np
+
+import model
+from model.compiled import cache_folder
+from model.lattices import LATTICES, Lattice
+from model.spinup import Critical, spin_up
+
+
+def critical_state(lattice: Lattice) -> Critical:
+    """Return the lattice's critical state. A cached one is the very one that a spin-up would give."""
+    file = _cache_file(lattice)
+    if file is None:
+        return spin_up(lattice)
+    with suppress(OSError, ValueError, EOFError, TypeError, BadZipFile), file.open("rb") as stream:
+        saved = np.load(stream)
+        return Critical(**{name: array if array.ndim else array.item() for name, array in saved.items()})
+    critical = spin_up(lattice)
+    with suppress(OSError):
+        file.parent.mkdir(exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=file.parent) as folder:
+            np.savez(Path(folder) / file.name, **asdict(critical))
+            (Path(folder) / file.name).replace(file)
+    return critical
+
+
+def _cache_file(lattice: Lattice) -> Path | None:
+    """Name the file after the options and the code. A user's own lattice may change unseen, so it is not cached."""
+    folder = cache_folder()
+    if folder is None or type(lattice) not in LATTICES.values():
+        return None
+    package = Path(model.__file__).parent
+    sources = [*sorted(package.glob("lattices/*.py")), package / "driver.py", package / "spinup.py"]
+    digest = hashlib.sha256(lattice.model_dump_json().encode() + b"".join(file.read_bytes() for file in sources))
+    return folder / "critical" / f"{lattice.kind}-{lattice.size}-{digest.hexdigest()[:20]}.npz"

@@ -1,0 +1,113 @@
+"""Reads an experiment from a preset's name, a file or a mapping, and applies `--set` to it."""
+
+from collections.abc import Mapping, Sequence
+from copy import deepcopy
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from ensemble.checking import checked, worded
+from ensemble.errors import InputError
+from ensemble.experiment.schema import Experiment, build_lattice
+from ensemble.text import parse_yaml, read_yaml
+from model.lattices import Lattice
+from model.options import unknown
+
+ExperimentChoice = Experiment | Mapping[str, Any] | str | Path
+PRESETS = {file.stem: file for file in sorted((Path(__file__).parent / "presets").glob("*.yaml"))}
+
+
+def load_experiment(source: ExperimentChoice, changes: Sequence[str] = ()) -> Experiment:
+    """Return the checked experiment. Each of `changes` is `dotted.key=value`, the value in YAML."""
+    if isinstance(source, Experiment) and not changes:
+        return source
+    if isinstance(source, Experiment | Mapping):
+        where, values = "the experiment", deepcopy(dict(source))
+    else:
+        where, file = str(source), _find(source)
+        values = read_yaml(file)
+        _anchor_paths(values.get("observations"), file.parent)
+    # Another kind of observations has other keys, so a change of kind comes first and clears the section.
+    for change in sorted(changes, key=lambda change: not change.startswith("observations.kind=")):
+        _apply(values, change)
+    return checked(Experiment, values, f"{where} with --set" if changes else where)
+
+
+def lattice_from(values: Mapping[str, Any], where: str) -> Lattice:
+    """Return the built-in lattice that a mapping of options describes."""
+    try:
+        return build_lattice(values)
+    except ValidationError as error:
+        raise worded(error, where) from None
+    except ValueError as error:
+        raise InputError(f"{where}: {error}") from None
+
+
+def _find(source: str | Path) -> Path:
+    path = Path(source)
+    if str(source) in PRESETS and not path.is_file():
+        return PRESETS[str(source)]
+    if not path.suffix and len(path.parts) == 1 and not path.exists():
+        raise InputError(f"no experiment file of that name, and {unknown('preset', str(source), PRESETS)}")
+    return path
+
+
+def _anchor_paths(observations: Any, folder: Path) -> None:
+    """Look for a relative path beside the experiment file first, and else in the working directory."""
+    if isinstance(observations, dict) and "paths" in observations:
+        paths = observations["paths"]
+        observations["paths"] = [
+            str(folder / path) if isinstance(path, str) and path and _exists(folder / path) else path
+            for path in (paths if isinstance(paths, list) else [paths])
+        ]
+
+
+def _exists(path: Path) -> bool:
+    try:
+        return path.exists()
+    except OSError:
+        return False
+
+
+def _apply(values: dict[str, Any], change: str) -> None:
+    key, equals, text = change.partition("=")
+    path = key.strip().split(".")
+    if not equals or not all(path):
+        raise InputError(f"--set {change}: write it as key=value, such as model.size=24")
+    value = parse_yaml(text, f"--set {key}")
+    if path == ["observations", "kind"]:
+        section = values.get("observations")
+        if not isinstance(section, dict) or section.get("kind", value) != value:
+            values["observations"] = {}
+    if path[0] == "methods" and len(path) > 2:
+        targets, path = _methods_named(values, path[1], change), path[2:]
+    else:
+        targets = [values]
+    for part in path[:-1]:
+        targets = [inner for target in targets for inner in _sections(target, part, change)]
+    for target in targets:
+        target[path[-1]] = value
+
+
+def _sections(parent: dict[str, Any], key: str, change: str) -> list[dict[str, Any]]:
+    if key == "methods":
+        raise InputError(f"--set {change}: name the method too, as in methods.particle.particles=100")
+    if parent.get(key) is None:
+        parent[key] = {}
+    elif key in ("model", "observations") and isinstance(parent[key], str):
+        parent[key] = {"kind": parent[key]}
+    sections = parent[key] if isinstance(parent[key], list) else [parent[key]]
+    if not all(isinstance(section, dict) for section in sections):
+        raise InputError(f"--set {change}: {key} has no keys of its own")
+    return sections
+
+
+def _methods_named(values: dict[str, Any], name: str, change: str) -> list[dict[str, Any]]:
+    listed = values.get("methods", ["4dvar"])
+    listed = listed if isinstance(listed, list) else [listed]
+    values["methods"] = [{"name": entry} if isinstance(entry, str) else entry for entry in listed]
+    entries = [entry for entry in values["methods"] if isinstance(entry, dict) and entry.get("name") == name]
+    if not entries:
+        raise InputError(f"--set {change}: the experiment has no method {name!r}; list it under methods first")
+    return entries

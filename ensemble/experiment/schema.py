@@ -1,0 +1,147 @@
+"""The experiment, and the settings that it resolves into."""
+
+from dataclasses import dataclass
+from itertools import product
+from typing import Annotated, Any, Self
+
+from pydantic import PlainSerializer, PlainValidator, model_validator
+
+from ensemble.experiment.sections import Drivers, Execution, Files, Scoring, Synthetic, Window
+from ensemble.experiment.sweeps import MOST_VARIANTS, chosen, swept, variants
+from model.lattices import LATTICES, Hyperdiffusion, Lattice
+from model.methods import METHODS, FourDVar, FreeRun, Method
+from model.options import Options
+
+MOST_BINS = 100_000
+MOST_MEMBERS = 10_000_000
+OBSERVATIONS: dict[str, type[Synthetic | Files]] = {"synthetic": Synthetic, "files": Files}
+build_lattice = chosen(LATTICES, "kind", "lattice", "hyperdiffusion")
+
+
+def _one_or_several(records: tuple[Options, ...]) -> Any:
+    if not records:
+        raise ValueError("is an empty list")
+    return records if len(records) > 1 else records[0]
+
+
+def _lattices(section: Any) -> Any:
+    return _one_or_several(variants(section, Lattice, build_lattice))
+
+
+def _windows(section: Any) -> Any:
+    return _one_or_several(variants(section, Window, Window.model_validate))
+
+
+def _methods(section: Any) -> tuple[Method, ...]:
+    methods = variants(section, Method, chosen(METHODS, "name", "method"))
+    methods = (FreeRun(), *(method for method in methods if method != FreeRun()))
+    if len({(method.name, type(method)) for method in methods}) > len({method.name for method in methods}):
+        raise ValueError("two different methods have the same name")
+    return methods
+
+
+def _observations(section: Any) -> Any:
+    if isinstance(section, Synthetic | Files):
+        return section
+    default = "files" if isinstance(section, dict) and "paths" in section else "synthetic"
+    return chosen(OBSERVATIONS, "kind", "kind of observations", default)(section)
+
+
+def _dump(value: Any) -> Any:
+    return [_dump(each) for each in value] if isinstance(value, tuple) else value.model_dump(mode="json")
+
+
+@dataclass(frozen=True)
+class Setting:
+    """One lattice and one window of an experiment, with every default filled in."""
+
+    lattice: Lattice
+    steps: int
+    bin_width: int
+    thresholds: tuple[float, ...]
+    match_window: int
+    columns: dict[str, Any]
+    """The swept options' values here, by the names of their columns in the result tables."""
+
+    @property
+    def bins(self) -> int:
+        """The bins in the window."""
+        return self.steps // self.bin_width
+
+
+class Experiment(Options):
+    """An ensemble: every observation set under every driver, analysed by every method.
+
+    Any option of `model`, `window` or a method may list several values. All combinations are then run.
+    """
+
+    model: Annotated[Lattice | tuple[Lattice, ...], PlainValidator(_lattices), PlainSerializer(_dump)] = (
+        Hyperdiffusion()
+    )
+    """The lattice."""
+    window: Annotated[Window | tuple[Window, ...], PlainValidator(_windows), PlainSerializer(_dump)] = Window()
+    """The stretch of time that is assimilated."""
+    observations: Annotated[Synthetic | Files, PlainValidator(_observations), PlainSerializer(_dump)] = Synthetic()
+    """What is assimilated."""
+    drivers: Drivers = Drivers()
+    """The members' own random kicks."""
+    methods: Annotated[tuple[Method, ...], PlainValidator(_methods), PlainSerializer(_dump)] = (FreeRun(), FourDVar())
+    """Names, or mappings with a `name` and options. The free run, `dns`, is always there."""
+    scoring: Scoring = Scoring()
+    """How analyses are scored."""
+    execution: Execution = Execution()
+    """Retries and the time limit."""
+
+    @model_validator(mode="after")
+    def _check_whole(self) -> Self:
+        settings = settings_of(self)
+        sets = self.observations.count if isinstance(self.observations, Synthetic) else 1
+        if sets * self.drivers.count * len(settings) > MOST_MEMBERS:
+            raise ValueError(f"an ensemble may have at most {MOST_MEMBERS:,} members")
+        for setting in settings:
+            if setting.steps % setting.bin_width:
+                raise ValueError(f"window: bin_width {setting.bin_width} does not divide steps {setting.steps}")
+            if setting.bins > MOST_BINS:
+                raise ValueError(f"window: {setting.bins:,} bins are more than the limit of {MOST_BINS:,}")
+            for method in self.methods:
+                method.check(setting.lattice, setting.steps, setting.bins)
+        return self
+
+
+def settings_of(experiment: Experiment) -> list[Setting]:
+    """Return each combination of a lattice and a window."""
+    lattices, windows = (each if isinstance(each, tuple) else (each,) for each in (experiment.model, experiment.window))
+    if len(lattices) * len(windows) > MOST_VARIANTS:
+        raise ValueError(f"model and window together have more than {MOST_VARIANTS:,} variants")
+    model_keys = ["kind"] * (len(set(map(type, lattices))) > 1) + swept(lattices)
+    window_keys, scoring, settings = swept(windows), experiment.scoring, []
+    for lattice, window in product(lattices, windows):
+        scales = lattice.scales
+        span = {"steps": window.steps or scales.steps, "bin_width": window.bin_width or scales.bin_width}
+        columns = {f"model_{key}": getattr(lattice, key, None) for key in model_keys}
+        columns |= {f"window_{key}": span[key] for key in window_keys}
+        match_window = scales.steps // 10 if scoring.match_window is None else scoring.match_window
+        thresholds = scoring.thresholds or scales.thresholds
+        settings.append(Setting(lattice, span["steps"], span["bin_width"], thresholds, match_window, columns))
+    if len({repr(setting.columns) for setting in settings}) < len(settings):
+        raise ValueError("two variants of model and window are the same, or are lattices with the same kind")
+    return settings
+
+
+def method_columns(experiment: Experiment) -> list[dict[str, Any]]:
+    """Return, for each method, the swept options' values by the names of their columns."""
+    keys = swept(experiment.methods)
+    return [{f"method_{key}": getattr(method, key, None) for key in keys} for method in experiment.methods]
+
+
+def resolved(experiment: Experiment) -> dict[str, Any]:
+    """Return the experiment as plain data, with each default from the lattice filled in if all settings share it."""
+    plain, settings = experiment.model_dump(mode="json"), settings_of(experiment)
+    sections = {"steps": "window", "bin_width": "window", "match_window": "scoring", "thresholds": "scoring"}
+    for key, section in sections.items():
+        values = {getattr(setting, key) for setting in settings}
+        if len(values) == 1:
+            value = values.pop()
+            for entry in plain[section] if isinstance(plain[section], list) else [plain[section]]:
+                entry[key] = list(value) if isinstance(value, tuple) else value
+    return plain

@@ -1,0 +1,131 @@
+"""The sections of an experiment that steer the service rather than a lattice or a method."""
+
+import re
+from datetime import UTC, date, datetime, time, timedelta
+from os import PathLike
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
+
+from ensemble.records.options import ReadOptions
+from model.options import Options
+
+
+def _listed(value: Any) -> Any:
+    values = value if isinstance(value, list | tuple) else [value]
+    if any(isinstance(each, bool) for each in values):
+        raise ValueError("cannot hold true or false")
+    return [str(each) if isinstance(each, PathLike) else each for each in values]
+
+
+Seed = Annotated[int, Field(ge=0, lt=2**128)]
+OneOrMore = BeforeValidator(_listed)
+
+
+class Window(Options):
+    """The stretch of time that is assimilated."""
+
+    steps: int | None = Field(None, ge=1, le=10**10)
+    """Its length. The default is the lattice's own: 10,000 for `hyperdiffusion`."""
+    bin_width: int | None = Field(None, ge=1)
+    """The steps in a bin, which must divide the window. The default is the lattice's own: 100 for `hyperdiffusion`."""
+
+
+class Synthetic(Options):
+    """Observations that a lattice makes: a twin experiment."""
+
+    kind: Literal["synthetic"] = "synthetic"
+    """Where the observations come from."""
+    count: int = Field(10, ge=1, le=1_000_000)
+    """How many observation sets. Each has a critical state and a driver of its own."""
+    seed: Seed = 1
+    """Seeds the states, the true drivers, the noise and the gaps."""
+    noise: float = Field(0.0, ge=0, le=1e30)
+    """The standard deviation of Gaussian noise on each bin, in energy units. The cost is weighted to match."""
+    relative_noise: float = Field(0.0, ge=0, le=10)
+    """More noise, as a share of the bin's energy (of a C1 flare's, at least). The two add in quadrature."""
+    gaps: float = Field(0.0, ge=0, le=0.9)
+    """The share of the bins that are missing."""
+    gap_length: int = Field(5, ge=1)
+    """The bins in one gap."""
+    same_state: bool = True
+    """Whether members start from the truth's state, as in the paper, or from another critical state."""
+    truth: dict[str, Any] = Field(default_factory=dict)
+    """Options of `model` in which the truth differs, such as `{kick_high: 5e-5}`. It then has a state of its own."""
+
+
+class Files(ReadOptions):
+    """Observations from flare lists, X-ray flux or energy series."""
+
+    kind: Literal["files"] = "files"
+    """Where the observations come from."""
+    paths: Annotated[tuple[str, ...], OneOrMore] = Field(min_length=1)
+    """Files, folders or http(s) addresses. Records are merged into one; each energy series is a set of its own."""
+    regions: Annotated[tuple[Annotated[int, Field(ge=1, le=99_999)], ...], OneOrMore] = ()
+    """NOAA active regions, each one observation set. With none, there is one set for the whole disk."""
+    start: datetime | None = None
+    """The start of the span that is divided into bins, in UT. By default, that of the record or the region."""
+    end: datetime | None = None
+    """The end of the span. A date alone means the end of that day."""
+    seed: Seed = 1
+    """Seeds the critical state from which each set's members start."""
+
+    @field_validator("start", "end", mode="before")
+    @classmethod
+    def _take_whole_days(cls, value: Any, info: ValidationInfo) -> Any:
+        if isinstance(value, int | float) or (isinstance(value, str) and value.strip().isdigit()):
+            raise ValueError(f"should be a date or a time, such as 2017-09-06 or 2017-09-06T12:00, not {value}")
+        if isinstance(value, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", value):
+            value = date.fromisoformat(value)
+        if type(value) is date:
+            return datetime.combine(min(value, date(9999, 12, 30)), time()) + timedelta(days=info.field_name == "end")
+        return value
+
+    @field_validator("start", "end")
+    @classmethod
+    def _take_as_universal_time(cls, value: datetime | None) -> datetime | None:
+        return value and value.replace(tzinfo=value.tzinfo or UTC).astimezone(UTC)
+
+    @model_validator(mode="after")
+    def _check_selection(self) -> Self:
+        if self.start and self.end and self.start >= self.end:
+            raise ValueError("start must come before end")
+        if len(set(self.regions)) < len(self.regions):
+            raise ValueError("regions lists a region twice")
+        return self
+
+
+class Drivers(Options):
+    """The members' own sequences of random kicks."""
+
+    count: int = Field(10, ge=1, le=1_000_000)
+    """How many. Each meets every observation set."""
+    seed: Seed = 2
+    """Seeds the drivers and the methods' own random numbers."""
+
+
+class Scoring(Options):
+    """How a modelled series is held against the observed one."""
+
+    thresholds: Annotated[tuple[Annotated[float, Field(gt=0)], ...], OneOrMore] | None = None
+    """An event is a run of bins above a threshold. The default is the lattice's own: 90, 140 and 200."""
+    match_window: int | None = Field(None, ge=0)
+    """Events match within half this many steps. The default is a tenth of the lattice's own window: 1,000."""
+    q_floor: float = Field(0.01, gt=0, le=1)
+    """In Q, |E_o − E_f| counts as at least this share of E_o."""
+
+    @field_validator("thresholds")
+    @classmethod
+    def _sort(cls, thresholds: tuple[float, ...] | None) -> tuple[float, ...] | None:
+        if thresholds is not None and not 1 <= len(thresholds) <= 100:
+            raise ValueError("should list from 1 to 100 thresholds")
+        return thresholds and tuple(sorted(set(thresholds)))
+
+
+class Execution(Options):
+    """How members are run. None of this changes a result, so it may differ when a run is resumed."""
+
+    retries: int = Field(2, ge=0, le=100)
+    """How often a member that fails is tried again."""
+    timeout: float | None = Field(3600.0, gt=0)
+    """The seconds after which a running member counts as hung; null for no limit."""
