@@ -1,0 +1,104 @@
+"""The types that a column may have, and how callers' values become columns of them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+Schema = Mapping[str, str]
+"""Each column's type, one of `DTYPES`."""
+Rows = Mapping[str, Any]
+"""Each column's values. A single value stands for all the rows, and None or NaN for a null."""
+Columns = dict[str, np.ndarray]
+
+DTYPES = {
+    "int32": "int32",
+    "int64": "int64",
+    "Int64": "Int64",  # with nulls
+    "float32": "float32",
+    "float64": "float64",
+    "bool": "bool",
+    "boolean": "boolean",  # with nulls
+    "str": "object",
+    "bytes": "object",
+    "datetime": "datetime64[us, UTC]",  # fastparquet writes seconds as 1970
+}
+_POINTER = 8
+
+
+def to_columns(table: str, schema: Schema, rows: Rows) -> Columns:
+    """Return `rows` as arrays of one length. Whatever passes here can be written."""
+    if set(rows) != schema.keys():
+        raise ValueError(f"table {table} has the columns {', '.join(schema)}, but was given {', '.join(rows)}")
+    single = {name for name in schema if isinstance(rows[name], str | bytes) or not hasattr(rows[name], "__len__")}
+    lengths = {len(rows[name]) for name in schema if name not in single} or {1}
+    if len(lengths) > 1:
+        raise ValueError(f"the columns of table {table} have different lengths: {sorted(lengths)}")
+    (length,) = lengths
+    columns = {}
+    for name, kind in schema.items():
+        try:
+            columns[name] = _array(kind, [rows[name]]).repeat(length) if name in single else _array(kind, rows[name])
+        except (TypeError, ValueError, OverflowError) as error:
+            raise ValueError(f"column {name} of table {table} cannot be kept as {kind}: {error}") from error
+    return columns
+
+
+def _array(kind: str, values: Any) -> np.ndarray:
+    if kind in ("str", "bytes"):
+        return _strings(str if kind == "str" else bytes, values)
+    if kind in ("Int64", "boolean"):
+        return pd.array(values, dtype=kind).to_numpy(dtype=object, na_value=None)
+    if kind == "datetime":
+        return pd.DatetimeIndex(pd.to_datetime(values, utc=True)).tz_localize(None).as_unit("us").to_numpy()
+    given = np.asarray(values)
+    with np.errstate(invalid="ignore"):
+        array = given.astype(kind)
+    if array.ndim != 1:
+        raise ValueError("a column must be flat")
+    if array.dtype.kind != "f" and given.dtype != array.dtype and not np.array_equal(given, array):
+        raise ValueError("its values would change")
+    return array
+
+
+def _strings(kind: type, values: Any) -> np.ndarray:
+    # Equal strings share one object, which is most of what an open part weighs.
+    shared: dict[Any, Any] = dict.fromkeys(values := values.tolist() if hasattr(values, "tolist") else values)
+    for value in shared:
+        if isinstance(value, kind):
+            shared[value] = value.encode(errors="backslashreplace").decode() if isinstance(value, str) else bytes(value)  # type: ignore[call-overload]
+        elif not pd.isna(value):
+            raise TypeError(f"found {type(value).__name__}")
+    return np.array([shared.get(value) for value in values], dtype=object)
+
+
+def joined(schema: Schema, pieces: Sequence[Columns]) -> Columns:
+    """Return the rows of `pieces`, one after another."""
+    return {
+        name: np.concatenate([piece[name] for piece in pieces] or [_array(kind, [])]) for name, kind in schema.items()
+    }
+
+
+def to_frame(schema: Schema, columns: Columns) -> pd.DataFrame:
+    """Return `columns` with the pandas types of `schema`."""
+    return pd.DataFrame(
+        {
+            name: pd.DatetimeIndex(columns[name], tz="UTC")
+            if kind == "datetime"
+            else pd.Series(columns[name], dtype=DTYPES[kind], copy=False)
+            for name, kind in schema.items()
+        },
+        copy=False,
+    )
+
+
+def length(columns: Columns) -> int:
+    """Return the number of rows."""
+    return len(next(iter(columns.values())))
+
+
+def weight(schema: Schema, columns: Columns) -> int:
+    """Return roughly how many bytes `columns` hold."""
+    blobs = sum(len(value or b"") for name, kind in schema.items() if kind == "bytes" for value in columns[name])
+    return blobs + _POINTER * len(schema) * length(columns)

@@ -1,0 +1,91 @@
+"""manifest.json: what a result folder holds, and what made it."""
+
+import json
+import platform
+from collections.abc import Iterator, Mapping
+from datetime import UTC, datetime
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from ensemble.errors import InputError
+
+MANIFEST = "manifest.json"
+FORMAT = "flarepile-results"
+FORMAT_VERSION = 1
+_PACKAGES = ("flarepile", "dask", "distributed", "fastparquet", "numba", "numpy", "pandas", "pydantic", "scipy")
+_ABSENT = object()
+
+Manifest = dict[str, Any]
+
+
+def read_manifest(folder: Path) -> Manifest:
+    """Return the manifest of a result folder whose format this version knows."""
+    try:
+        manifest = json.loads((folder / MANIFEST).read_bytes())
+    except (FileNotFoundError, NotADirectoryError):
+        problem = f"not a result folder (it has no {MANIFEST})" if folder.exists() else "no such folder"
+        raise InputError(f"{folder}: {problem}") from None
+    except OSError as error:
+        raise InputError(f"{folder / MANIFEST}: cannot be read ({error.strerror})") from None
+    except (ValueError, RecursionError):
+        raise InputError(f"{folder}: not a result folder, or a damaged one ({MANIFEST} is not JSON)") from None
+    if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
+        raise InputError(f"{folder}: not a result folder (its {MANIFEST} belongs to something else)")
+    version = manifest.get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{folder}: written in format {version}, but this flarepile reads only up to format {FORMAT_VERSION}; "
+            "upgrade flarepile"
+        )
+    needed = {"format_version": int, "kind": str, "identity": dict, "tables": dict, "derived": list, "history": list}
+    for key, kind in needed.items():
+        if not isinstance(manifest.get(key), kind):
+            raise InputError(f"{folder / MANIFEST}: damaged ({key} is missing or malformed)")
+    return manifest
+
+
+def new_manifest(own: Manifest, details: Mapping[str, Any], earlier: Manifest | None) -> Manifest:
+    """Return the manifest for a run that starts now. Details that it does not give stay as they were."""
+    versions = {"python": platform.python_version()} | {name: _version(name) for name in _PACKAGES}
+    start = {"started": datetime.now(UTC).isoformat(timespec="seconds"), "versions": versions}
+    head = {"format": FORMAT, "format_version": FORMAT_VERSION, "kind": own["kind"]}
+    tail = own | {"versions": versions, "history": [*(earlier["history"] if earlier else []), start]}
+    if clash := details.keys() & (head.keys() | tail.keys()):
+        raise ValueError(f"details may not be named {', '.join(sorted(clash))}")
+    return head | dict(details) | (earlier or {}) | dict(details) | tail
+
+
+def _version(package: str) -> str | None:
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return None
+
+
+def check_same_work(folder: Path, earlier: Manifest, own: Manifest) -> None:
+    """Refuse to add to a folder the results of other work."""
+    advice = "Choose another output folder"
+    if earlier["kind"] != own["kind"]:
+        raise InputError(f"{folder} holds {earlier['kind']} results, not {own['kind']} results. {advice}.")
+    if lines := list(_differences(earlier["identity"], own["identity"])):
+        raise InputError(
+            "\n  ".join([f"{folder} holds the results of different settings:", *lines])
+            + f"\n{advice}, or go back to the folder's settings."
+        )
+    if lines := list(_differences(earlier["tables"], own["tables"])):
+        raise InputError(f"{folder} has other tables than this run writes ({lines[0]}). It can be read. {advice}.")
+
+
+def _differences(there: Any, here: Any, key: str = "") -> Iterator[str]:
+    if isinstance(there, list) and isinstance(here, list) and len(there) == len(here):
+        there, here = dict(enumerate(there)), dict(enumerate(here))
+    if isinstance(there, dict) and isinstance(here, dict):
+        for name in there | here:
+            yield from _differences(there.get(name, _ABSENT), here.get(name, _ABSENT), f"{key}.{name}".lstrip("."))
+    elif there != here and _shown(there, None) != _shown(here, None):  # NaN differs from itself
+        yield f"{key}: {_shown(there)} in the folder, {_shown(here)} now"
+
+
+def _shown(value: Any, width: int | None = 200) -> str:
+    return "not set" if value is _ABSENT else json.dumps(value, ensure_ascii=False)[:width]
