@@ -1,0 +1,109 @@
+"""The loop that every command runs: compute on a cluster whatever a result folder still lacks."""
+
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+
+from distributed import Client
+
+from ensemble.clusters import ClusterChoice, connect
+from ensemble.dispatch import Dispatcher, Finished, Task
+from ensemble.progress import Progress
+from ensemble.store import Rows, Store
+
+__all__ = ["Outcome", "Task", "complete"]
+
+TICK_SECONDS = 0.25
+MAX_FAILURES_SHOWN = 5
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How many units the folder holds, and how many failed in this call."""
+
+    done: int
+    failed: int
+
+
+def complete(
+    store: Store,
+    tasks: Callable[[Client], Iterable[Task]],
+    *,
+    total: int,
+    cluster: ClusterChoice = "local",
+    client: Client | None = None,
+    progress: bool = False,
+    retries: int = 2,
+    timeout: float | None = None,
+    on_result: Callable[[str, Mapping[str, Rows]], None] | None = None,
+) -> Outcome:
+    """Run the tasks whose units are not in `store`, and save each as it finishes.
+
+    `tasks(client)` is consumed lazily. It may submit shared futures and pass them in `Task.args`, but should not wait
+    for them. `total` is the number of units that the folder holds once complete, those of earlier calls included: no
+    cluster starts if it has that many. A task that raises, kills its worker or runs for more than `timeout` seconds is
+    tried `retries` more times, then recorded as a failure. `on_result(unit, tables)` sees each new result.
+    """
+    if len(store.done) >= total:
+        return Outcome(len(store.done), 0)
+    store.update({"total_units": total})
+    failed = 0
+
+    def keep(finished: Finished) -> None:
+        nonlocal failed
+        if finished.failure is None:
+            store.add(finished.unit, finished.value)
+            if on_result:
+                on_result(finished.unit, finished.value)
+        else:
+            store.fail(finished.unit, finished.failure)
+            failed += 1
+            if failed <= MAX_FAILURES_SHOWN:
+                display.say(f"{finished.unit} failed: {finished.failure.strip().splitlines()[-1]}")
+
+    def wind_up() -> None:
+        for finished in dispatcher.close():
+            keep(finished)
+        store.save()
+
+    with _ending_on_sigterm(), ExitStack() as stack:
+        connection = stack.enter_context(connect(cluster, client=client))
+        display = Progress(total, len(store.done), shown=progress)
+        stack.callback(lambda: display.close(len(store.done), failed))
+        if link := connection.client.dashboard_link:
+            display.say(f"Dashboard: {link}")
+        missing = (task for task in tasks(connection.client) if task.unit not in store.done)
+        dispatcher = Dispatcher(connection.client, missing, retries=retries, timeout=timeout)
+        stack.callback(wind_up)
+        ticked = 0.0
+        try:
+            while dispatcher.top_up():
+                for finished in dispatcher.collect(TICK_SECONDS):
+                    keep(finished)
+                if time.monotonic() - ticked >= TICK_SECONDS:
+                    ticked = time.monotonic()
+                    connection.check()
+                    store.check()
+                    display.update(len(store.done), failed, dispatcher.workers)
+        except (KeyboardInterrupt, SystemExit):
+            display.say("Stopping. What is done will be saved, and the same command resumes.")
+            raise
+    return Outcome(len(store.done), failed)
+
+
+@contextmanager
+def _ending_on_sigterm() -> Iterator[None]:
+    """Let SIGTERM and SIGHUP unwind the stack as Ctrl-C does, unless the program has its own plan for them."""
+
+    def end(number: int, frame: object) -> None:
+        raise SystemExit(128 + number)
+
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            for name in ("SIGTERM", "SIGHUP"):
+                if (number := getattr(signal, name, None)) and signal.getsignal(number) == signal.SIG_DFL:
+                    stack.callback(signal.signal, number, signal.signal(number, end))
+        yield
