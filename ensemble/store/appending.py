@@ -1,47 +1,61 @@
-"""Adds rows to a table by rewriting its last file until that is full, so that files are few and no row is in two."""
+"""Adds rows to a table by replacing its last file until that is full, so that files are few and no row is in two."""
 
-from collections.abc import Sequence, Set
+from collections.abc import Set
 from pathlib import Path
 
 from ensemble.store.columns import Columns, Schema, joined, length, to_columns, weight
 from ensemble.store.files import UNIT, part_path, part_paths, replace
-from ensemble.store.parquet import encode, open_part
+from ensemble.store.parquet import Part, encode, open_part
 from ensemble.store.reading import damaged
 
 PART_BYTES = 8_000_000
+MAX_ROW_GROUPS = 32
+"""Beyond this many, a file's row groups are merged, since readers pay for each."""
 
 
 class Appender:
-    """The growing end of one table."""
+    """The growing end of one table.
+
+    Each save adds a row group and leaves the bytes of the others in place. That is cheap, and it keeps valid the footer
+    that a reader such as DuckDB has read before it opens the file again for the rows.
+    """
 
     def __init__(self, folder: Path, name: str, schema: Schema, done: Set[str], saved_rows: int) -> None:
         """Take the table up as it was left, dropping the rows of units that a killed writer had only half saved."""
         self._folder, self._name, self._schema = folder, name, schema
-        self._open = joined(schema, [])
         paths = part_paths(folder, name)
-        self._number = max(len(paths) - 1, 0)
-        found, stale = 0, not paths
+        self._number, self._groups = max(len(paths) - 1, 0), 0
+        found, kept, stale = 0, joined(schema, []), True
         for path in paths:
             with open_part(path, schema) as part:
                 if path == paths[-1]:
-                    frame = part.read(list(schema))
-                    self._open = to_columns(name, schema, dict(frame[frame[UNIT].isin(done)]))
-                    stale = length(self._open) < part.rows
-                found += length(self._open) if path == paths[-1] else part.rows
-        if found != saved_rows:
-            raise damaged(folder, name, found, saved_rows)
+                    kept = self._rows_of(part, done)
+                    stale, self._groups = length(kept) < part.rows, part.groups
+                else:
+                    found += part.rows
+        if found + length(kept) != saved_rows:
+            raise damaged(folder, name, found + length(kept), saved_rows)
+        self._weight = weight(schema, kept)
         if stale:
-            replace(folder, [self.extended([])])
-        self._move_on_if_full()
+            replace(folder, [(self._path, encode(schema, kept))])
+            self._groups = 1
 
-    def extended(self, pieces: Sequence[Columns]) -> tuple[Path, bytes]:
-        """Add rows, and return the file that the caller must now put in place."""
-        self._open = joined(self._schema, [self._open, *pieces])
-        file = part_path(self._folder, self._name, self._number), encode(self._schema, self._open)
-        self._move_on_if_full()
-        return file
+    @property
+    def _path(self) -> Path:
+        return part_path(self._folder, self._name, self._number)
 
-    def _move_on_if_full(self) -> None:
-        if weight(self._schema, self._open) >= PART_BYTES:
-            self._open = joined(self._schema, [])
-            self._number += 1
+    def extended(self, rows: Columns) -> tuple[Path, bytes]:
+        """Return the file that adds `rows`, which the caller must put in place before it adds more."""
+        if self._weight >= PART_BYTES:
+            self._number, self._groups, self._weight = self._number + 1, 0, 0
+        self._weight += weight(self._schema, rows)
+        if self._groups >= MAX_ROW_GROUPS:
+            with open_part(self._path, self._schema) as part:
+                rows, self._groups = joined(self._schema, [self._rows_of(part), rows]), 0
+        content = encode(self._schema, rows, after=self._path.read_bytes() if self._groups else b"")
+        self._groups += 1
+        return self._path, content
+
+    def _rows_of(self, part: Part, units: Set[str] | None = None) -> Columns:
+        frame = part.read(list(self._schema))
+        return to_columns(self._name, self._schema, dict(frame if units is None else frame[frame[UNIT].isin(units)]))

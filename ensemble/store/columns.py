@@ -63,7 +63,7 @@ def _array(kind: str, values: Any) -> np.ndarray:
 
 
 def _strings(kind: type, values: Any) -> np.ndarray:
-    # Equal strings share one object, which is most of what an open part weighs.
+    # Columns repeat a few strings many times, so each distinct one is checked once.
     shared: dict[Any, Any] = dict.fromkeys(values := values.tolist() if hasattr(values, "tolist") else values)
     for value in shared:
         if isinstance(value, kind):

@@ -209,8 +209,8 @@ class Store:
         for name, schema in self._tables.items():
             if any(counts[name]):
                 rows = joined(schema, [pieces[name] for _, pieces in batch if name in pieces])
-                yield self._appenders[name].extended([rows | {UNIT: units[UNIT].repeat(counts[name])}])
-        yield self._appenders[UNITS].extended([units])
+                yield self._appenders[name].extended(rows | {UNIT: units[UNIT].repeat(counts[name])})
+        yield self._appenders[UNITS].extended(units)
 
     def _whole(self, table: str, columns: Columns) -> tuple[Path, bytes]:
         return files.part_path(self.folder, table, 0), encode(self._own["tables"][table], columns)
