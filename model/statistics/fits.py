@@ -26,7 +26,7 @@ class Fit(NamedTuple):
     scale: float
     low: float
     high: float
-    count: int
+    fitted: int
     """How many values lie in the range."""
 
 
@@ -63,7 +63,7 @@ def fit(histogram: Histogram, law: Law, estimator: Estimator) -> Fit | None:
         scale=float(np.exp(level) / all_counts.sum()),
         low=float(histogram.edges[bins.start]),
         high=float(histogram.edges[bins.stop]),
-        count=int(all_counts[bins].sum()),
+        fitted=int(all_counts[bins].sum()),
     )
 
 

@@ -74,7 +74,7 @@ def test_the_likelihood_is_that_of_the_unbinned_values():
         lambda alpha: -stats.truncpareto.logpdf(inside, alpha - 1, found.high / found.low, scale=found.low).sum(),
         bounds=(1.1, 3),
     )
-    assert (found.exponent, found.count) == (pytest.approx(best.x, abs=1e-4), len(inside))
+    assert (found.exponent, found.fitted) == (pytest.approx(best.x, abs=1e-4), len(inside))
 
 
 def test_the_error_is_the_scatter_between_runs_even_when_values_repeat():

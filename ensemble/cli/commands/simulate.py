@@ -1,0 +1,84 @@
+"""`flarepile simulate`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ensemble.cli.estimates import fit_range, with_errors
+from ensemble.cli.output import note, print_table
+from ensemble.errors import InputError
+
+
+def simulate(
+    steps: Annotated[str, typer.Option(metavar="S", help="The length of the run, such as 500000 or 1e7.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The result folder. The same command resumes in it.")],
+    model: Annotated[
+        str, typer.Option(metavar="KIND", help="hyperdiffusion, lu-hamilton or deterministic.")
+    ] = "hyperdiffusion",
+    size: Annotated[int, typer.Option(metavar="N", help="Nodes along a side.")] = 48,
+    seed: Annotated[int, typer.Option(metavar="K", help="Chooses the state at the start, and the driver.")] = 0,
+    changes: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Another option of the model, such as time_step=5e-5."),
+    ] = None,
+    series: Annotated[
+        bool, typer.Option("--series", help="Keep the energy released in each avalanching step.")
+    ] = False,
+    snapshot_every: Annotated[str | None, typer.Option(metavar="S", help="Keep the lattice every S steps.")] = None,
+) -> None:
+    """Run a lattice freely from its critical state, into a table of avalanches, and fit their distributions."""
+    import ensemble
+    from ensemble.text import parse_yaml
+
+    options: dict[str, Any] = {"kind": model, "size": size}
+    for change in changes or ():
+        key, equals, text = change.partition("=")
+        if not equals:
+            raise InputError(f"--set {change}: write it as key=value, such as threshold=5")
+        options[key.strip().removeprefix("model.")] = parse_yaml(text, f"--set {key}")
+    results = ensemble.simulate(
+        options,
+        steps=_count(steps, "--steps"),
+        out=out,
+        seed=seed,
+        series=series,
+        snapshot_every=None if snapshot_every is None else _count(snapshot_every, "--snapshot-every"),
+        progress=True,
+    )
+    means, fits = results.table("means").set_index("quantity"), results.table("fits")
+    print(f"{means['count']['duration']:,} avalanches in {results.manifest['identity']['steps']:,} steps")
+    if means["count"]["wait"]:
+        print(f"mean wait: {with_errors(means['mean']['wait'], means['error']['wait'])} steps")
+    if len(fits):
+        print()
+        print_table(
+            ["quantity", "law", "estimator", "exponent ± sampling ± range", "fitted over", "avalanches"],
+            [
+                [
+                    row["quantity"],
+                    row["law"],
+                    row["estimator"],
+                    with_errors(row["exponent"], row["error"], row["range_error"]),
+                    fit_range(row["low"], row["high"]),
+                    f"{row['fitted']:,}",
+                ]
+                for row in fits.to_dict("records")
+            ],
+            left=3,
+        )
+    if unfitted := [quantity for quantity in means.index if quantity not in set(fits["quantity"])]:
+        note(f"No fit for {', '.join(unfitted)}: too few bins are filled. Run for longer, or on a larger lattice.")
+    note(f"The tables are in {out}.")
+
+
+def _count(text: str, flag: str) -> int:
+    from decimal import Decimal, InvalidOperation
+
+    try:
+        number = Decimal(text)
+        if 1 <= number <= 10**18 and number == int(number):
+            return int(number)
+    except InvalidOperation:
+        pass
+    raise InputError(f"{flag} {text:.60}: expected a whole number from 1 to 1e18, such as 500000 or 1e7")

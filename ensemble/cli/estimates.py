@@ -1,0 +1,21 @@
+"""How an estimate and its range are printed."""
+
+import math
+
+
+def with_errors(value: float, *errors: float) -> str:
+    """Return `value ± error ± ...`, to two digits of the largest error. An error that is NaN is left out."""
+    if not math.isfinite(value):
+        return "none"
+    known = [error for error in errors if 0 < error < math.inf]
+    if not known:
+        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    decimals = max(0, 1 - math.floor(math.log10(max(known))))
+    return " ± ".join(f"{number:,.{decimals}f}" for number in (value, *known))
+
+
+def fit_range(low: float, high: float) -> str:
+    """Return `low to high`, or nothing for an estimate without a range."""
+    if math.isnan(low):
+        return ""
+    return " to ".join(f"{edge:,.0f}" if edge >= 100 else f"{edge:.3g}" for edge in (low, high))
