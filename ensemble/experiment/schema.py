@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Annotated, Any, Self
 
-from pydantic import PlainSerializer, PlainValidator, model_validator
+from pydantic import PlainSerializer, PlainValidator, ValidationError, model_validator
 
+from ensemble.checking import worded
 from ensemble.experiment.sections import Drivers, Execution, Files, Scoring, Synthetic, Window
 from ensemble.experiment.sweeps import MOST_VARIANTS, chosen, swept, variants
 from model.lattices import LATTICES, Hyperdiffusion, Lattice
@@ -56,6 +57,8 @@ class Setting:
     """One lattice and one window of an experiment, with every default filled in."""
 
     lattice: Lattice
+    true_lattice: Lattice
+    """The lattice that makes synthetic observations."""
     steps: int
     bin_width: int
     thresholds: tuple[float, ...]
@@ -110,7 +113,8 @@ class Experiment(Options):
 
 def settings_of(experiment: Experiment) -> list[Setting]:
     """Return each combination of a lattice and a window."""
-    lattices, windows = (each if isinstance(each, tuple) else (each,) for each in (experiment.model, experiment.window))
+    lattices = experiment.model if isinstance(experiment.model, tuple) else (experiment.model,)
+    windows = experiment.window if isinstance(experiment.window, tuple) else (experiment.window,)
     if len(lattices) * len(windows) > MOST_VARIANTS:
         raise ValueError(f"model and window together have more than {MOST_VARIANTS:,} variants")
     model_keys = ["kind"] * (len(set(map(type, lattices))) > 1) + swept(lattices)
@@ -122,10 +126,20 @@ def settings_of(experiment: Experiment) -> list[Setting]:
         columns |= {f"window_{key}": span[key] for key in window_keys}
         match_window = scales.steps // 10 if scoring.match_window is None else scoring.match_window
         thresholds = scoring.thresholds or scales.thresholds
-        settings.append(Setting(lattice, span["steps"], span["bin_width"], thresholds, match_window, columns))
+        truth = _true_lattice(lattice, getattr(experiment.observations, "truth", {}))
+        settings.append(Setting(lattice, truth, span["steps"], span["bin_width"], thresholds, match_window, columns))
     if len({repr(setting.columns) for setting in settings}) < len(settings):
         raise ValueError("two variants of model and window are the same, or are lattices with the same kind")
     return settings
+
+
+def _true_lattice(lattice: Lattice, changes: dict[str, Any]) -> Lattice:
+    try:
+        if changes.get("kind", lattice.kind) != lattice.kind:
+            return build_lattice({"size": lattice.size} | changes)
+        return type(lattice).model_validate(dict(lattice) | changes) if changes else lattice
+    except ValidationError as error:
+        raise worded(error, "observations.truth") from None
 
 
 def method_columns(experiment: Experiment) -> list[dict[str, Any]]:

@@ -28,7 +28,7 @@ def chosen(registry: Mapping[str, type[Record]], key: str, what: str, default: s
     return build
 
 
-def variants(section: Any, kind: type[Record], build: Callable[[Any], Record]) -> tuple[Record, ...]:
+def variants(section: Any, kind: type, build: Callable[[Any], Record]) -> tuple[Record, ...]:
     """Return a record for each entry of a section and each combination of the values that the entry lists."""
     records: list[Record] = []
     for entry in section if isinstance(section, list | tuple) else [section]:

@@ -1,0 +1,1 @@
+"""Observation sets: made by a lattice in a twin experiment, or binned from files."""

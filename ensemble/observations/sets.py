@@ -1,0 +1,28 @@
+"""What the members of one observation set share."""
+
+from dataclasses import dataclass
+
+from model.arrays import Floats
+from model.cost import Observed
+from model.spinup import Critical
+
+
+@dataclass(frozen=True)
+class Truth:
+    """What really happened in a twin experiment."""
+
+    binned: Floats
+    """The series without noise or gaps."""
+    final: Floats
+    """The lattice at the end of the window."""
+
+
+@dataclass(frozen=True)
+class ObservationSet:
+    """An observed series, and the critical state from which its members start."""
+
+    index: int
+    observed: Observed
+    critical: Critical
+    initial: Floats
+    truth: Truth | None = None
