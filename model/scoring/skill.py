@@ -1,0 +1,113 @@
+"""An ensemble's measures of skill, with intervals from a bootstrap over its observation sets.
+
+Members that share an observation set are not independent, so whole sets are resampled.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy.special import ndtr, stdtrit
+
+from model.arrays import Floats, Integers
+from model.verification.bootstrap import MOST_UNDEFINED, Estimate
+
+RESAMPLES = 2000
+FEWEST_SETS = 5
+"""A bootstrap over fewer sets than this says nothing reliable, so it gives no interval."""
+_CELLS = 200_000
+
+
+class Statistic(Protocol):
+    """A figure of the whole ensemble."""
+
+    def __call__(self, counts: Floats) -> Floats:
+        """Return the figure for each row of `counts`, which says how often each observation set was drawn."""
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """A sum over the members, over another such sum."""
+
+    above: Floats
+    below: Floats
+    """Both are totals for each observation set."""
+
+    @classmethod
+    def of(cls, above: Floats, below: Floats, sets: Integers, count: int) -> "Ratio":
+        """Total the members' values by their sets. A member with NaN `above` does not count."""
+        known = ~np.isnan(above)
+        return cls(*(np.bincount(sets[known], values[known], count).astype(float) for values in (above, below)))
+
+    def __call__(self, counts: Floats) -> Floats:
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return (counts @ self.above) / (counts @ self.below)
+
+
+@dataclass(frozen=True)
+class Median:
+    """The median over the members."""
+
+    values: Floats
+    """Rising."""
+    sets: Integers
+
+    @classmethod
+    def of(cls, values: Floats, sets: Integers) -> "Median":
+        """Sort the members' values. A member with NaN does not count."""
+        order = np.argsort(values)[: np.count_nonzero(~np.isnan(values))]
+        return cls(values[order], sets[order])
+
+    def __call__(self, counts: Floats) -> Floats:
+        if not len(self.values):
+            return np.full(len(counts), np.nan)
+        ranks = np.cumsum(counts[:, self.sets], axis=1)
+        half = ranks[:, -1:] / 2
+        middle = (self.values[(ranks >= half).argmax(axis=1)] + self.values[(ranks > half).argmax(axis=1)]) / 2
+        return np.where(half[:, 0] > 0, middle, np.nan)
+
+
+@dataclass(frozen=True)
+class Resampled:
+    """A figure, and what it came to in each resample. Figures of one ensemble meet the same resamples."""
+
+    value: float
+    draws: Floats
+    sets: int
+
+    @classmethod
+    def of(cls, statistic: Statistic, sets: int) -> "Resampled":
+        """Work out a statistic on the ensemble and on its resamples."""
+        draws = [statistic(counts) for counts in _resamples(sets)] if sets >= FEWEST_SETS else [np.empty(0)]
+        return cls(float(statistic(np.ones((1, sets)))[0]), np.concatenate(draws), sets)
+
+    def __sub__(self, other: "Resampled") -> "Resampled":
+        return Resampled(self.value - other.value, self.draws - other.draws, self.sets)
+
+    def estimate(self) -> Estimate:
+        """Return the figure with its 95% interval.
+
+        The plain percentile interval is too narrow for ten or so sets. This is Hesterberg's expanded one, which
+        moves the percentiles outward as Student's t widens the normal interval.
+        """
+        defined = self.draws[np.isfinite(self.draws)]
+        if not len(defined) or len(defined) < (1 - MOST_UNDEFINED) * len(self.draws):
+            return Estimate(self.value, np.nan, np.nan)
+        tail = ndtr(np.sqrt(self.sets / (self.sets - 1)) * stdtrit(self.sets - 1, 0.025))
+        return Estimate(self.value, *np.quantile(defined, [tail, 1 - tail]).tolist())
+
+
+def verdict(difference: Estimate, *, higher_is_better: bool) -> str:
+    """Return `better`, `worse` or `not distinguishable`, by whether the interval leaves out 0."""
+    if difference.low > 0 or difference.high < 0:
+        return "better" if (difference.low > 0) == higher_is_better else "worse"
+    return "not distinguishable"
+
+
+def _resamples(sets: int) -> Iterator[Floats]:
+    generator, rows = np.random.default_rng(0), int(np.clip(_CELLS // sets, 1, 50))
+    for done in range(0, RESAMPLES, rows):
+        count = min(rows, RESAMPLES - done)
+        drawn = generator.integers(sets, size=(count, sets)) + sets * np.arange(count)[:, None]
+        yield np.bincount(drawn.ravel(), minlength=count * sets).reshape(count, sets).astype(float)
