@@ -31,9 +31,7 @@ class Particle(Method):
     def check(self, lattice: Lattice, steps: int, bins: int) -> None:
         most = min(MOST_NODES // lattice.size**2, MOST_HISTORY // bins)
         if self.particles > most:
-            raise ValueError(
-                f"at size {lattice.size} and {bins:,} bins, method particle takes at most {most:,} particles"
-            )
+            raise ValueError(f"at size {lattice.size} and {bins:,} bins, the limit is {most:,} particles")
 
     def assimilate(self, problem: Problem) -> Analysis:
         lattice, observed, count = problem.lattice, problem.observed, self.particles
