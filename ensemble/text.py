@@ -48,7 +48,8 @@ def decode(data: bytes, where: str) -> str:
             raise InputError(f"{where}: not text, or {encoding.upper()} text that is cut short") from None
         text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
     if "\0" in text:
-        raise InputError(f"{where}: not a text file")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{where}: not a text file (it has a zero byte on line {line})")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     # Byte-order marks and the Ctrl-Z of DOS also turn up in the middle, where files were joined.
@@ -80,7 +81,7 @@ class _Loader(yaml.SafeLoader):
     def construct_object(self, node: yaml.Node, deep: bool = False) -> Any:
         try:
             return super().construct_object(node, deep)
-        except (ValueError, KeyError, AttributeError, IndexError, OverflowError) as error:
+        except (ValueError, TypeError, KeyError, AttributeError, IndexError, OverflowError) as error:
             raise _fault(f"cannot read {node.value!r:.60} ({error!s:.80})", node) from None
 
 
@@ -95,7 +96,7 @@ _Loader.add_implicit_resolver(
     re.compile(r"[-+]?(([0-9][0-9_]*(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?|\.(inf|Inf|INF|nan|NaN|NAN))$"),
     list("-+0123456789."),
 )
-_Loader.add_constructor(_INT, lambda loader, node: int(loader.construct_scalar(node)))
+_Loader.add_constructor(_INT, lambda _, node: int(node.value))
 
 
 def _fault(problem: str, node: yaml.Node) -> yaml.MarkedYAMLError:
@@ -128,7 +129,8 @@ def _check_tree(root: yaml.Node) -> None:
 def parse_yaml(text: str, where: str) -> Any:
     """Return the value that YAML text holds. Errors begin with `where`."""
     try:
-        loader = _Loader(text)
+        # Text copied from a web page has no-break spaces, which YAML would take for letters.
+        loader = _Loader(text.replace("\xa0", " "))
         root = loader.get_single_node()
         if root is None:
             return None

@@ -1,0 +1,90 @@
+"""The three kinds of file that hold a table: Parquet, JSON and delimited text."""
+
+import io
+import json
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ensemble.errors import InputError
+from ensemble.records import delimited
+from ensemble.records.sources import Content, UnrecognisedError, check_rows, check_unpacked
+from ensemble.records.table import Table, from_frame, from_rows
+
+MAX_CELLS = 100_000_000
+
+
+def read_table(content: Content, is_header: Callable[[Sequence[str]], bool]) -> Table | None:
+    """Return the table in a file, or None for text in which `is_header` accepts no line."""
+    if content.data.startswith(b"PAR1"):
+        return _parquet(content)
+    if content.text[:1000].lstrip().startswith(("[{", "[[", "[]", "[\n", "[ ", "{")):
+        return _json(content)
+    return delimited.read(content, is_header)
+
+
+def _check_cells(rows: int, width: int, name: str) -> None:
+    check_rows(rows, name)
+    if rows * width > MAX_CELLS:
+        raise InputError(f"{name}: {rows:,} rows of {width:,} columns, which is past the limit of {MAX_CELLS:,} cells")
+
+
+def _parquet(content: Content) -> Table:
+    from fastparquet import ParquetFile
+
+    if not content.data.endswith(b"PAR1"):
+        raise InputError(f"{content.name}: a Parquet file that is cut short")
+    try:
+        file = ParquetFile(io.BytesIO(content.data))
+        _check_cells(file.count(), len(file.columns), content.name)
+        check_unpacked(sum(group.total_byte_size for group in file.row_groups), content.name)
+        frame = file.to_pandas()
+    except InputError:
+        raise
+    except Exception as error:  # fastparquet has no error of its own for a damaged file.
+        raise InputError(f"{content.name}: cannot be read as Parquet ({error!r:.100})") from None
+    return from_frame(frame, content.name, content.options, content.account)
+
+
+def _json(content: Content) -> Table:
+    records = _records(_values(content))
+    if not records:
+        raise UnrecognisedError(f"{content.name}: JSON, but with no list of records in it")
+    header = list(dict.fromkeys(name for record in records for name in record))
+    _check_cells(len(records), len(header), content.name)
+    columns = from_rows([tuple(map(record.get, header)) for record in records], len(header))
+    numbers = np.arange(1, len(records) + 1)
+    return Table(content.name, header, columns, numbers, content.options, content.account, unit="record")
+
+
+def _values(content: Content) -> list[Any]:
+    """Return the JSON values in a file: one, or several in a row as in JSON Lines and joined downloads."""
+    text, decoder, values, position = content.text.rstrip(), json.JSONDecoder(strict=False), [], 0
+    try:
+        while position < len(text):
+            if text[position].isspace():
+                position += 1
+                continue
+            value, position = decoder.raw_decode(text, position)
+            values.append(value)
+    except json.JSONDecodeError as error:
+        raise InputError(f"{content.name}, line {error.lineno}, column {error.colno}: bad JSON ({error.msg})") from None
+    except (RecursionError, ValueError):
+        raise InputError(f"{content.name}: JSON that is nested too deep, or has a number too long") from None
+    return values
+
+
+def _records(values: list[Any]) -> list[dict[str, Any]]:
+    """Return the objects in lists of objects, in a wrapper such as HEK's `result`, or in rows under a header row."""
+    records: list[Any] = []
+    for value in values:
+        if isinstance(value, dict):
+            wrapped = [value[name] for name in ("result", "results", "data", "flares") if name in value]
+            value = wrapped[0] if wrapped else [value]
+        if not isinstance(value, list):
+            return []
+        if value and all(isinstance(row, list) and len(row) == len(value[0]) for row in value):
+            value = [dict(zip(map(str, value[0]), row, strict=True)) for row in value[1:]]
+        records += value
+    return records if all(isinstance(record, dict) for record in records) else []

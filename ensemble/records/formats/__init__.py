@@ -1,0 +1,53 @@
+"""The formats, one a module. Each has `read`, which returns None for content that is not its own."""
+
+from collections.abc import Callable
+
+from ensemble.records import delimited
+from ensemble.records.containers import read_table
+from ensemble.records.formats import (
+    donki,
+    flare_table,
+    flux_table,
+    ncei,
+    ngdc,
+    swpc_events,
+    swpc_flares,
+    xrs_fits,
+    xrs_netcdf,
+)
+from ensemble.records.names import is_record_header
+from ensemble.records.part import Part
+from ensemble.records.sources import Content, UnrecognisedError
+from ensemble.records.table import Table
+
+BINARY_FORMATS: list[Callable[[Content], Part | None]] = [xrs_netcdf.read, xrs_fits.read]
+TEXT_FORMATS: list[Callable[[Content], Part | None]] = [swpc_events.read, ngdc.read]
+TABLE_FORMATS: list[Callable[[Table], Part | None]] = [donki.read, swpc_flares.read, ncei.read, flux_table.read]
+"""Known by their columns, in CSV, JSON, Parquet or a DataFrame. Any other table is read as a plain flare list."""
+
+_HINT = (
+    "A table needs a time, and a GOES class or an X-ray flux; "
+    "name them with --column peak=NAME --column goes_class=NAME (or time= and flux=)"
+)
+
+
+def read_content(content: Content) -> Part:
+    """Recognise a file by its content, and read it."""
+    for read in BINARY_FORMATS if content.data.startswith(b"PAR1") else BINARY_FORMATS + TEXT_FORMATS:
+        if part := read(content):
+            return part
+    table = read_table(content, lambda header: is_record_header(header, content.options.columns))
+    if table is None:
+        first = next((line.strip() for line in delimited.head(content) if line.strip()), "")
+        raise UnrecognisedError(f"{content.name}: not a flare list or X-ray flux; it begins {first!r:.200}. {_HINT}")
+    return read_rows(table)
+
+
+def read_rows(table: Table) -> Part:
+    """Recognise a table by its columns, and read it."""
+    if not is_record_header(table.header, table.options.columns):
+        columns = f"{list(table.header)!r:.300}"
+        raise UnrecognisedError(f"{table.name}: not a flare list or X-ray flux; its columns are {columns}. {_HINT}")
+    if not len(table):
+        raise UnrecognisedError(f"{table.name}: the table is empty: it has a header but no rows")
+    return next(filter(None, (read(table) for read in TABLE_FORMATS)), None) or flare_table.read(table)

@@ -1,0 +1,65 @@
+"""SWPC's daily event lists (`YYYYMMDDevents.txt`), one day or several joined."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from ensemble.errors import InputError
+from ensemble.records.coverage import ONE_MINUTE
+from ensemble.records.part import Part, Rank
+from ensemble.records.reports import flare_list
+from ensemble.records.sources import Content
+from ensemble.records.spellings import DAY, clock_of, day_of
+from ensemble.records.table import Table, from_rows
+
+_MARK = re.compile(r"(?im)^\s?:Product: *\S*events|^[# ]*Edited Events for \d{4}|^#Event\s+Begin\s+Max\s+End\s+Obs")
+_DATE = re.compile(r"(?::DATE:|[#\s]*EDITED EVENTS FOR)\s*(\d{4})\s+(\w+)\s+(\d\d?)\s*$")
+_CREATED = re.compile(r":CREATED:\s*(\d{4})\s+(\w+)\s+(\d\d?)\s+(\d{4})")
+_TIME = r"([ABU]?\d{4}|/+)"
+# The fields are matched in order and not by column, since a missing observatory shifts them.
+_ROW = re.compile(
+    rf"\d+\s*(\+?)\s+{_TIME}\s+{_TIME}\s+{_TIME}\s+(\S+)\s+(?:\S\s+)?XRA\s+\S+\s+([A-Z]\d+\.\d*)"
+    r"(?:\s+(?:[\d.]+E[-+]?\d+|/+))?(.*)"
+)
+_HEADER = ["date", "start", "peak", "end", "satellite", "goes_class", "region"]
+
+
+def read(content: Content) -> Part | None:
+    """Read the X-ray events. Each day is covered, up to the time at which its list was made."""
+    if not _MARK.search(content.text[:5000]):
+        return None
+    rows, lines, chosen, damaged = [], [], [], []
+    days: dict[int, int] = {}
+    day = created = None
+    for number, line in enumerate(map(str.strip, content.text.upper().split("\n")), 1):
+        if line.startswith(":PRODUCT:"):
+            day = created = None
+        elif found := _CREATED.match(line):
+            created = day_of(*found.groups()[:3])
+            created = created and created + (clock_of(found[4]) or 0)
+        elif found := _DATE.match(line):
+            if (day := day_of(*found.groups())) is None or not "1900" < found[1] < "2200":
+                raise InputError(f"{content.name}, line {number}: {line!r:.60} is not a date")
+            days[day] = max(days.get(day, day), min(day + DAY, created or day + DAY))
+        elif "XRA" in line.split() and not line.startswith("#"):
+            if day is None:
+                raise InputError(f"{content.name}, line {number}: an event with no `:Date:` line above it")
+            if found := _ROW.fullmatch(" ".join(line.split())):
+                plus, *fields, region = found.groups()
+                region = region if re.fullmatch(r"( \d{4,5})?", region) else f"{region}?"
+                rows.append((str(np.datetime64(day // DAY, "D")), *fields, region))
+                lines.append(number)
+                chosen.append(plus == "+")
+            else:
+                damaged.append(number)
+    if not days:
+        raise InputError(f"{content.name}: an SWPC event list with no `:Date:` line")
+    content.account.add("skipped, an X-ray event that cannot be read", content.name, "line", damaged)
+    columns, numbers = from_rows(rows, len(_HEADER)), np.array(lines, dtype=np.int64)
+    table = Table(content.name, _HEADER, columns, numbers, content.options, content.account)
+    # Of several reports of one event, SWPC marks the one that it chose with a plus.
+    part = flare_list(table, "SWPC daily event list", Rank.SWPC, np.array(chosen, dtype=bool))
+    rises = np.column_stack([part.reports["start"], part.reports["peak"] + ONE_MINUTE])
+    spans = np.concatenate([np.array(list(days.items())).astype("M8[us]"), rises])
+    return replace(part, rows=len(rows) + len(damaged), spans=spans)

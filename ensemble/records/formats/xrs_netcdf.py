@@ -1,0 +1,54 @@
+"""NCEI's netCDF-4 files of X-ray flux: reprocessed for GOES 15 and earlier, and so all on the GOES-R scale."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ensemble.records.formats.xrs import flux_part, on_disk, samples
+from ensemble.records.part import Part
+from ensemble.records.sources import Content, UnrecognisedError, check_rows
+from ensemble.records.table import Mask
+
+_FLUXES = ("xrsb_flux", "b_flux")
+_FLAGS = ("b_flags", "xrsb_flags", "xrsb_flag")
+
+
+def read(content: Content) -> Part | None:
+    """Read the long channel, with its flags as the file itself defines them."""
+    if not content.data.startswith(b"\x89HDF"):
+        return None
+    with on_disk(content, "netCDF", ".nc") as path:
+        import h5netcdf
+
+        with h5netcdf.File(path, "r") as file:
+            variables = file.variables
+            flags = next((variables[name] for name in _FLAGS if name in variables), None)
+            if flags is None or not any(name in variables for name in _FLUXES):
+                raise UnrecognisedError(f"{content.name}: netCDF, but not GOES X-ray flux with its quality flags")
+            check_rows(max(int(np.prod(variable.shape[:1])) for variable in variables.values()), content.name)
+            meanings = dict(flags.attrs)
+            times = _times(variables["time"])
+        frame = samples(path).set_axis(times)
+        flagged = ~_is_good(frame["xrsb_quality"].to_numpy(np.float64), meanings)
+    return flux_part(content, "netCDF", frame, flagged, operational=False)
+
+
+def _times(variable: Any) -> pd.DatetimeIndex:
+    """Return the times of the samples. sunpy's take a fill value for a time, and drift on a day with a leap second."""
+    seconds = pd.Series(variable[:]).replace(variable.attrs.get("_FillValue", np.nan), np.nan)
+    zero = pd.Timestamp(str(variable.attrs["units"]).removeprefix("seconds since").replace("UTC", "").strip())
+    return pd.DatetimeIndex(zero + pd.to_timedelta(seconds, unit="s")).tz_localize(None).round("ms")
+
+
+def _is_good(flags: NDArray[np.float64], attributes: Mapping[str, Any]) -> Mask:
+    """Apply the file's own definition of `good_data`. Bits differ between products, and not all of them are faults."""
+    bits = np.nan_to_num(flags, nan=-1).astype(np.int64)
+    meanings = str(attributes.get("flag_meanings", "")).split()
+    if "good_data" not in meanings or "flag_masks" not in attributes:
+        return bits == 0
+    good = meanings.index("good_data")
+    value = attributes["flag_values"][good] if "flag_values" in attributes else 0
+    return (bits & int(attributes["flag_masks"][good]) == value) & (bits != attributes.get("_FillValue", -1))

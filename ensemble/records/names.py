@@ -1,0 +1,73 @@
+"""The usual names of columns, and how a header is matched against them."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+
+
+@lru_cache(maxsize=4096)
+def key(name: str) -> str:
+    """Reduce a column's name to its letters and digits, without a unit: `Peak Time (UT)` gives `peaktime`."""
+    plain = unicodedata.normalize("NFKC", name[:200]).casefold()
+    return re.sub(r"[(\[].*?[)\]]|[\W_](utc?|w/?m\^?-?2)\W*$|[\W_]", "", plain)
+
+
+def _moment(*words: str) -> str:
+    forms = (
+        "*_time event_*time * *_datetime *_timestamp time_* t_* flare_* flare_*_time event_* goes_* goes_*_time "
+        "fl_* gev_* *_mjd *_date"
+    )
+    return " ".join(form.replace("*", word) for form in forms.split() for word in words)
+
+
+# Where a table has several names of one role, the earliest here is taken.
+_NAMES = {
+    "start": _moment("start", "begin", "onset"),
+    "peak": _moment("peak", "max", "maximum"),
+    "end": _moment("end", "stop"),
+    "date": "date event_date flare_date obs_date start_date begin_date peak_date ymd yyyymmdd",
+    "time": "time time_tag datetime timestamp date_obs event_time flare_time utc ut t epoch mjd jd",
+    "goes_class": "goes_class fl_goescls flare_class max_class class_type xray_class peak_class class goes_cls label "
+    "fl_class goes_flare_class classification cls goes magnitude importance particulars1 hv_labels_formatted",
+    "flux": "xrsb xrsb_flux b_flux xrsb_irrad max_xrlong peak_flux max_flux goes_flux fl_goesflux xrs_long long_flux "
+    "flux_long long long_channel xl b_avg flux xray_flux peak_intensity irradiance",
+    "region": "ar_noaanum noaa_ar noaa_active_region active_region active_region_num active_region_number "
+    "noaa_region noaa_ar_number noaa_ar_num noaa_ar_no noaa_number noaa_num noaa_no noaa ar ar_number ar_num ar_no "
+    "region region_number region_num region_no region_id ar_id noaa_id reg nar",
+    "satellite": "satellite sat obs observatory xrsb_irrad_source instruments spacecraft obs_observatory",
+    "quality": "xrsb_quality xrsb_flag xrsb_flags b_flags b_flag b_qual_flag quality quality_flag flag flags",
+    "method": "frm_name origin method source",
+    "energy": "energy energies released_energy energy_released energy_release e_r e observed value",
+    "step": "step steps time_step iteration index idx i n bin sample row unnamed:0",
+}
+NAMES = {role: [key(name) for name in names.split()] for role, names in _NAMES.items()}
+TIME_ROLES = ("peak", "start", "time", "date")
+
+
+def matches(header: Sequence[str], role: str, named: Mapping[str, str]) -> list[int]:
+    """Return the columns that could play a role, best first. The user's own choice leaves no other."""
+    keys = [key(name) for name in header]
+    if role in named and (chosen := chosen_by_user(header, named[role])):
+        return chosen
+    taken = {column for theirs in named.values() for column in chosen_by_user(header, theirs)}
+    usual = NAMES.get(role, [key(role)])
+    found = [column for column, name in enumerate(keys) if name in usual and column not in taken]
+    return sorted(found, key=lambda column: usual.index(keys[column]))
+
+
+def chosen_by_user(header: Sequence[str], theirs: str) -> list[int]:
+    """Return the columns with exactly this name or, failing that, with another spelling of it."""
+    exact = [column for column, name in enumerate(header) if name.strip() == theirs]
+    return exact or [column for column, name in enumerate(header) if key(name) == key(theirs) != ""]
+
+
+def has_unnamed_index(header: Sequence[str]) -> bool:
+    """Return whether the first column is a DataFrame's index, which may hold the times."""
+    return len(header) > 1 and key(header[0]) in ("", "unnamed0", "index")
+
+
+def is_record_header(header: Sequence[str], named: Mapping[str, str]) -> bool:
+    """Return whether a header names a time, and a class or a flux."""
+    timed = any(matches(header, role, named) for role in (*TIME_ROLES, "year")) or has_unnamed_index(header)
+    return timed and any(matches(header, role, named) for role in ("goes_class", "flux"))
