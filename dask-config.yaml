@@ -12,6 +12,12 @@ distributed:
     profile:
       # The sampling profiler cannot see into compiled kernels, and takes time from them.
       enabled: false
+    memory:
+      # A worker holds no results to speak of, so spilling frees nothing and a pause would never end.
+      # One that outgrows its memory is restarted.
+      target: false
+      spill: false
+      pause: false
   admin:
     tick:
       interval: 500ms

@@ -1,4 +1,4 @@
-"""Where work runs. A kind of cluster is one module with a `Cluster` in it, and one line in `KINDS`."""
+"""Where work runs. A kind of cluster is one module with a `Cluster` in it, and one line in `loading.KINDS`."""
 
 from ensemble.clusters.cluster import Cluster, Connection
 from ensemble.clusters.connecting import connect

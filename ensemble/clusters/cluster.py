@@ -1,27 +1,59 @@
 """What every kind of cluster offers."""
 
+import logging
 from abc import abstractmethod
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, field
+from importlib.util import find_spec
+from time import monotonic
 
 import yaml
 from distributed import Client
 
+from ensemble.errors import RunError
 from model.options import Options
 
+QUIET_SECONDS = 5.0
+logger = logging.getLogger(__name__)
 
-@dataclass
+
 class Connection:
-    """A client on a running cluster."""
+    """A client on a running cluster.
 
-    client: Client
-    checks: list[Callable[[], None]] = field(default_factory=list)
+    `watch` raises `RunError` if the cluster has failed. While there are no workers it returns what they wait for.
+    """
+
+    def __init__(self, client: Client, watch: Callable[[], str | None] | None = None) -> None:
+        self.client = client
+        self.faults: list[str] = []
+        self._watch = watch or self._await_workers
+        self._stream = client.scheduler_comm
+        self._quiet_until = monotonic() + QUIET_SECONDS
+        self._told: str | None = None
+
+    @property
+    def lost(self) -> bool:
+        """Whether the link to the scheduler has broken. Dask drops a client's tasks even if it connects again."""
+        return self.client.status != "running" or self.client.scheduler_comm is not self._stream
 
     def check(self) -> None:
-        """Raise `RunError` if waiting for results has become pointless. Call it every second or so; it never blocks."""
-        for check in self.checks:
-            check()
+        """Raise `RunError` if waiting for results has become pointless, and say what a long wait is for.
+
+        Call it every second or so. It asks nothing of the network.
+        """
+        if self.faults:
+            raise RunError(self.faults[0])
+        if self.lost:
+            raise RunError("the connection to the Dask scheduler was lost")
+        waiting = self._watch()
+        if waiting is None:
+            self._quiet_until, self._told = monotonic() + QUIET_SECONDS, None
+        elif waiting != self._told and monotonic() >= self._quiet_until:
+            logger.warning("waiting for workers: %s", waiting)
+            self._told = waiting
+
+    def _await_workers(self) -> str | None:
+        return None if has_workers(self.client) else "none has joined the scheduler"
 
 
 class Cluster(Options):
@@ -34,3 +66,19 @@ class Cluster(Options):
     @abstractmethod
     def start(self) -> AbstractContextManager[Connection]:
         """Start the cluster, and release all that it holds on leaving the context."""
+
+
+def has_workers(client: Client) -> bool:
+    """Return whether the scheduler had workers when the client last heard. `scheduler_info` would ask it, and wait."""
+    identity = client._scheduler_identity
+    return bool(identity.get("n_workers") or identity.get("workers"))
+
+
+def require_extra(extra: str, *modules: str) -> None:
+    """Refuse a kind of cluster whose libraries are not installed."""
+    for module in modules:
+        if find_spec(module) is None:
+            raise ValueError(
+                f"this kind of cluster needs {module}, from the extra {extra!r}: "
+                f'run `pip install ".[{extra}]"` in the folder of flarepile\'s source'
+            )

@@ -3,22 +3,29 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
-import dask.config
 from distributed import Client
 
 from ensemble.clusters.cluster import Connection
+from ensemble.clusters.guarding import guarded
 from ensemble.clusters.loading import ClusterChoice, load_cluster
-from ensemble.clusters.settings import dask_settings
+from ensemble.clusters.local import Local
+from ensemble.clusters.settings import settings_applied
+from ensemble.errors import InputError
 
 
 @contextmanager
 def connect(cluster: ClusterChoice = "local", *, client: Client | None = None) -> Iterator[Connection]:
     """Start `cluster`, or use the caller's own `client`, which is left open. Leaving releases what was started."""
+    chosen = load_cluster(cluster)
     with ExitStack() as stack:
         if client is None:
-            chosen = load_cluster(cluster)
-            stack.enter_context(dask.config.set(dask_settings()))
+            stack.enter_context(settings_applied())
             connection = stack.enter_context(chosen.start())
+        elif chosen != Local():
+            raise InputError("give either a cluster or a client, not both")
+        elif not isinstance(client, Client) or client.status != "running" or client.asynchronous:
+            raise InputError("client should be a distributed.Client that is connected, and not asynchronous")
         else:
             connection = Connection(client)
+        stack.enter_context(guarded(connection))
         yield connection

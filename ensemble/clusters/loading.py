@@ -1,24 +1,64 @@
 """Turns what the user gave as `--cluster` into a checked `Cluster`."""
 
-from os import PathLike
+import os
+import re
 from pathlib import Path
-
-import yaml
+from typing import Any, get_args
 
 from ensemble.checking import checked
 from ensemble.clusters.cluster import Cluster
+from ensemble.clusters.kubernetes import Kubernetes
 from ensemble.clusters.local import Local
+from ensemble.clusters.scheduler import ExistingScheduler
+from ensemble.clusters.slurm import Slurm
 from ensemble.errors import InputError
+from ensemble.text import read_yaml
+from model.options import unknown
 
-ClusterChoice = str | PathLike[str] | Cluster
+ClusterChoice = str | os.PathLike[str] | Cluster
+KINDS: dict[str, type[Cluster]] = {
+    "local": Local,
+    "slurm": Slurm,
+    "kubernetes": Kubernetes,
+    "scheduler": ExistingScheduler,
+}
 
 
 def load_cluster(cluster: ClusterChoice) -> Cluster:
-    """Return the cluster that "local" or a cluster file stands for."""
+    """Return the cluster that "local", a cluster file, a scheduler's address or a scheduler file stands for."""
     if isinstance(cluster, Cluster):
         return cluster
+    if not isinstance(cluster, str | os.PathLike):
+        raise InputError(f"cluster should be a file or an address, not {cluster!r:.60}; pass a Dask client as `client`")
     if cluster == "local":
         return Local()
-    if not Path(cluster).is_file():
-        raise InputError(f"{cluster}: no such cluster file")
-    return checked(Local, yaml.safe_load(Path(cluster).read_bytes()), str(cluster))
+    given = os.fspath(cluster)
+    if os.path.exists(os.path.expanduser(given)):  # noqa: PTH110, PTH111 (pathlib's raise on what is no path)
+        return _from_file(given)
+    if re.fullmatch(r"\w+://.*|[^/]*:[0-9]+", given):
+        return checked(ExistingScheduler, {"address": given}, "cluster")
+    hint = f"; `flarepile init` writes {given}.yaml to edit" if given in KINDS else ""
+    raise InputError(
+        f"cluster {given!r:.200} is not `local`, a file that exists or an address such as tcp://host:8786{hint}"
+    )
+
+
+def _from_file(file: str) -> Cluster:
+    values, path = read_yaml(file), Path(file).expanduser().absolute()
+    if values.get("type") == "Scheduler":
+        return checked(ExistingScheduler, {"scheduler_file": path}, file)
+    if "kind" not in values:
+        raise InputError(f"{file}: a cluster file needs a `kind`: {', '.join(KINDS)}")
+    kind = KINDS.get(str(values["kind"]))
+    if kind is None:
+        raise InputError(f"{file}: {unknown('kind of cluster', values['kind'], KINDS)}")
+    return checked(kind, values | _paths(kind, values, path.parent), file)
+
+
+def _paths(kind: type[Cluster], values: dict[str, Any], folder: Path) -> dict[str, Path]:
+    """Return the paths among `values`, with `~` and `$NAME` filled in, as seen from the cluster file's folder."""
+    return {
+        key: folder / os.path.expanduser(os.path.expandvars(values[key]))  # noqa: PTH111
+        for key, field in kind.model_fields.items()
+        if Path in (field.annotation, *get_args(field.annotation)) and isinstance(values.get(key), str)
+    }

@@ -1,66 +1,97 @@
 """Worker processes on this machine, with everything on loopback."""
 
-import logging
 import os
 import signal
 import sys
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.machinery import ModuleSpec
 from multiprocessing import resource_tracker
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import dask.config
 from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster, Nanny
-from pydantic import Field
+from distributed import Client, LocalCluster, Nanny, Status
+from distributed.system import MEMORY_LIMIT
+from pydantic import Field, model_validator
 
 from ensemble.clusters.cluster import Cluster, Connection
+from ensemble.clusters.hosting import DASHBOARD, first_cause, hosted_scheduler
+from ensemble.clusters.quantities import LEAST_WORKER_MEMORY, Listener, Memory, check_worker_memory, to_bytes
+from ensemble.clusters.settings import log_level
+from ensemble.errors import RunError
+
+MOST_WORKERS = max(1, MEMORY_LIMIT // LEAST_WORKER_MEMORY)
 
 
 class Local(Cluster):
     """This machine."""
 
     kind: Literal["local"] = "local"
-    workers: int | None = Field(None, ge=1, le=1024)
+    workers: int | None = Field(None, ge=1)
     """Worker processes, of one thread each. By default, one for each core that this process may use."""
-    memory: str | None = None
+    memory: Memory | None = None
     """The memory at which a worker is restarted. By default, an equal share of the machine's."""
-    dashboard: str | None = "127.0.0.1:8787"
+    dashboard: Listener | None = DASHBOARD
     """Where the dashboard listens. A free port is taken if this one is busy."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.memory:
+            check_worker_memory(self.memory)
+        if self.workers and self.workers > MOST_WORKERS:
+            raise ValueError(f"workers: this machine has memory for {MOST_WORKERS}, not {self.workers}")
+        return self
+
+    @property
+    def _count(self) -> int:
+        return self.workers or min(CPU_COUNT, MOST_WORKERS)
+
+    def describe(self) -> str:
+        return Cluster.describe(self.model_copy(update={"workers": self._count}))
 
     @contextmanager
     def start(self) -> Iterator[Connection]:
-        with _script_not_rerun(), _environment_restored():
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", r"Port \d+ is already in use")
-                cluster = LocalCluster(
-                    n_workers=self.workers or CPU_COUNT,
-                    threads_per_worker=1,
-                    worker_class=_Nanny,
-                    host="127.0.0.1",
-                    dashboard_address=self.dashboard or "127.0.0.1:0",
-                    scheduler_kwargs={"dashboard": self.dashboard is not None},
-                    silence_logs=logging.CRITICAL,
-                    **({"memory_limit": self.memory} if self.memory else {}),
-                )
-            with cluster, Client(cluster) as client:
-                yield Connection(client)
+        memory = to_bytes(self.memory) if self.memory else MEMORY_LIMIT // self._count
+        with (
+            _script_not_rerun(),
+            _environment_restored(),
+            hosted_scheduler(self.dashboard, host="127.0.0.1", worker_class=_Nanny, memory_limit=memory) as cluster,
+        ):
+            try:
+                cluster.sync(_start_workers, cluster, self._count)
+            except Exception as error:
+                raise RunError(f"a worker process could not start: {first_cause(error)}") from None
+            with Client(cluster) as client:
+                yield Connection(client, lambda: _check_nannies(cluster))
+
+
+async def _start_workers(cluster: LocalCluster, count: int) -> None:
+    for _ in range(count):
+        cluster.worker_spec.update(cluster.new_worker_spec())
+    await cluster
+
+
+def _check_nannies(cluster: LocalCluster) -> None:
+    """A nanny restarts a worker that dies, and closes if the new one dies while starting."""
+    if not any(nanny.status == Status.running for nanny in list(cluster.workers.values())):
+        raise RunError("every worker process has ended, and none could be started again")
 
 
 class _Nanny(Nanny):
     """Keeps a worker that leaves Ctrl-C to the client, and that does not hold up the end of a run."""
 
     async def instantiate(self) -> Any:
+        # Given to the constructor, this would silence the log handlers of the client's process too.
+        self.silence_logs = log_level()
         if sys.platform != "win32":
             # The worker inherits this thread's mask. Starting the tracker later would clear it.
             resource_tracker.ensure_running()
             signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
         return await super().instantiate()
 
-    async def close(self, timeout: float = 1, reason: str = "nanny-close") -> Any:
-        return await super().close(timeout=timeout, reason=reason)
+    async def close(self, timeout: float | None = None, reason: str = "nanny-close") -> Any:
+        return await super().close(timeout=timeout or 1, reason=reason)
 
 
 @contextmanager

@@ -1,6 +1,8 @@
 """Applies dask-config.yaml beneath the user's own Dask settings."""
 
+import logging
 from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import dask.config
@@ -20,6 +22,31 @@ def dask_settings() -> dict[str, Any]:
         changed = current != dask.config.get(key, None, config=defaults)
         settings[key] = current if changed or dask.config.get(key, ..., config=written) is not ... else value
     return settings
+
+
+def dask_environment() -> dict[str, str]:
+    """Return the same settings as environment variables, for processes on other machines."""
+    return {
+        "DASK_" + key.upper().replace(".", "__").replace("-", "_"): str(value) for key, value in dask_settings().items()
+    }
+
+
+def log_level() -> int | None:
+    """Return the level that keeps Dask's logs out of a run's output, or None if the user has set up Dask's logging."""
+    return (
+        None if dask.config.get("logging", None) or dask.config.get("distributed.logging", None) else logging.CRITICAL
+    )
+
+
+@contextmanager
+def settings_applied() -> Iterator[None]:
+    """Apply the settings and the log level to this process, and put back what was there."""
+    with dask.config.set(dask_settings()), ExitStack() as stack:
+        if level := log_level():
+            for logger in map(logging.getLogger, ("distributed", "distributed.client", "bokeh")):
+                stack.callback(logger.setLevel, logger.level)
+                logger.setLevel(level)
+        yield
 
 
 def _flattened(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -1,0 +1,27 @@
+# A Kubernetes cluster with the Dask operator:  flarepile run paper --cluster kubernetes.yaml
+# Add --dry-run to read the manifest first, with the command that builds the image.
+# It needs the extra `kubernetes`, and a kubeconfig that may create DaskClusters, list pods and port-forward.
+kind: kubernetes
+
+# Built from deploy/Dockerfile, and pushed to where the nodes can pull it.
+image: registry.example.org/flarepile:0.1.0
+# The secret that opens a private registry.
+image_pull_secret: null
+
+# null: the kubeconfig's. Any pod that can reach the scheduler can run code on it, so prefer a namespace of your own.
+namespace: null
+
+# Worker pods, of one core each, and the memory of each pod.
+workers: 4
+memory: 1 GiB
+scheduler_memory: 2 GiB
+
+# Environment variables of every pod, and the labels of the nodes to run on, such as {pool: compute}.
+environment: {}
+node_selector: {}
+
+# How long the scheduler's pod may take to start, pulling the image included.
+start_timeout: 10 minutes
+
+# The run deletes its pods when it ends. If it is killed, the operator does, once they have been idle for this long.
+idle_timeout: 10 minutes
