@@ -14,6 +14,13 @@ def with_errors(value: float, *errors: float) -> str:
     return " ± ".join(f"{number:,.{decimals}f}" for number in (value, *known))
 
 
+def difference(change: float, reference: float) -> str:
+    """Return a change with its sign, and as a share of `reference`."""
+    if math.isnan(change):
+        return ""
+    return f"{change:{'+,.0f' if abs(change) >= 100 else '+.3g'}} ({change / reference:+.1%})"
+
+
 def fit_range(low: float, high: float) -> str:
     """Return `low to high`, or nothing for an estimate without a range."""
     if math.isnan(low):

@@ -19,7 +19,6 @@ from model.statistics.histogram import BLOCKS
 
 SAMPLES_PER_BLOCK = 10
 CURVATURE_BINS = 50
-LARGE_AVALANCHES = 100
 
 _BY_CASE: dict[str, Schema] = distributions.TABLES | {
     "curvatures": {"low": "float64", "high": "float64", "density": "float64"},
@@ -30,11 +29,11 @@ TABLES = {name: {"case": "str", "size": "int32", **schema} for name, schema in _
 
 def run_case(plan: Plan, case: str) -> dict[str, Rows]:
     """Run a case, and return its rows of `TABLES`."""
-    lattice = plan.cases()[case]
+    lattice, steps = plan.cases()[case], plan.steps_of(case)
     first = state = draw_state(lattice, critical_state(lattice), Driver.named(plan.seed, case, "state"), in_band=False)
-    driver, seam, census = Driver.named(plan.seed, case, "driver"), Seam(), Census(plan.steps)
+    driver, seam, census = Driver.named(plan.seed, case, "driver"), Seam(), Census(steps)
     found, energies, curvatures = [], [], []
-    for stop in np.linspace(0, plan.steps, BLOCKS * SAMPLES_PER_BLOCK + 1).astype(int)[1:].tolist():
+    for stop in np.linspace(0, steps, BLOCKS * SAMPLES_PER_BLOCK + 1).astype(int)[1:].tolist():
         run = lattice.advance(state, driver, stop - seam.step)
         state, driver = run.final, run.driver
         avalanches, seam = find_avalanches(run, seam)
@@ -44,12 +43,13 @@ def run_case(plan: Plan, case: str) -> dict[str, Rows]:
         curvatures.append(_curvatures_at_rest(lattice, state, driver))
 
     by_block = np.reshape(curvatures, (BLOCKS, -1))
+    widths = np.array([np.delete(by_block, block, axis=0).std() for block in range(BLOCKS)])
     counts = census.histograms["duration"].counts.sum(axis=1)
     measures = {
         "avalanches": block_mean(counts, np.full(BLOCKS, 1 / BLOCKS)),
         "lattice energy": _mean(np.reshape(energies, (BLOCKS, -1))),
         "curvature gap": _mean(lattice.threshold - by_block),
-        "curvature width": (by_block.std(), jackknife_error(np.array([rest.std() for rest in _without(by_block)]))),
+        "curvature width": (by_block.std(), jackknife_error(widths)),
         "irregularity": irregularity(
             np.concatenate([each.start for each in found]), np.concatenate([each.energy for each in found])
         ),
@@ -65,10 +65,15 @@ def run_case(plan: Plan, case: str) -> dict[str, Rows]:
 
 
 def irregularity(starts: Integers, energies: Floats) -> tuple[float, float]:
-    """Return σ/mean of the intervals between the largest avalanches, with its error: 0 if periodic, 1 if Poisson."""
-    intervals = np.diff(np.sort(starts[np.argsort(energies)[-LARGE_AVALANCHES - 1 :]])).reshape(BLOCKS, -1)
-    without = [rest.std() / rest.mean() for rest in _without(intervals)]
-    return intervals.std() / intervals.mean(), jackknife_error(np.array(without))
+    """Return σ/mean of the intervals between large avalanches, with its error: 0 for a clock, 1 for pure chance.
+
+    An avalanche is large from half of ⟨E²⟩/⟨E⟩, the size in which the energy is typically released.
+    """
+    intervals = np.diff(starts[energies >= np.average(energies, weights=energies) / 2])
+    if len(intervals) < BLOCKS:
+        return np.nan, np.nan
+    rests = [np.delete(intervals, block) for block in np.array_split(np.arange(len(intervals)), BLOCKS)]
+    return intervals.std() / intervals.mean(), jackknife_error(np.array([rest.std() / rest.mean() for rest in rests]))
 
 
 def _curvatures_at_rest(lattice: Hyperdiffusion, state: Floats, driver: Driver) -> Floats:
@@ -81,7 +86,3 @@ def _curvatures_at_rest(lattice: Hyperdiffusion, state: Floats, driver: Driver) 
 
 def _mean(by_block: Floats) -> tuple[float, float]:
     return block_mean(by_block.mean(axis=1), np.ones(BLOCKS))
-
-
-def _without(by_block: np.ndarray) -> list[Floats]:
-    return [np.delete(by_block, block, axis=0) for block in range(BLOCKS)]

@@ -9,11 +9,13 @@ from model.lattices import Lattice
 from model.statistics.avalanches import Seam, find_avalanches
 
 SEARCH_STEPS = 100_000
-MARGIN_STEPS = 200
+MARGIN_STEPS = 100
+SAMPLE_STEPS = 400
 
 TABLES: dict[str, Schema] = {
     "footprint": {"stage": "str", "step": "int64", "row": "int32", "column": "int32", "toppling": "bool"},
     "footprint_series": {"step": "int64", "energy": "float64"},
+    "series": {"step": "int64", "energy": "float64"},
 }
 
 
@@ -21,8 +23,10 @@ def trace(lattice: Lattice, state: Floats, driver: Driver) -> dict[str, Rows]:
     """Return the rows of `TABLES` for the most energetic avalanche of a short run, whose first step is step 0.
 
     For each stage, `footprint` lists the nodes that have toppled so far, and whether they topple now.
+    `series` is the start of that run, whatever it holds.
     """
-    avalanches, _ = find_avalanches(lattice.advance(state, driver, SEARCH_STEPS), Seam())
+    search = lattice.advance(state, driver, SEARCH_STEPS)
+    avalanches, _ = find_avalanches(search, Seam())
     largest = avalanches.energy.argmax()
     start, duration = int(avalanches.start[largest]), int(avalanches.duration[largest])
     steps = np.arange(-min(start, MARGIN_STEPS), duration + MARGIN_STEPS)
@@ -39,9 +43,11 @@ def trace(lattice: Lattice, state: Floats, driver: Driver) -> dict[str, Rows]:
     for stage, step in _stages(energies).items():
         touched = np.argwhere(toppling[: step + 1].any(axis=0))
         nodes += [(stage, step, row, column, toppling[step, row, column]) for row, column in touched]
+    early = search.times < SAMPLE_STEPS
     return {
         "footprint": dict(zip(TABLES["footprint"], zip(*nodes, strict=True), strict=True)),
         "footprint_series": {"step": steps, "energy": series},
+        "series": {"step": search.times[early], "energy": search.energies[early]},
     }
 
 

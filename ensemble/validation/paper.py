@@ -64,9 +64,9 @@ def compare(plan: Plan, results: Results) -> dict[str, Rows]:
 
 def verdict(change: float, error: float) -> str:
     """Judge a change that is claimed to be positive."""
-    if abs(change) <= CLEAR_ERRORS * error:
-        return "not seen"
-    return "holds" if change > 0 else "the opposite"
+    if abs(change) > CLEAR_ERRORS * error:
+        return "holds" if change > 0 else "the opposite"
+    return "not seen"
 
 
 def _figures(plan: Plan, results: Results, measures: dict[tuple[str, str], Any]) -> Iterator[dict[str, Any]]:

@@ -15,13 +15,17 @@ class Plan(Options):
     model: Hyperdiffusion = Hyperdiffusion()
     """The main case. The others are made from it."""
     steps: int = 10**7
-    """The length of each case."""
+    """The length of a case."""
     seed: int = 0
     """Chooses the critical states and the drivers."""
     cold_end: float = 0.246
     """When the cold start ends, in units of τ: just after the last time that the paper names."""
     cold_legs: int = 100
     """The cold start is saved, and can be resumed, after each of this many legs."""
+
+    def steps_of(self, case: str) -> int:
+        """Return a case's length. With the largest ν, nearly all steps are quiet and large avalanches are rare."""
+        return self.steps * (10 if case == "ν × 64" else 1)
 
     def cases(self) -> dict[str, Hyperdiffusion]:
         """Return each case's lattice, the slowest first.

@@ -55,4 +55,18 @@ def carry_out(
             )
         for name, rows in paper.compare(plan, store.results()).items():
             store.replace(name, rows)
-        return store.results()
+        results = store.results()
+        _save_figures(results)
+        return results
+
+
+def _save_figures(results: Results) -> None:
+    # Imported here, so that workers do not load matplotlib.
+    from ensemble.figures.physics import physics_figures
+
+    for name, figure in physics_figures(results).items():
+        file = results.folder / f"{name}.png"
+        try:
+            figure.savefig(file)
+        except OSError as error:
+            raise RunError(f"cannot write {file}: {error.strerror or error}. The tables are saved.") from None

@@ -84,12 +84,16 @@ def _least_squares(weights: Callable[[float], Floats], counts: Floats, _: float)
     For a continuous power law this is the straight line through the log-log plot. For whole numbers and for an
     exponential, a line through the bins' centres would be biased by the bins' widths.
     """
-    exponent = float(minimize_scalar(lambda trial: np.var(np.log(counts) - weights(trial)), bracket=(1, 2)).x)
+    exponent = _least(lambda trial: float(np.var(np.log(counts) - weights(trial))))
     return exponent, float(np.mean(np.log(counts) - weights(exponent)))
 
 
 def _likelihood(weights: Callable[[float], Floats], counts: Floats, total: float) -> tuple[float, float]:
     """Maximise the likelihood of the law cut to the range. It depends on the values through Σs(x) alone."""
     mean = total / counts.sum()
-    exponent = float(minimize_scalar(lambda trial: trial * mean + np.logaddexp.reduce(weights(trial)), (1, 2)).x)
+    exponent = _least(lambda trial: trial * mean + np.logaddexp.reduce(weights(trial)))
     return exponent, float(np.log(counts.sum()) - np.logaddexp.reduce(weights(exponent)))
+
+
+def _least(cost: Callable[[float], float]) -> float:
+    return float(minimize_scalar(cost, bracket=(1, 2), tol=1e-6).x)

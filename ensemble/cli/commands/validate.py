@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ensemble.cli.clustering import ClusterOption
-from ensemble.cli.estimates import fit_range, with_errors
+from ensemble.cli.estimates import difference, fit_range, with_errors
 from ensemble.cli.output import note, print_table
 
 
@@ -29,7 +29,7 @@ def validate(
                 row["estimator"],
                 with_errors(row["paper"], row["paper_error"]),
                 with_errors(row["ours"], row["error"], row["range_error"]),
-                f"{row['difference'] / row['paper']:+.1%}",
+                difference(row["difference"], row["paper"]),
                 fit_range(row["low"], row["high"]),
             ]
             for row in results.table("comparison").to_dict("records")

@@ -1,0 +1,1 @@
+"""Figures of result folders, as matplotlib figures that are built without pyplot."""

@@ -1,0 +1,125 @@
+"""The paper's figures of the critical lattice, drawn from a `simulate` or `validate` folder."""
+
+from itertools import cycle
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from ensemble.errors import InputError
+from ensemble.figures.canvas import BLUE, GREEN, ORANGE, PALE_BLUE, VERMILION, canvas
+from ensemble.figures.growth import growth, released_energy
+from ensemble.store import Results
+from ensemble.validation.paper import EXPONENTS
+from ensemble.validation.plan import MAIN, SIZES
+
+_LABELS = {"energy": "energy E", "peak": "peak P", "duration": "duration T (steps)", "wait": "wait (steps)"}
+_MARKS = ((BLUE, "o", 6), (ORANGE, "s", 3.5), (GREEN, "+", 4))
+
+
+def physics_figures(results: Results) -> dict[str, Figure]:
+    """Return, by name, each figure that the folder has the data for."""
+    needs = {
+        distributions: "distributions",
+        curvatures: "curvatures",
+        footprint: "footprint",
+        growth: "growth",
+        released_energy: "growth",
+    }
+    ready = [draw for draw, table in needs.items() if table in results.tables and len(results.table(table))]
+    return {draw.__name__: draw(results) for draw in ready}
+
+
+def distributions(results: Results) -> Figure:
+    """Draw the distributions of energy, peak, duration and wait, with the least-squares fits over their ranges."""
+    bins, fits = results.table("distributions"), results.table("fits", estimator="least squares")
+    if results.kind == "validate":
+        bins, fits = bins[bins["case"].isin(SIZES)], fits[fits["case"] == MAIN]
+    else:
+        bins = bins.assign(size=results.manifest["identity"]["model"]["size"])
+    figure = canvas(5.6)
+    panels = figure.subplots(2, 2)
+    for axes, (quantity, label) in zip(panels.flat, _LABELS.items(), strict=True):
+        own = bins[bins["quantity"] == quantity]
+        for size, (colour, marker, width) in zip(sorted(set(own["size"]), reverse=True), cycle(_MARKS)):
+            rows = own[own["size"] == size]
+            # The last whole number in a bin is one short of its high edge.
+            low, high = rows["low"], rows["high"] - (quantity in ("duration", "wait"))
+            centres = (low + high) / 2 if quantity == "wait" else np.sqrt(low * high)
+            axes.plot(centres, rows["density"], marker, color=colour, ms=width, mfc="none", label=f"{size} × {size}")
+            if quantity == "wait":
+                axes.hlines(rows["density"], low, high, color=colour, linewidth=0.6)
+        axes.set(xlabel=label, xscale="linear" if quantity == "wait" else "log", yscale="log")
+        axes.set_title("no fit", fontsize="medium")
+        for fit in fits[fits["quantity"] == quantity].to_dict("records"):
+            _draw_fit(axes, pd.Series(fit), beside_paper=results.kind == "validate")
+    for axes in panels[:, 0]:
+        axes.set_ylabel("probability density")
+    entries = {
+        label: line for axes in panels.flat for line, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(entries.values(), entries, loc="outside upper center", ncols=3, frameon=False)
+    return figure
+
+
+def _draw_fit(axes: Axes, fit: pd.Series, *, beside_paper: bool) -> None:
+    ends = np.array([fit["low"], fit["high"]])
+    if fit["law"] == "power":
+        line, (symbol, stated, _) = fit["scale"] * ends ** -fit["exponent"], EXPONENTS[fit["quantity"]]
+        title = f"${symbol}$ = {fit['exponent']:.2f}"
+        if beside_paper:
+            title += f" (paper {stated:.2f})"
+            axes.plot(ends, line[0] * (ends / ends[0]) ** -stated, "--", color=VERMILION, label="paper's slope")
+    else:
+        line, title = fit["scale"] * np.exp(-fit["exponent"] * ends), f"slope {fit['exponent']:.3g} a step"
+    axes.plot(ends, line, color="black", linewidth=1.2, label="our fit")
+    axes.set_title(title, fontsize="medium")
+
+
+def curvatures(results: Results) -> Figure:
+    """Draw the distribution of curvature over the nodes of a stable lattice, at each size."""
+    figure = canvas(3.6)
+    axes = figure.subplots()
+    lines = zip(
+        (*reversed(SIZES), "coarse, matched"), (BLUE, ORANGE, GREEN, "black"), ("-", "--", "-.", ":"), strict=True
+    )
+    for case, colour, dashes in lines:
+        rows = results.table("curvatures", case=case)
+        if len(rows):
+            label = "{0} × {0}".format(rows["size"][0]) + ("" if case in SIZES else ", Δt and kicks × 4")
+            axes.plot((rows["low"] + rows["high"]) / 2, rows["density"], dashes, color=colour, label=label)
+    axes.axvline(results.manifest["identity"]["model"]["threshold"], color=VERMILION, linewidth=1, label="threshold")
+    axes.set(xlabel="curvature −∇²A", ylabel="probability density", ylim=(0, None))
+    axes.locator_params(axis="x", nbins=5)
+    axes.legend(frameon=False, loc="upper left")
+    return figure
+
+
+def footprint(results: Results) -> Figure:
+    """Draw where one large avalanche topples at four stages, above the energy that it releases."""
+    nodes, series = results.table("footprint"), results.table("footprint_series")
+    if not len(nodes):
+        raise InputError(f"{results.folder} has no footprint yet: finish the validation first")
+    size, colours = results.manifest["identity"]["model"]["size"], ListedColormap(["white", PALE_BLUE, "black"])
+    figure = canvas(7.0)
+    panels = figure.subplot_mosaic("AB\nCD\nss", height_ratios=(1, 1, 0.6))
+    curve = panels["s"]
+    curve.plot(series["step"], series["energy"], color=BLUE, linewidth=0.8)
+    curve.set(xlabel="steps since the avalanche began", ylabel="released energy")
+    curve.margins(x=0, y=0.25)
+    for letter, (stage, rows) in zip("ABCD", nodes.groupby("stage", sort=False), strict=True):
+        image, step = np.zeros((size, size)), rows["step"].iloc[0]
+        image[rows["row"], rows["column"]] = 1 + rows["toppling"]
+        panels[letter].imshow(image, cmap=colours, vmin=0, vmax=2, origin="lower", interpolation="nearest")
+        panels[letter].set(xticks=[], yticks=[])
+        panels[letter].set_title(f"{letter}: {stage}, step {step:,}", fontsize="medium")
+        point = step, series["energy"][series["step"] == step].iloc[0]
+        curve.plot(*point, "o", color="black", markersize=4)
+        curve.annotate(letter, point, (0, 5), textcoords="offset points", ha="center", fontweight="bold")
+    curve.set_ylim(bottom=0)
+    keys = [Patch(color="black", label="topples now"), Patch(color=PALE_BLUE, label="has toppled")]
+    figure.legend(handles=keys, loc="outside upper center", ncols=2, frameon=False)
+    return figure
