@@ -14,9 +14,11 @@ from ensemble.experiment.schema import MOST_MEMBERS
 from ensemble.experiment.sections import Files, Synthetic
 from ensemble.observations.files import Reading, read_files, set_from_file
 from ensemble.observations.synthetic import synthetic_set
-from ensemble.tables import sweep_columns
+from ensemble.outlooks.issuing import FORECAST_COLUMNS
+from ensemble.tables import schemas, sweep_columns
 from ensemble.tasks import Recipe, run_member
 from ensemble.work import Task
+from model.outlook import Climate
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,14 @@ class Plan:
             observations["contents"] = list(self.reading.inputs.values())
         return identity
 
+    def schemas(self) -> tuple[dict[str, dict[str, str]], dict[str, dict[str, str]]]:
+        """Return the tables that members add to, and those that are derived from them."""
+        growing, derived = schemas(self.experiment)
+        if self.experiment.forecast:
+            keys = {"observation": "int64", "driver": "int64", "method": "str", **sweep_columns(self.experiment)}
+            growing |= {name: keys | columns for name, columns in FORECAST_COLUMNS.items()}
+        return growing, derived
+
     def details(self) -> dict[str, Any]:
         """Return what the manifest says of the ensemble."""
         settings = [
@@ -90,7 +100,7 @@ class Plan:
                 )
 
     def tasks(self, client: Client, done: Container[str]) -> Iterator[Task]:
-        """Yield the members that are not done, and submit the spin-ups and observation sets that they need."""
+        """Yield the members that are not done, and submit the spin-ups, climates and observation sets they need."""
         criticals: dict[str, Future] = {}
 
         def critical(lattice: Any) -> Future:
@@ -105,11 +115,19 @@ class Plan:
                 return client.submit(synthetic_set, *shared, critical(setting.true_lattice), key=key)
             return client.submit(set_from_file, *shared, self.reading.sources[index].binned(setting), key=key)
 
+        def climate_of(setting: Setting) -> Future | None:
+            if not (forecast := self.experiment.forecast):
+                return None
+            asked = setting.lattice, critical(setting.lattice), forecast.large, forecast.leads * setting.interval
+            return client.submit(Climate.of, *asked, key=f"climate-{uuid4().hex}")
+
         for number, setting in enumerate(self.settings):
             recipe, prefix = Recipe.of(self.experiment, setting), f"setting {number}, " * (len(self.settings) > 1)
+            climate = None
             for index in range(self.sets):
                 observations = None
                 for driver in range(self.experiment.drivers.count):
                     if (unit := f"{prefix}observation {index}, driver {driver}") not in done:
                         observations = observations or observe(setting, index)
-                        yield Task("member", unit, run_member, (recipe, observations, driver))
+                        climate = climate or climate_of(setting)
+                        yield Task("member", unit, run_member, (recipe, observations, driver, climate))

@@ -10,7 +10,6 @@ from ensemble.comparison import consecutive
 from ensemble.experiment import ExperimentChoice, load_experiment
 from ensemble.plan import Plan
 from ensemble.store import Results, Store
-from ensemble.tables import schemas
 from ensemble.work import complete
 
 
@@ -29,7 +28,7 @@ def run(
     """
     plan = Plan.of(load_experiment(experiment))
     cluster = cluster if client else load_cluster(cluster)
-    tables, derived = schemas(plan.experiment)
+    tables, derived = plan.schemas()
     store = Store(
         out,
         kind="ensemble",

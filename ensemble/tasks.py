@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from ensemble.experiment import Experiment, Setting, method_columns
-from ensemble.experiment.sections import Scoring
+from ensemble.experiment.sections import Forecast, Scoring
 from ensemble.observations.sets import ObservationSet
+from ensemble.outlooks.issuing import Forecaster
 from ensemble.tables import Row, Scored, as_columns, sweep_columns
 from model.driver import Driver
 from model.methods import Method, Problem
+from model.outlook import Climate
 from model.scoring.score import score
 
 
@@ -23,6 +25,7 @@ class Recipe:
     setting: Setting
     seed: int
     scoring: Scoring
+    forecast: Forecast | None
     methods: list[tuple[Method, Row]]
     """Each method, with its values in the columns of the sweeps."""
 
@@ -35,12 +38,27 @@ class Recipe:
             for row in (setting.columns | own for own in method_columns(experiment))
         ]
         methods = list(zip(experiment.methods, columns, strict=True))
-        return cls(setting, experiment.drivers.seed, experiment.scoring, methods)
+        return cls(setting, experiment.drivers.seed, experiment.scoring, experiment.forecast, methods)
 
 
-def run_member(recipe: Recipe, observations: ObservationSet, driver: int) -> dict[str, dict[str, Any]]:
+def run_member(
+    recipe: Recipe, observations: ObservationSet, driver: int, climate: Climate | None = None
+) -> dict[str, dict[str, Any]]:
     """Return the member's rows of each table. Its random numbers depend on the seeds and its own indices alone."""
     tables: dict[str, list[Row]] = defaultdict(list)
+
+    def add(name: str, sweeps: Row, parts: dict[str, list[Row]]) -> None:
+        keys = {"observation": observations.index, "driver": driver, "method": name, **sweeps}
+        for table, rows in parts.items():
+            tables[table] += [keys | row for row in rows]
+
+    forecaster = None
+    if recipe.forecast and climate:
+        names = recipe.seed, observations.index, driver
+        forecaster = Forecaster(recipe.forecast, recipe.setting, climate, observations.truth, names)
+        _, sweeps_of_free_run = recipe.methods[0]
+        for name, parts in forecaster.references():
+            add(name, sweeps_of_free_run, parts)
     for method, sweeps in recipe.methods:
         problem = Problem(
             lattice=recipe.setting.lattice,
@@ -50,9 +68,10 @@ def run_member(recipe: Recipe, observations: ObservationSet, driver: int) -> dic
             observed=observations.observed,
             chance=Driver.named("method", method.name, recipe.seed, observations.index, driver),
         )
-        keys = {"observation": observations.index, "driver": driver, "method": method.name, **sweeps}
-        for table, rows in _analyse(recipe, observations, method, problem).rows().items():
-            tables[table] += [keys | row for row in rows]
+        scored = _analyse(recipe, observations, method, problem)
+        add(method.name, sweeps, scored.rows())
+        if forecaster:
+            add(method.name, sweeps, forecaster.from_method(method, problem, scored.analysis))
     return {table: as_columns(rows) for table, rows in tables.items()}
 
 

@@ -12,7 +12,7 @@ from typing import Literal, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from ensemble.experiment.schema import OBSERVATIONS, Experiment
-from ensemble.experiment.sections import Drivers, Execution, Scoring, Window
+from ensemble.experiment.sections import Drivers, Execution, Forecast, Scoring, Window
 from model.lattices import LATTICES
 from model.methods import METHODS
 from model.options import Options
@@ -24,6 +24,7 @@ SECTIONS: dict[str, dict[str, type[Options]]] = {
     "drivers": {"": Drivers},
     "methods": dict(METHODS),
     "scoring": {"": Scoring},
+    "forecast": {"": Forecast},
     "execution": {"": Execution},
 }
 _BOUNDS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
@@ -98,14 +99,14 @@ def starter_file() -> str:
             ]
             continue
         (name, record), *others = records.items()
-        if Experiment.model_fields[section].default is None:
-            lines += [f"# {section}: {{}}", ""]
-            continue
+        start = len(lines)
         lines.append(f"{section}:")
         if name:
             lines.append(f"  kind: {name}  # or {', '.join(other for other, _ in others)}, with keys of their own")
         for key, _, default, text in _options(record):
             lines += [*_comment(text, "  "), f"  {key}: {default}"]
+        if Experiment.model_fields[section].default is None:
+            lines[start:] = [f"# {line}" for line in lines[start:]]
         if section == "observations":
             lines += [
                 "# For real flares, put in its place:",

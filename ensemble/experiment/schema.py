@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import PlainSerializer, PlainValidator, ValidationError, model_validator
 
 from ensemble.checking import worded
-from ensemble.experiment.sections import Drivers, Execution, Files, Scoring, Synthetic, Window
+from ensemble.experiment.sections import Drivers, Execution, Files, Forecast, Scoring, Synthetic, Window
 from ensemble.experiment.sweeps import MOST_VARIANTS, chosen, swept, variants
 from model.lattices import LATTICES, Hyperdiffusion, Lattice
 from model.methods import METHODS, FourDVar, FreeRun, Method
@@ -15,6 +15,9 @@ from model.options import Options
 
 MOST_BINS = 100_000
 MOST_MEMBERS = 10_000_000
+MOST_WINDOWS_AHEAD = 10
+"""How far a forecast may reach, in the lattice's own windows. No lattice remembers its state for even one."""
+MOST_ISSUES_BY_LEADS = 100_000
 OBSERVATIONS: dict[str, type[Synthetic | Files]] = {"synthetic": Synthetic, "files": Files}
 build_lattice = chosen(LATTICES, "kind", "lattice", "hyperdiffusion")
 
@@ -63,6 +66,8 @@ class Setting:
     bin_width: int
     thresholds: tuple[float, ...]
     match_window: int
+    interval: int
+    """The steps in one interval of a forecast."""
     columns: dict[str, Any]
     """The swept options' values here, by the names of their columns in the result tables."""
 
@@ -92,6 +97,8 @@ class Experiment(Options):
     """Names, or mappings with a `name` and options. The free run, `dns`, is always there."""
     scoring: Scoring = Scoring()
     """How analyses are scored."""
+    forecast: Forecast | None = None
+    """A forecast beyond the window. There is none unless this section is given."""
     execution: Execution = Execution()
     """Retries and the time limit."""
 
@@ -108,7 +115,23 @@ class Experiment(Options):
                 raise ValueError(f"window: {setting.bins:,} bins are more than the limit of {MOST_BINS:,}")
             for method in self.methods:
                 method.check(setting.lattice, setting.steps, setting.bins)
+            if self.forecast:
+                _check_forecast(self.forecast, setting)
         return self
+
+
+def _check_forecast(forecast: Forecast, setting: Setting) -> None:
+    if forecast.issue_bins(setting.bins).start < 1:
+        raise ValueError(
+            f"forecast: {forecast.issues:,} issues with spacing {forecast.spacing:,} do not fit in a window of "
+            f"{setting.bins:,} bins: at most {(setting.bins - 1) // forecast.spacing + 1:,} do"
+        )
+    if forecast.issues * forecast.leads > MOST_ISSUES_BY_LEADS:
+        raise ValueError(f"forecast: issues times leads may be at most {MOST_ISSUES_BY_LEADS:,}")
+    if (horizon := forecast.leads * setting.interval) > (most := MOST_WINDOWS_AHEAD * setting.lattice.scales.steps):
+        raise ValueError(
+            f"forecast: leads times interval is {horizon:,} steps, and for {setting.lattice.kind} the limit is {most:,}"
+        )
 
 
 def settings_of(experiment: Experiment) -> list[Setting]:
@@ -127,7 +150,10 @@ def settings_of(experiment: Experiment) -> list[Setting]:
         match_window = scales.steps // 10 if scoring.match_window is None else scoring.match_window
         thresholds = scoring.thresholds or scales.thresholds
         truth = _true_lattice(lattice, getattr(experiment.observations, "truth", {}))
-        settings.append(Setting(lattice, truth, span["steps"], span["bin_width"], thresholds, match_window, columns))
+        interval = (experiment.forecast and experiment.forecast.interval) or scales.bin_width
+        settings.append(
+            Setting(lattice, truth, span["steps"], span["bin_width"], thresholds, match_window, interval, columns)
+        )
     if len({repr(setting.columns) for setting in settings}) < len(settings):
         raise ValueError("two variants of model and window are the same, or are lattices with the same kind")
     return settings
@@ -152,6 +178,8 @@ def resolved(experiment: Experiment) -> dict[str, Any]:
     """Return the experiment as plain data, with each default from the lattice filled in if all settings share it."""
     plain, settings = experiment.model_dump(mode="json"), settings_of(experiment)
     sections = {"steps": "window", "bin_width": "window", "match_window": "scoring", "thresholds": "scoring"}
+    if experiment.forecast:
+        sections["interval"] = "forecast"
     for key, section in sections.items():
         values = {getattr(setting, key) for setting in settings}
         if len(values) == 1:

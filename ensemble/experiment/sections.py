@@ -122,6 +122,35 @@ class Scoring(Options):
         return thresholds and tuple(sorted(set(thresholds)))
 
 
+class Forecast(Options):
+    """Free runs with fresh drivers from each analysis, as a forecast of large avalanches. `{}` takes the defaults."""
+
+    large: Annotated[tuple[Annotated[float, Field(ge=0.005, lt=1)], ...], OneOrMore] = (0.1,)
+    """An avalanche is large if it is among this share, by energy, in a long free run. Each share gets a forecast."""
+    interval: int | None = Field(None, ge=1)
+    """The steps in one interval of lead time. The default is the lattice's own bin: 3,500 for `deterministic`."""
+    leads: int = Field(10, ge=1, le=1000)
+    """How many intervals ahead."""
+    runs: int = Field(100, ge=1, le=100_000)
+    """The free runs in a forecast. A filter with more particles than this runs each once."""
+    issues: int = Field(1, ge=1)
+    """The forecasts from each member. The last is issued at the end of the window, and each sees only the bins before
+    it. A method other than `particle` is run again for each."""
+    spacing: int = Field(1, ge=1)
+    """The bins from one issue to the next."""
+
+    @field_validator("large")
+    @classmethod
+    def _sort(cls, shares: tuple[float, ...]) -> tuple[float, ...]:
+        if not 1 <= len(shares) <= 10:
+            raise ValueError("should list from 1 to 10 shares")
+        return tuple(sorted(set(shares), reverse=True))
+
+    def issue_bins(self, bins: int) -> range:
+        """Return how many bins each forecast has seen."""
+        return range(bins - (self.issues - 1) * self.spacing, bins + 1, self.spacing)
+
+
 class Execution(Options):
     """How members are run. None of this changes a result, so it may differ when a run is resumed."""
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from model.arrays import Floats
 from model.cost import Observed
+from model.driver import Driver
 from model.spinup import Critical
 
 
@@ -13,8 +14,9 @@ class Truth:
 
     binned: Floats
     """The series without noise or gaps."""
-    final: Floats
-    """The lattice at the end of the window."""
+    initial: Floats
+    """The lattice at the start of the window."""
+    driver: Driver
 
 
 @dataclass(frozen=True)

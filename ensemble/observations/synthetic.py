@@ -19,8 +19,8 @@ def synthetic_set(
     def driver(purpose: str) -> Driver:
         return Driver.named(purpose, options.seed, index)
 
-    initial = draw_state(setting.true_lattice, true_critical, driver("state"))
-    run = setting.true_lattice.advance(initial, driver("truth"), setting.steps)
+    initial = true_initial = draw_state(setting.true_lattice, true_critical, driver("state"))
+    run = setting.true_lattice.advance(true_initial, driver("truth"), setting.steps)
     if not options.same_state or setting.true_lattice != setting.lattice:
         initial = draw_state(setting.lattice, critical, driver("other state"))
 
@@ -31,7 +31,7 @@ def synthetic_set(
     errors = np.hypot(options.noise, options.relative_noise * np.maximum(energies, floor))
     missing = _gaps(options, setting.bins, driver("gaps").generator())
     observed = Observed(np.where(missing, np.nan, energies), np.where(missing, 0.0, errors), setting.bin_width)
-    return ObservationSet(index, observed, critical, initial, Truth(binned, run.final))
+    return ObservationSet(index, observed, critical, initial, Truth(binned, true_initial, driver("truth")))
 
 
 def _gaps(options: Synthetic, bins: int, generator: np.random.Generator) -> Booleans:
