@@ -4,13 +4,13 @@ import math
 
 
 def with_errors(value: float, *errors: float) -> str:
-    """Return `value ± error ± ...`, to two digits of the largest error. An error that is NaN is left out."""
+    """Return `value ± error ± ...`, to two digits of the largest error and one of the least. NaN is left out."""
     if not math.isfinite(value):
         return "none"
     known = [error for error in errors if 0 < error < math.inf]
     if not known:
         return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
-    decimals = max(0, 1 - math.floor(math.log10(max(known))))
+    decimals = max(0, 1 - math.floor(math.log10(max(known))), -math.floor(math.log10(min(known))))
     return " ± ".join(f"{number:,.{decimals}f}" for number in (value, *known))
 
 

@@ -25,7 +25,7 @@ def growth(results: Results) -> Figure:
         curve.axvline(onset, color=BLUE, linestyle=":", label=f"ours: {onset:.4f}")
     curve.set(xlabel="t/τ", ylabel="lattice energy ΣA²")
     curve.margins(y=0.12)
-    curve.legend(frameon=False, loc="upper left")
+    figure.legend(loc="outside upper center", ncols=2, frameon=False)
 
     for name, share, colour in _SECTIONS:
         leg = legs.iloc[round(share * (len(legs) - 1))]

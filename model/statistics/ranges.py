@@ -30,7 +30,8 @@ def fit_range(histogram: Histogram, law: Law) -> range:
 
     An exponential takes all the filled bins. A power law starts three bins above the one that holds the first
     percentile, and ends at the last edge below half the cutoff, ⟨x³⟩/⟨x²⟩. Unlike the smallest and largest values,
-    these two do not drift as a run grows longer.
+    these two do not drift as a run grows longer. Bins at the start whose counts still rise are left out too: they are a
+    shoulder, since the counts of a power law steeper than 1/x fall from bin to bin.
     """
     bins = filled_bins(histogram)
     if bins and law == "power":
@@ -40,6 +41,8 @@ def fit_range(histogram: Histogram, law: Law) -> range:
         low = int(np.searchsorted(counts.cumsum(), 0.01 * counts.sum())) + MESH_BINS
         high = int(np.searchsorted(EDGES, CUTOFF_SHARE * cutoff, side="right")) - 1
         bins = range(max(low, bins.start), min(high, bins.stop))
+        while len(bins) > 1 and counts[bins[0]] < counts[bins[1]]:
+            bins = bins[1:]
     return bins if len(bins) >= LEAST_BINS else range(0)
 
 

@@ -10,6 +10,7 @@ from ensemble.cli.estimates import difference, fit_range, with_errors
     [
         (with_errors(1.53149, 0.0031, 0.0214), "1.531 ± 0.003 ± 0.021"),
         (with_errors(531234.5, 2345.0, nan), "531,234 ± 2,345"),
+        (with_errors(1.1012, 0.002, 0.14), "1.101 ± 0.002 ± 0.140"),
         (with_errors(0.23, nan), "0.23"),
         (with_errors(nan, 1.0), "none"),
         (difference(-0.2, 2.0), "-0.2 (-10.0%)"),

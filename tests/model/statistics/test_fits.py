@@ -98,6 +98,12 @@ def test_the_range_avoids_the_mesh_and_the_cutoff_however_long_the_run():
         assert (found.low, found.high) == pytest.approx((10**0.8, 10**3.8))
 
 
+def test_the_range_starts_beyond_a_shoulder():
+    values = pareto(1.5)
+    found = fit(counted(values * np.random.default_rng(3).random(COUNT)), "power", "likelihood")
+    assert found.exponent == pytest.approx(1.5, abs=0.03)
+
+
 @pytest.mark.parametrize("values", [np.zeros(0), pareto(1.5, count=50), np.full(5000, 3.0)])
 def test_too_few_values_or_too_narrow_a_span_give_no_fit(values):
     assert fit(counted(values), "power", "likelihood") is None

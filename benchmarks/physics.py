@@ -1,0 +1,54 @@
+"""How long `flarepile validate` takes, and how the memory of `flarepile simulate` depends on a run's length.
+
+Run it as `python -m benchmarks.physics [validate|simulate]`.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from ensemble import open_results
+
+LENGTHS = (20_000_000, 200_000_000)
+SIZE = 16
+"""A small lattice has the most avalanches a second, which is the hard case for memory."""
+
+
+def measure(folder: Path, *arguments: object) -> tuple[float, float, float]:
+    """Run a command with its cache in `folder`. Return wall seconds, CPU seconds and the peak resident MB."""
+    command = [sys.executable, "-m", "ensemble", *map(str, arguments)]
+    environment, began = os.environ | {"FLAREPILE_CACHE": str(folder / "cache")}, time.perf_counter()
+    with subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit(f"{' '.join(command)} failed")
+    per_megabyte = 1e6 if sys.platform == "darwin" else 1e6 / 1024
+    return time.perf_counter() - began, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / per_megabyte
+
+
+def validate(folder: Path) -> None:
+    """Time a validation from an empty cache, so that compiling and spinning up count."""
+    wall, cpu, _ = measure(folder, "validate", "--out", folder / "validate")
+    print(f"validate, from an empty cache: {wall:.0f} s of wall time and {cpu:.0f} s of CPU on {os.cpu_count()} cores")
+
+
+def simulate(folder: Path) -> None:
+    """Compare two runs, after one that fills the cache."""
+    peaks = []
+    measure(folder, "simulate", "--size", SIZE, "--steps", 1, "--out", folder / "first")
+    for steps in LENGTHS:
+        wall, _, peak = measure(folder, "simulate", "--size", SIZE, "--steps", steps, "--out", folder / str(steps))
+        count = open_results(folder / str(steps)).table("means", quantity="duration")["count"][0]
+        print(f"simulate, {steps:,} steps: {count:,} avalanches, {wall:.0f} s, peak memory {peak:.0f} MB")
+        peaks.append(peak)
+    print(f"{LENGTHS[1] / LENGTHS[0]:.0f} times the steps take {peaks[1] / peaks[0]:.2f} times the memory")
+
+
+if __name__ == "__main__":
+    for topic in (validate, simulate):
+        if topic.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            with tempfile.TemporaryDirectory() as scratch:
+                topic(Path(scratch))
