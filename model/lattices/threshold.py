@@ -1,5 +1,6 @@
 """What the built-in lattices have in common: a limit on the curvature, and for two of them, random kicks."""
 
+import math
 from abc import abstractmethod
 from typing import Any, Self
 
@@ -49,7 +50,9 @@ class ThresholdLattice(Lattice):
     def first_guess(self, driver: Driver) -> Floats:
         low, high = self.critical_loads
         loads = low + (high - low) * driver.uniforms(self.size**2).reshape(self.size, self.size)
-        return solve_poisson(-self.rule.limit * loads)
+        # The solver's last bits depend on the processor, and chaos would magnify them. Round them off.
+        grain = math.ldexp(1, math.frexp(self.rule.limit)[1] - 22)
+        return np.round(solve_poisson(-self.rule.limit * loads) / grain) * grain
 
 
 class KickedLattice(ThresholdLattice):
