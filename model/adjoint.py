@@ -9,30 +9,23 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from model.arrays import Floats, Integers
 from model.compiled import inlined, kernel, pointer
 from model.driver import Driver
-from model.lattices import Hyperdiffusion, Run
+from model.lattices import Hyperdiffusion
 from model.lattices.active import Grid, differences, spread
 from model.lattices.hyperdiffusion import Rule, drive, topple
-from model.lattices.loop import build_loop, interior, run_loop
-
-MOST_TOPPLINGS = 30_000_000
-"""The longest tape, about 1 GB."""
+from model.lattices.loop import build_loop, interior
+from model.tape import Nodes, Topplings, run_taped, write_topplings
 
 
 @dataclass(frozen=True)
-class Tape:
-    """A run, and its topplings. Those of its i-th avalanching step are entries `starts[i]` to `starts[i + 1]`."""
+class Tape(Topplings):
+    """A run's topplings, with what the energy's gradient needs of each."""
 
-    lattice: Hyperdiffusion
-    run: Run
-    starts: Integers
-    nodes: NDArray[np.int32]
     differences: Floats
-    """For each toppling, δxx A and δyy A before the step, and then both after it."""
+    """δxx A and δyy A before the step, and then both after it."""
 
 
 class _Field(NamedTuple):
@@ -44,37 +37,22 @@ class _Field(NamedTuple):
 
 
 @inlined
-def _write(grid: Grid, record: Any, step: int, active: int, position: int) -> None:
-    if not active:
-        return
-    written, starts, nodes, table = record
-    start = starts[written[0]]
-    written[0] += 1
-    starts[written[0]] = start + active
-    if start + active <= len(nodes):
-        node_of, row = pointer(nodes[start:]), pointer(table[start:])
+def _watch(grid: Grid, record: Any, step: int, active: int, position: int) -> None:
+    start = write_topplings(grid, record, active) if active else -1
+    if start >= 0:
+        row = pointer(record[3][start:])
         for index in range(active):
-            node_of[index] = grid.active[index]
             row[4 * index], row[4 * index + 1] = grid.dxx[index], grid.dyy[index]
             row[4 * index + 2], row[4 * index + 3] = differences(grid, grid.active[index])
 
 
-_TAPED_LOOP = build_loop(Rule, topple, drive, _write)
+_LOOP = build_loop(Rule, topple, drive, _watch)
 
 
 def record(lattice: Hyperdiffusion, state: Floats, driver: Driver, steps: int) -> Tape:
-    """Run as `lattice.advance` does, to the last bit, and keep the topplings."""
-    room = min(steps * lattice.size, MOST_TOPPLINGS)
-    while True:
-        starts, nodes, table = np.zeros(steps + 1, np.int64), np.empty(room, np.int32), np.empty((room, 4))
-        pen = (np.zeros(1, np.int64), starts, nodes, table)
-        run = run_loop(_TAPED_LOOP, lattice.rule, lattice.size, state, driver, steps, pen)
-        needed = int(starts[len(run.times)])
-        if needed <= room:
-            return Tape(lattice, run, starts[: len(run.times) + 1], nodes[:needed], table[:needed])
-        if needed > MOST_TOPPLINGS:
-            raise ValueError(f"the window holds over {MOST_TOPPLINGS:,} topplings, too many to tape: shorten it")
-        room = needed
+    """Run as `lattice.advance` does, and keep the tape."""
+    taped, table = run_taped(_LOOP, lattice, state, driver, steps, lambda room: np.empty((room, 4)))
+    return Tape(lattice, taped.run, taped.starts, taped.nodes, table[: len(taped.nodes)])
 
 
 def tangent(tape: Tape, change: Floats) -> tuple[Floats, Floats]:
@@ -104,7 +82,7 @@ def _as_field(tape: Tape, values: Floats) -> Floats:
     return np.ascontiguousarray(values * interior(size).reshape(size, size))
 
 
-def _arguments(tape: Tape) -> tuple[float, Floats, Integers, NDArray[np.int32], Floats]:
+def _arguments(tape: Tape) -> tuple[float, Floats, Integers, Nodes, Floats]:
     return tape.lattice.rule.rate, interior(tape.lattice.size), tape.starts, tape.nodes, tape.differences
 
 

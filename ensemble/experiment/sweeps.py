@@ -30,7 +30,7 @@ def chosen(registry: Mapping[str, type[Record]], key: str, what: str, default: s
 
 def variants(section: Any, kind: type, build: Callable[[Any], Record]) -> tuple[Record, ...]:
     """Return a record for each entry of a section and each combination of the values that the entry lists."""
-    records: list[Record] = []
+    records: list[Any] = []
     for entry in section if isinstance(section, list | tuple) else [section]:
         records += [entry] if isinstance(entry, kind) else [build(values) for values in _combinations(entry)]
         if len(records) > MOST_VARIANTS:
