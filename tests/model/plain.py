@@ -1,0 +1,91 @@
+"""The lattices in plain NumPy, written from their equations, with none of the product's machinery."""
+
+import numpy as np
+
+
+def splitmix(key, position):
+    """Number `position` of a driver, in Python's own integers."""
+    mask = 2**64 - 1
+    bits = (key + (position + 1) * 0x9E3779B97F4A7C15) & mask
+    bits = ((bits ^ (bits >> 30)) * 0xBF58476D1CE4E5B9) & mask
+    bits = ((bits ^ (bits >> 27)) * 0x94D049BB133111EB) & mask
+    return ((bits ^ (bits >> 31)) >> 11) / 2**53
+
+
+def second_difference(field, axis):
+    inner = np.diff(field, 2, axis)
+    result = np.zeros_like(field)
+    result[1:-1, 1:-1] = inner[:, 1:-1] if axis == 0 else inner[1:-1]
+    return result
+
+
+def neighbours(field):
+    result = np.zeros_like(field)
+    result[1:-1, 1:-1] = field[:-2, 1:-1] + field[2:, 1:-1] + field[1:-1, :-2] + field[1:-1, 2:]
+    return result
+
+
+def curvature(a):
+    """Z, which is 0 on the boundary."""
+    return np.pad((a - neighbours(a) / 4)[1:-1, 1:-1], 1)
+
+
+def fall(a, change):
+    return -(change * (2 * a + change)).sum()
+
+
+def hyperdiffusion(initial, sites, amounts, steps, *, threshold=7.0, time_step=1e-4, diffusivity=0.05):
+    a, released, kicks = initial.copy(), np.zeros(steps), zip(sites, amounts, strict=True)
+    spacing = 2 * np.pi / len(a)
+    for step in range(steps):
+        dxx, dyy = second_difference(a, 1), second_difference(a, 0)
+        nu = np.where(np.abs(dxx + dyy) / spacing**2 > threshold, diffusivity * spacing**2, 0)
+        if nu.any():
+            change = -time_step / spacing**4 * (second_difference(nu * dxx, 1) + second_difference(nu * dyy, 0))
+            released[step] = fall(a, change) / (time_step * spacing**2)
+            a += change
+        else:
+            site, amount = next(kicks)
+            a.flat[site] += amount
+    return a, released
+
+
+def lu_hamilton(initial, sites, amounts, steps, *, threshold=7.0, redistribution="usual"):
+    a, released, kicks = initial.copy(), np.zeros(steps), zip(sites, amounts, strict=True)
+    for step in range(steps):
+        z, before = curvature(a), a.copy()
+        unstable = np.abs(z) > threshold
+        if not unstable.any():
+            site, amount = next(kicks)
+            a.flat[site] += amount
+            continue
+        if redistribution == "usual":
+            moved = unstable * np.sign(z) * threshold
+            a += neighbours(moved) / 5 - 4 * moved / 5
+        else:
+            for row, column in np.argwhere(unstable):
+                moved = np.zeros_like(a)
+                moved[row, column] = curvature(a)[row, column]
+                if abs(moved[row, column]) > threshold:
+                    a += neighbours(moved) / 5 - 4 * moved / 5
+        released[step] = fall(before, a - before) / (0.8 * threshold**2)
+    return a, released
+
+
+def deterministic(initial, key, steps, *, threshold=1.0, loading=1e-6, least_kept=0.1):
+    """Takes every stable step, one at a time."""
+    a, released, position = initial.copy(), np.zeros(steps), 0
+    for step in range(steps):
+        z = curvature(a)
+        moved = (np.abs(z) > threshold) * np.sign(z) * threshold
+        if not moved.any():
+            a *= 1 + loading
+            continue
+        kept = np.zeros_like(a)
+        for node in np.flatnonzero(moved).tolist():
+            kept.flat[node] = least_kept + (1 - least_kept) * splitmix(key, position + node)
+        change = neighbours(kept * moved) / 5 - 4 * moved / 5
+        released[step] = fall(a, change) / (0.8 * threshold**2)
+        a += change
+        position += a.size
+    return a, released

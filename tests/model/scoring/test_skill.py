@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from model.scoring.skill import Median, Ratio, Resampled, verdict
+from model.verification.bootstrap import Estimate
+
+
+def mean(values, sets):
+    count = sets.max() + 1
+    return Resampled.of(Ratio.of(values, np.ones(len(values)), sets, count), count)
+
+
+@given(seed=st.integers(0, 2**32))
+def test_statistics_equal_those_of_the_ensemble_written_out(seed):
+    rng = np.random.default_rng(seed)
+    sets, values, counts = np.repeat(np.arange(6), 3), rng.normal(size=18), rng.integers(1, 4, 6)
+    values[rng.integers(18, size=3)] = np.nan
+    written_out = np.repeat(values, counts[sets])
+    assert Median.of(values, sets)(counts[None].astype(float))[0] == pytest.approx(np.nanmedian(written_out))
+    assert Ratio.of(values, np.ones(18), sets, 6)(counts[None])[0] == pytest.approx(np.nanmean(written_out))
+
+
+def test_intervals_cover_the_truth_when_members_share_their_sets_luck():
+    rng, sets = np.random.default_rng(1), np.repeat(np.arange(10), 10)
+    estimates = [mean(rng.normal(size=10)[sets] + 0.3 * rng.normal(size=100), sets).estimate() for _ in range(400)]
+    assert np.mean([each.low < 0 < each.high for each in estimates]) == pytest.approx(0.95, abs=0.025)
+
+
+def test_shared_luck_cancels_in_a_difference():
+    rng, sets = np.random.default_rng(2), np.arange(10)
+    luck = rng.normal(size=10)
+    difference = (mean(luck + 0.01, sets) - mean(luck, sets)).estimate()
+    assert (difference.low, difference.high) == pytest.approx((0.01, 0.01))
+
+
+def test_few_sets_establish_nothing():
+    estimate = mean(np.ones(400), np.repeat(np.arange(4), 100)).estimate()
+    assert verdict(estimate, higher_is_better=True) == "not distinguishable"
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "higher", "word"),
+    [(1, 2, True, "better"), (1, 2, False, "worse"), (-2, -1, False, "better"), (0, 2, True, "not distinguishable")],
+)
+def test_verdicts(low, high, higher, word):
+    assert verdict(Estimate(0, low, high), higher_is_better=higher) == word
