@@ -6,6 +6,9 @@ from model.arrays import Floats
 from model.lattices.field import lattice_energy
 from model.spinup import Critical
 
+ROUNDING = 1e-12
+"""The share of the energy by which a correction stops short of the edge, so that rounding cannot take it over."""
+
 
 def reach(critical: Critical, state: Floats, direction: Floats) -> float:
     """Return how many times `direction` can be added to `state` before the energy leaves the band.
@@ -14,7 +17,7 @@ def reach(critical: Critical, state: Floats, direction: Floats) -> float:
     size outside the band, and cannot bring the energy back. From outside the band, the energy may stray no further.
     """
     offset = lattice_energy(state) - critical.mean_energy
-    half_width = max(critical.energy_spread * (1 - 1e-6), abs(offset))
+    half_width = max(critical.energy_spread - ROUNDING * critical.mean_energy, abs(offset))
     square, slope = lattice_energy(direction), float((state * direction).sum())
     if square == 0:
         return np.inf
