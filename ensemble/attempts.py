@@ -42,7 +42,8 @@ def _called(function: Callable[..., Any], args: tuple[Any, ...]) -> Any:
         return function(*args)
     except BaseException as error:  # SystemExit too, which would otherwise end the worker
         frames = error.__traceback__.tb_next if error.__traceback__ else None
-        raise AttemptError("".join(traceback.format_exception(type(error), error, frames))) from None
+        text = "".join(traceback.format_exception(type(error), error, frames))
+    raise AttemptError(text)  # Out here it has no context, which Dask would pickle along with it.
 
 
 def _overdue(stack: str, timeout: float | None) -> HangError:

@@ -5,7 +5,7 @@ import time
 import traceback
 import uuid
 from collections import Counter
-from collections.abc import Callable, Coroutine, Iterable
+from collections.abc import Awaitable, Callable, Iterable
 from concurrent.futures import CancelledError
 from concurrent.futures import Future as Handle
 from contextlib import suppress
@@ -56,6 +56,15 @@ class _Job:
     isolated: bool = False
 
 
+def in_background(client: Client, call: Callable[[], Awaitable[Any]]) -> Handle[Any]:
+    """Make a call in the client's event loop, where its methods return something to await instead of blocking."""
+
+    async def awaited() -> Any:
+        return await call()
+
+    return asyncio.run_coroutine_threadsafe(awaited(), client.loop.asyncio_loop)  # type: ignore[union-attr]
+
+
 class Dispatcher:
     """Feeds `tasks` to a cluster. It never waits on the cluster for long, so its caller can watch for trouble."""
 
@@ -65,15 +74,16 @@ class Dispatcher:
         self._client, self._retries, self._timeout = client, retries, timeout
         self._jobs = (_Job(task, rank) for rank, task in enumerate(tasks))
         self._token = uuid.uuid4().hex
-        self._flying: dict[_Job, tuple[Future, Handle[None]]] = {}
+        self._flying: dict[_Job, Future] = {}
         self._landed: SimpleQueue[tuple[_Job, Any, BaseException | None]] = SimpleQueue()
         self._input_tries: Counter[object] = Counter()
         self._threads, self._unanswered = 0, 0.0
-        self._watch = self._start(self._count_workers())
+        self._watch = in_background(client, self._count_workers)
 
     def top_up(self) -> bool:
         """Submit as many tasks as there is room for, and return whether any are still to finish."""
-        self._check_scheduler()
+        if self._unanswered > SILENCE_SECONDS:
+            raise RunError(f"the Dask scheduler has not answered for {SILENCE_SECONDS:g} s")
         room = max(MIN_IN_FLIGHT, IN_FLIGHT_PER_THREAD * self._threads)
         while len(self._flying) < room and (job := next(self._jobs, None)):
             self._submit(job)
@@ -85,7 +95,7 @@ class Dispatcher:
         with suppress(Empty):
             for _ in range(max(1, self._landed.qsize())):
                 job, value, error = self._landed.get(timeout=seconds)
-                future, _handle = self._flying.pop(job)
+                future = self._flying.pop(job)
                 if error is None:
                     yield Finished(job.task.unit, value)
                 elif (failure := self._judge(job, future, error)) is None:
@@ -99,51 +109,36 @@ class Dispatcher:
     def close(self) -> list[Finished]:
         """Withdraw the unfinished tasks, and return the values that had arrived but were not collected."""
         self._watch.cancel()
-        for future, handle in self._flying.values():
-            handle.cancel()
+        for future in self._flying.values():
             future.release()
         landed = [self._landed.get() for _ in range(self._landed.qsize())]
         return [Finished(job.task.unit, value) for job, value, error in landed if error is None]
-
-    def _start(self, coroutine: Coroutine[Any, Any, None]) -> Handle[None]:
-        return asyncio.run_coroutine_threadsafe(coroutine, self._client.loop.asyncio_loop)  # type: ignore[union-attr]
 
     def _submit(self, job: _Job) -> None:
         task = job.task
         key = (f"{task.kind}-{self._token}", task.unit, job.tries + job.mishaps)
         arguments = (task.function, self._timeout, job.isolated, *task.args)
-        try:
-            future = self._client.submit(attempt, *arguments, key=key, priority=-job.rank)
-        except Exception:
-            self._check_scheduler()
-            raise
-        self._flying[job] = future, self._start(self._fetch(job, future))
+        self._flying[job] = future = self._client.submit(attempt, *arguments, key=key, priority=-job.rank)
+        in_background(self._client, lambda: self._fetch(job, future))
 
     async def _fetch(self, job: _Job, future: Future) -> None:
         # Fetching waits for as long as a value lost with its worker takes to compute again, so it is done aside.
         try:
-            self._landed.put((job, await self._client.gather(future, asynchronous=True), None))
+            self._landed.put((job, await self._client.gather(future), None))
         except (Exception, asyncio.CancelledError) as error:
             self._landed.put((job, None, error))
 
     async def _count_workers(self) -> None:
         while True:
-            with suppress(OSError, AttributeError):  # `_check_scheduler` reports a lost connection.
-                threads = await self._client.nthreads(asynchronous=True)
+            with suppress(OSError, AttributeError):  # The caller watches for a lost connection.
+                threads = await self._client.nthreads()
                 self.workers, self._threads, self._unanswered = len(threads), sum(threads.values()), 0.0
             await asyncio.sleep(1)
 
-    def _check_scheduler(self) -> None:
-        if self._client.status != "running":
-            raise _lost("the connection to the scheduler was lost")
-        if self._unanswered > SILENCE_SECONDS:
-            raise _lost(f"the scheduler has not answered for {SILENCE_SECONDS:g} s")
-
     def _judge(self, job: _Job, future: Future, error: BaseException) -> str | None:
         """Return the traceback to record, or None if the job is to be tried again."""
-        self._check_scheduler()
         if isinstance(error, CancelledError | asyncio.CancelledError):
-            raise _lost(f"the scheduler dropped the work ({getattr(error, 'reason', None) or 'cancelled'})")
+            raise RunError(f"the Dask scheduler dropped the work ({getattr(error, 'reason', None) or 'cancelled'})")
         killed = isinstance(error, KilledWorker)
         text = str(error) if isinstance(error, AttemptError) else "".join(traceback.format_exception(error))
         cause = error.task if isinstance(error, KilledWorker) else repr(error)
@@ -164,7 +159,3 @@ class Dispatcher:
             return text if job.tries > self._retries else None
         job.mishaps += 1
         return text if job.mishaps > MAX_MISHAPS + self._retries else None
-
-
-def _lost(what: str) -> RunError:
-    return RunError(f"{what}. What was finished is saved, and the same command resumes.")

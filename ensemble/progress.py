@@ -23,11 +23,13 @@ class Progress:
         self._began = self._printed = self._ticked = time.monotonic()
         self._first: tuple[float, int] | None = None
         self._working, self._idle = 0.0, False
+        self.state = "starting"
+        """How many workers there are, and how long the rest should take."""
         self._bar = None
         if shown and sys.stderr.isatty():
             columns = bars.SpinnerColumn(), bars.BarColumn(20), bars.TextColumn("{task.description}", markup=False)
             self._bar = bars.Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=4)
-            self._task = self._bar.add_task("starting", total=total, completed=done)
+            self._task = self._bar.add_task(self.state, total=total, completed=done)
             self._bar.start()
 
     def say(self, text: str) -> None:
@@ -38,19 +40,21 @@ class Progress:
             print(text, file=sys.stderr, flush=True)
 
     def update(self, done: int, failed: int, workers: int | None) -> None:
-        """Take note of the counts. `workers` is None while unknown."""
+        """Take note of the counts. `workers` is None if that is unknown, or there is no cluster."""
         now, idle = time.monotonic(), workers == 0
         # Time spent in a queue says nothing of how fast the work goes.
         self._working += 0 if idle else now - self._ticked
         self._ticked = now
         if self._first is None and done + failed > self._earlier:
             self._first = self._working, done + failed
+        self.state = self._state(done + failed, workers)
+        line = f"{self._counts(done, failed)}, {self.state}"
         pause = min(max(LINE_SECONDS, (now - self._began) / 10), MAX_LINE_SECONDS)
         if self._bar:
-            self._bar.update(self._task, completed=done + failed, description=self._line(done, failed, workers))
+            self._bar.update(self._task, completed=done + failed, description=line)
         elif (idle and not self._idle) or now - self._printed > pause:
             self._printed = now
-            self.say(self._line(done, failed, workers))
+            self.say(line)
         self._idle = idle
 
     def close(self, done: int, failed: int) -> None:
@@ -63,14 +67,12 @@ class Progress:
     def _counts(self, done: int, failed: int) -> str:
         return f"{done:,} of {self._total:,} done" + (f", {failed:,} failed" if failed else "")
 
-    def _line(self, done: int, failed: int, workers: int | None) -> str:
-        parts = [self._counts(done, failed)]
+    def _state(self, finished: int, workers: int | None) -> str:
         if workers == 0:
-            return f"{parts[0]}, waiting for workers"
-        if workers:
-            parts.append(f"{workers:,} worker{'s' * (workers > 1)}")
+            return "waiting for workers"
+        parts = [f"{workers:,} worker{'s' * (workers > 1)}"] if workers else []
         # The pace is taken from the first result on, which leaves out compiling and spinning up.
-        if self._first and (finished := done + failed - self._first[1]) >= (workers or 1):
-            left = (self._working - self._first[0]) / finished * max(self._total - done - failed, 0)
+        if self._first and (since := finished - self._first[1]) >= (workers or 1):
+            left = (self._working - self._first[0]) / since * max(self._total - finished, 0)
             parts.append(f"about {_clock(left)} remaining")
-        return ", ".join(parts)
+        return ", ".join(parts) or "starting"

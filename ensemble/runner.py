@@ -10,6 +10,7 @@ from ensemble.comparison import consecutive
 from ensemble.experiment import ExperimentChoice, load_experiment
 from ensemble.plan import Plan
 from ensemble.store import Results, Store
+from ensemble.tally import Tally
 from ensemble.work import complete
 
 
@@ -41,6 +42,7 @@ def run(
     with store:
         for note in plan.reading.notes if progress else ():
             print(note, file=sys.stderr)
+        tally = Tally(store.results())
         try:
             complete(
                 store,
@@ -49,6 +51,8 @@ def run(
                 cluster=cluster,
                 client=client,
                 progress=progress,
+                on_result=tally.add,
+                table=tally.table,
                 **dict(plan.experiment.execution),
             )
         finally:

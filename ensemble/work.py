@@ -7,10 +7,13 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
-from distributed import Client
+import dask.config
+from distributed import Client, LocalCluster
 
 from ensemble.clusters import ClusterChoice, connect
+from ensemble.dashboard import Page, Table
 from ensemble.dispatch import Dispatcher, Finished, Task
+from ensemble.errors import RunError
 from ensemble.progress import Progress
 from ensemble.store import Rows, Store
 
@@ -39,17 +42,20 @@ def complete(
     retries: int = 2,
     timeout: float | None = None,
     on_result: Callable[[str, Mapping[str, Rows]], None] | None = None,
+    table: Callable[[], Table] | None = None,
 ) -> Outcome:
     """Run the tasks whose units are not in `store`, and save each as it finishes.
 
     `tasks(client)` is consumed lazily. It may submit shared futures and pass them in `Task.args`, but should not wait
     for them. `total` is the number of units that the folder holds once complete, those of earlier calls included: no
     cluster starts if it has that many. A task that raises, kills its worker or runs for more than `timeout` seconds is
-    tried `retries` more times, then recorded as a failure. `on_result(unit, tables)` sees each new result.
+    tried `retries` more times, then recorded as a failure. `on_result(unit, tables)` sees each new result, and
+    `table()` gives the running figures for the dashboard.
     """
+    if store.manifest.get("total_units", -1) < total:
+        store.update({"total_units": total})
     if len(store.done) >= total:
         return Outcome(len(store.done), 0)
-    store.update({"total_units": total})
     failed = 0
 
     def keep(finished: Finished) -> None:
@@ -71,9 +77,14 @@ def complete(
 
     with _ending_on_sigterm(), ExitStack() as stack:
         connection = stack.enter_context(connect(cluster, client=client))
+        if isinstance(connection.client.cluster, LocalCluster):
+            # Otherwise Dask gives up a worker for good if, 15 s after one death, it is being restarted after another.
+            stack.enter_context(dask.config.set({"distributed.deploy.lost-worker-timeout": "365 days"}))
         display = Progress(total, len(store.done), shown=progress)
         stack.callback(lambda: display.close(len(store.done), failed))
-        if link := connection.client.dashboard_link:
+        page = Page(connection.client, str(store.folder), total, table)
+        stack.callback(lambda: page.close(len(store.done), failed))
+        if link := page.open(len(store.done)):
             display.say(f"Dashboard: {link}")
         missing = (task for task in tasks(connection.client) if task.unit not in store.done)
         dispatcher = Dispatcher(connection.client, missing, retries=retries, timeout=timeout)
@@ -88,9 +99,16 @@ def complete(
                     connection.check()
                     store.check()
                     display.update(len(store.done), failed, dispatcher.workers)
+                    page.update(len(store.done), failed, display.state)
         except (KeyboardInterrupt, SystemExit):
             display.say("Stopping. What is done will be saved, and the same command resumes.")
             raise
+        except Exception as error:
+            store.check()
+            if not connection.lost and not isinstance(error, RunError):
+                raise
+            cause = "the connection to the Dask scheduler was lost" if connection.lost else error
+            raise RunError(f"{cause}\nWhat was finished is saved, and the same command resumes.") from None
     return Outcome(len(store.done), failed)
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ensemble.errors import InputError
+from ensemble.store.files import FAILURES, UNITS
 
 MANIFEST = "manifest.json"
 FORMAT = "flarepile-results"
@@ -42,6 +43,8 @@ def read_manifest(folder: Path) -> Manifest:
     for key, kind in needed.items():
         if not isinstance(manifest.get(key), kind):
             raise InputError(f"{folder / MANIFEST}: damaged ({key} is missing or malformed)")
+    if not {UNITS, FAILURES} <= manifest["tables"].keys():
+        raise InputError(f"{folder / MANIFEST}: damaged (it lacks the tables {UNITS} and {FAILURES})")
     return manifest
 
 

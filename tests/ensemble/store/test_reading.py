@@ -1,0 +1,80 @@
+import json
+import tracemalloc
+
+import pytest
+
+from ensemble.errors import InputError
+from ensemble.store import Store, appending, open_results
+from tests.ensemble.store.test_writing import fill
+
+
+def test_rows_and_columns_are_selected(tmp_path):
+    fill(tmp_path, [11, 2, 4])
+    results = open_results(tmp_path)
+    assert results.kind == "ensemble"
+    assert set(results.tables) == {"runs", "events", "units", "failures"}
+    assert results.table("events", ["member"], outcome="miss").member.tolist() == [2, 11]
+    assert results.table("events", ["unit"], outcome="match", member=[4, 11]).unit.tolist() == ["member 4", "member 11"]
+    nothing = results.table("events", member=3)
+    assert nothing.empty
+    assert nothing.dtypes.equals(results.table("events").dtypes)
+
+
+def test_times_are_selected_by_their_text(tmp_path):
+    with Store(tmp_path, kind="hindcast", identity={}, tables={"days": {"issued": "datetime", "n": "int64"}}) as store:
+        store.add("all", {"days": {"issued": ["2014-10-24", "2014-10-25"], "n": [1, 2]}})
+        assert store.results().table("days", issued="2014-10-25").n.tolist() == [2]
+
+
+def test_tables_agree_with_each_other_while_the_folder_grows(tmp_path):
+    fill(tmp_path, [1])
+    results = open_results(tmp_path)
+    fill(tmp_path, [2])
+    assert results.table("runs").member.tolist() == results.table("events").member.tolist() == [1]
+
+
+def test_one_member_is_found_without_loading_the_others(tmp_path, monkeypatch):
+    monkeypatch.setattr(appending, "PART_BYTES", 1)
+    with Store(tmp_path, kind="x", identity={}, tables={"lattices": {"n": "int64", "initial": "bytes"}}) as store:
+        for n in range(20):
+            store.add(str(n), {"lattices": {"n": n, "initial": bytes([n]) * 500_000}})
+            store.save()
+    tracemalloc.start()
+    found = open_results(tmp_path).table("lattices", n=7).initial.tolist()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert found == [b"\7" * 500_000]
+    assert peak < 3_000_000
+
+
+def test_unknown_names_list_the_known(tmp_path):
+    fill(tmp_path, [])
+    with pytest.raises(InputError, match="no table 'run'; it has runs, events"):
+        open_results(tmp_path).table("run")
+    with pytest.raises(InputError, match="no column 'Q'; it has member, q"):
+        open_results(tmp_path).table("runs", Q=1)
+
+
+def test_what_is_not_a_result_folder_is_refused(tmp_path):
+    with pytest.raises(InputError, match="no such folder"):
+        open_results(tmp_path / "absent")
+    with pytest.raises(InputError, match=r"no manifest\.json"):
+        open_results(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"format_version": 2, "tables": None}, "written in format 2.*upgrade flarepile"),
+        ({"tables": None}, "damaged"),
+        ({"tables": {"runs": {}}}, "damaged"),
+    ],
+)
+def test_a_newer_or_damaged_manifest_is_refused(tmp_path, change, message):
+    fill(tmp_path, [])
+    path = tmp_path / "manifest.json"
+    path.write_text(json.dumps(json.loads(path.read_text()) | change))
+    with pytest.raises(InputError, match=message):
+        open_results(tmp_path)
+    with pytest.raises(InputError, match=message):
+        fill(tmp_path, [])
