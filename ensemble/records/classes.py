@@ -102,9 +102,7 @@ def _class_column(table: Table) -> int | None:
 
 def is_operational(table: Table, times: Instants) -> Mask:
     """Return which rows are on the old scale: as a `scale` column says, or else the satellite, or else the date."""
-    satellites = table.text(next(iter(table.candidates("satellite")), None))
-    numbers = {cell: _satellite(cell) for cell in set(satellites)}
-    satellite = np.array([numbers[cell] for cell in satellites], dtype=np.int64)
+    satellite = read_satellites(table)
     operational = np.where(satellite > 0, satellite < 16, times < GOES_R_FROM)
     if (column := table.find("scale")) is not None:
         stated = np.array([cell.lower() for cell in table.text(column)], dtype=object)
@@ -112,7 +110,14 @@ def is_operational(table: Table, times: Instants) -> Mask:
     return operational
 
 
+def read_satellites(table: Table) -> NDArray[np.int64]:
+    """Return the number of each row's GOES satellite, or 0."""
+    cells = table.text(next(iter(table.candidates("satellite")), None))
+    numbers = {cell: _satellite(cell) for cell in set(cells)}
+    return np.array([numbers[cell] for cell in cells], dtype=np.int64)
+
+
 def _satellite(cell: str) -> int:
-    """Return a GOES satellite's number, or 0. DONKI names those from 16 by their instrument, EXIS."""
+    """DONKI names the satellites from 16 by a letter and their instrument, EXIS."""
     found = re.search(r"(?i)(?:^|\bG(?:OES|O)?[-_ ]?)(\d\d?)(?!\d)", cell)
     return int(found[1]) if found else 16 * ("EXIS" in cell.upper())

@@ -5,46 +5,44 @@ import json
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
+from numpy.typing import NDArray
 
 from ensemble.errors import InputError
 from ensemble.records import delimited
+from ensemble.records.isolation import decoded
 from ensemble.records.sources import Content, UnrecognisedError, check_rows, check_unpacked
-from ensemble.records.table import Table, from_frame, from_rows
-
-MAX_CELLS = 100_000_000
+from ensemble.records.table import Table, frame_cells, from_rows, numbered
 
 
 def read_table(content: Content, is_header: Callable[[Sequence[str]], bool]) -> Table | None:
     """Return the table in a file, or None for text in which `is_header` accepts no line."""
-    if content.data.startswith(b"PAR1"):
+    if is_parquet(content):
         return _parquet(content)
     if content.text[:1000].lstrip().startswith(("[{", "[[", "[]", "[\n", "[ ", "{")):
         return _json(content)
     return delimited.read(content, is_header)
 
 
-def _check_cells(rows: int, width: int, name: str) -> None:
-    check_rows(rows, name)
-    if rows * width > MAX_CELLS:
-        raise InputError(f"{name}: {rows:,} rows of {width:,} columns, which is past the limit of {MAX_CELLS:,} cells")
+def is_parquet(content: Content) -> bool:
+    """Return whether a file begins as Parquet does."""
+    return content.data.startswith(b"PAR1")
 
 
 def _parquet(content: Content) -> Table:
+    footer = int.from_bytes(content.data[-8:-4], "little")
+    if not content.data.endswith(b"PAR1") or not 0 < footer <= len(content.data) - 12:
+        raise InputError(f"{content.name}: a Parquet file that is cut short, or damaged at its end")
+    cells = decoded(_decode_parquet, content, kind="Parquet", library="fastparquet")
+    return numbered(content.name, *cells, content.options, content.account, unit="row")
+
+
+def _decode_parquet(data: bytes, name: str) -> tuple[list[str], list[NDArray[Any]]]:
     from fastparquet import ParquetFile
 
-    if not content.data.endswith(b"PAR1"):
-        raise InputError(f"{content.name}: a Parquet file that is cut short")
-    try:
-        file = ParquetFile(io.BytesIO(content.data))
-        _check_cells(file.count(), len(file.columns), content.name)
-        check_unpacked(sum(group.total_byte_size for group in file.row_groups), content.name)
-        frame = file.to_pandas()
-    except InputError:
-        raise
-    except Exception as error:  # fastparquet has no error of its own for a damaged file.
-        raise InputError(f"{content.name}: cannot be read as Parquet ({error!r:.100})") from None
-    return from_frame(frame, content.name, content.options, content.account)
+    file = ParquetFile(io.BytesIO(data))
+    check_rows(file.count(), name, len(file.columns))
+    check_unpacked(sum(group.total_byte_size for group in file.row_groups), name)
+    return frame_cells(file.to_pandas())
 
 
 def _json(content: Content) -> Table:
@@ -52,10 +50,9 @@ def _json(content: Content) -> Table:
     if not records:
         raise UnrecognisedError(f"{content.name}: JSON, but with no list of records in it")
     header = list(dict.fromkeys(name for record in records for name in record))
-    _check_cells(len(records), len(header), content.name)
+    check_rows(len(records), content.name, len(header))
     columns = from_rows([tuple(map(record.get, header)) for record in records], len(header))
-    numbers = np.arange(1, len(records) + 1)
-    return Table(content.name, header, columns, numbers, content.options, content.account, unit="record")
+    return numbered(content.name, header, columns, content.options, content.account, unit="record")
 
 
 def _values(content: Content) -> list[Any]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ensemble.errors import InputError
 from ensemble.records.names import NAMES, key
-from ensemble.records.sources import Content
+from ensemble.records.sources import Content, check_rows
 from ensemble.records.table import Table, from_rows
 
 SEPARATORS = (",", ";", "\t", "|")
@@ -63,11 +63,12 @@ def _is_aligned(lines: list[str], width: int) -> bool:
 def below(content: Content, skip: int, separator: str, header: Sequence[str]) -> Table:
     """Return the table that follows the first `skip` lines."""
     header = [name.strip() for name in header]
+    unfinished = content.text.count("\n") + 1
+    check_rows(unfinished - 1 - skip, content.name, len(header))
     numbered = list(_rows(content, skip, separator, header))
     if _has_bare_index(numbered, len(header)):
         header = ["", *header]
     width = len(header)
-    unfinished = content.text.count("\n") + 1
     rows, lines = [], []
     for line, cells in numbered:
         if len(cells) > width and any(map(str.strip, cells[width:])):
@@ -90,6 +91,9 @@ def below(content: Content, skip: int, separator: str, header: Sequence[str]) ->
 def _has_bare_index(numbered: list[tuple[int, tuple[str, ...]]], width: int) -> bool:
     """Return whether each row begins with a number of its own, for which the header has no place."""
     if not numbered or not all(len(cells) == width + 1 and cells[0].strip().isdigit() for _, cells in numbered):
+        return False
+    # Under `step,energy`, the row 0,1,5 is more likely to have a decimal comma.
+    if width <= 2 and all(cells[-1].isdigit() for _, cells in numbered):
         return False
     distinct = len({cells[0] for _, cells in numbered}) > len(numbered) / 2
     return distinct and any(cells[-1].strip() for _, cells in numbered)

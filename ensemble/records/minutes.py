@@ -11,6 +11,8 @@ from ensemble.records.table import Mask
 from ensemble.records.times import EARLIEST, LATEST, Instants
 
 COARSEST_SECONDS = 3600
+UNUSABLE = "skipped, a sample with no time, no flux or a fill value"
+FLAGGED = "skipped, a sample flagged as bad"
 
 
 def cadence(times: Instants) -> float:

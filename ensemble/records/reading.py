@@ -24,7 +24,7 @@ from ensemble.records.part import Part, Rows
 from ensemble.records.record import Record
 from ensemble.records.regions import UNKNOWN
 from ensemble.records.sources import UnrecognisedError, files_in, load
-from ensemble.records.table import from_frame
+from ensemble.records.table import frame_cells, numbered
 from ensemble.records.times import Instants
 
 Source = str | Path | pd.DataFrame
@@ -96,7 +96,8 @@ def _parts(sources: Source | Sequence[Source], options: ReadOptions, account: Ac
         raise InputError("no files to read flares from")
     for index, source in enumerate(listed, 1):
         if isinstance(source, pd.DataFrame):
-            table = from_frame(source, f"DataFrame {index}" if len(listed) > 1 else "DataFrame", options, account)
+            name = f"DataFrame {index}" if len(listed) > 1 else "DataFrame"
+            table = numbered(name, *frame_cells(source), options, account, unit="row")
             cells = [table.header, *map(table.text, range(len(table.header)))]
             yield read_rows(table), hashlib.sha256(repr(cells).encode()).hexdigest()
         elif not isinstance(source, str | os.PathLike):

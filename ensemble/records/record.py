@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ensemble.errors import InputError
+from ensemble.records.account import counted
 
 
 def instants(times: Any) -> NDArray[np.datetime64]:
@@ -83,6 +84,6 @@ def _of_region(flares: pd.DataFrame, region: int) -> pd.DataFrame:
         if number in counts.index:
             return flares[flares["region"].isin([number])]
     if counts.empty:
-        raise InputError(f"region {region} has no flares: none of the {len(flares):,} flares read names its region")
-    busiest = ", ".join(f"{number} ({count} flares)" for number, count in counts.head(5).items())
+        raise InputError(f"region {region} has no flares: no flare in this record names its region")
+    busiest = ", ".join(f"{number} ({counted(count, 'flare')})" for number, count in counts.head(5).items())
     raise InputError(f"region {region} has no flares in this record; the busiest regions are {busiest}")

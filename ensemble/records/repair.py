@@ -6,7 +6,7 @@ import numpy as np
 
 from ensemble.records.spellings import DAY, HOUR
 from ensemble.records.table import Mask, Table
-from ensemble.records.times import Instants, first_known, midnight
+from ensemble.records.times import EARLIEST, LATEST, Instants, first_known, midnight
 
 LONGEST_PHASE = 12 * HOUR
 """A time is moved to another day only if that brings it this near to the time before it."""
@@ -47,7 +47,8 @@ def _repair_row(start: int | None, peak: int | None, end: int | None) -> tuple[l
     if peak is not None and _is_placeholder(start, peak, end):
         peak = None
     if start is not None and peak is not None:
-        outvoted = _follows(peak, end) and not _follows(start, peak) and start // DAY != peak // DAY
+        upheld = _follows(peak, end) or not EARLIEST <= np.datetime64(start, "us") < LATEST
+        outvoted = upheld and not _follows(start, peak) and start // DAY != peak // DAY
         if outvoted and (peak - start) % DAY <= LONGEST_PHASE:
             start = peak - (peak - start) % DAY
             remarks.add(_REDATED)

@@ -31,7 +31,9 @@ def require_flares(table: Table, part: Part) -> Part:
     """Refuse a table none of whose rows is a flare, which says nothing of any time."""
     if len(part.reports):
         return part
-    first = ", ".join(f"{name}={table.text(column)[0]!r:.30}" for column, name in enumerate(table.header[:8]))
+    if not len(table):
+        raise InputError(f"{table.name}: no whole row")
+    first = ", ".join(f"{name!r:.30}: {table.text(column)[0]!r:.30}" for column, name in enumerate(table.header[:8]))
     raise InputError(
         f"{table.name}: no row has both a date and a GOES class that can be read ({table.unit} {table.lines[0]} has "
         f"{first}); name the columns with --column peak=NAME --column goes_class=NAME"

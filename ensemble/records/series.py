@@ -14,6 +14,7 @@ from ensemble.records import delimited
 from ensemble.records.account import Account, counted
 from ensemble.records.classes import MOST_FLUX
 from ensemble.records.containers import read_table
+from ensemble.records.formats import read_fixed
 from ensemble.records.names import is_record_header, key, matches
 from ensemble.records.numerals import number, read_numbers
 from ensemble.records.options import DEFAULTS, ReadOptions
@@ -39,13 +40,17 @@ class EnergySeries:
 
 
 def is_series(source: str | Path, options: ReadOptions = DEFAULTS) -> bool:
-    """Return whether a source is an energy series, sound or not, and not flares or X-ray flux."""
+    """Return whether a source is an energy series, and not flares or X-ray flux.
+
+    Its values are not checked. A file that is missing, or too damaged to tell, raises `InputError`.
+    """
     if files_in(source) is not None:
         return False
     if "energy" in options.columns:
         return True
     try:
-        table = _table(load(source, options, Account()))
+        content = load(source, options, Account())
+        table = None if read_fixed(content) else _table(content)
     except UnrecognisedError:
         return False
     if table is None or is_record_header(table.header, options.columns):
@@ -102,7 +107,7 @@ def _is_number(cell: str) -> bool:
 
 
 def _unnamed(content: Content) -> Table | None:
-    """Return a table that is known only by its rows, which end in numbers. It may have no header."""
+    """Return one or two columns that are known only by their rows, which end in numbers. There may be no header."""
     lines = [(index, line) for index, line in enumerate(delimited.head(content)) if line.strip(" ,;\t")]
     separators = [";", "\t", "", ",", " "]
     # In lines such as 12,5 the comma is a decimal one, unless what stands before it counts up.
@@ -117,12 +122,13 @@ def _unnamed(content: Content) -> Table | None:
             continue
         width = Counter(len(cells) for _, cells in numeric).most_common(1)[0][0]
         first = next(at for at, cells in numeric if len(cells) == width)
-        if (width > 1) != bool(separator) or 2 * len(numeric) <= len(rows) - first or first > 20:
+        if width != 1 + bool(separator) or 2 * len(numeric) <= len(rows) - first or first > 20:
             continue
+        if rows[first][1] == ["", "0"]:  # The header that pandas gives a Series with no name.
+            return delimited.below(content, rows[first][0] + 1, separator, ["", ""])
         if first and len(header := delimited.split(lines[first - 1][1].lstrip("# "), separator)) >= width:
             return delimited.below(content, rows[first][0], separator, header)
-        if width <= 2:
-            return delimited.below(content, rows[first][0], separator, [""] * width)
+        return delimited.below(content, rows[first][0], separator, [""] * width)
     return None
 
 

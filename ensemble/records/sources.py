@@ -23,6 +23,7 @@ from ensemble.text import decode, read_bytes
 MAX_BYTES = 200_000_000
 MAX_FILES = 50_000
 MAX_ROWS = 5_000_000
+MAX_CELLS = 50_000_000
 SILENCE_SECONDS = 30
 DOWNLOAD_SECONDS = 600
 
@@ -65,8 +66,10 @@ class Content:
         return text
 
 
-def check_rows(count: int, name: str) -> None:
-    """Refuse an input with too many rows."""
+def check_rows(count: int, name: str, width: int = 1) -> None:
+    """Refuse an input with too many rows, or too many cells."""
+    if count * width > MAX_CELLS:
+        raise InputError(f"{name}: {count:,} rows of {width:,} columns, which is past the limit of {MAX_CELLS:,} cells")
     if count > MAX_ROWS:
         raise InputError(f"{name}: {count:,} rows, which is past the limit of {MAX_ROWS:,}; split it")
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -67,7 +68,10 @@ class Table:
         cells = self.columns[column]
         if cells.dtype.kind != "O":
             cells = cells.astype(str)
-        stripped = [cell.strip() if type(cell) is str else _as_text(cell) for cell in cells.tolist()]
+        try:
+            stripped = list(map(str.strip, cells.tolist()))
+        except TypeError:
+            stripped = list(map(_as_text, cells.tolist()))
         return list(map(_BLANK.get, stripped, stripped))
 
     def where(self, keep: Mask) -> "Table":
@@ -98,12 +102,20 @@ def _as_text(cell: Any) -> str:
 
 def from_rows(rows: Sequence[Sequence[Any]], width: int) -> list[NDArray[Any]]:
     """Turn rows of equal length into columns."""
-    return [np.fromiter((row[column] for row in rows), object, len(rows)) for column in range(width)]
+    return [np.fromiter(map(itemgetter(column), rows), object, len(rows)) for column in range(width)]
 
 
-def from_frame(frame: pd.DataFrame, name: str, options: ReadOptions, account: Account) -> Table:
-    """Return a DataFrame as a table, with its index as columns if that has names or holds times."""
-    check_rows(len(frame), name)
+def numbered(
+    name: str, header: list[str], columns: list[NDArray[Any]], options: ReadOptions, account: Account, *, unit: str
+) -> Table:
+    """Return a table whose rows are counted from 1, as it has no lines."""
+    length = len(columns[0]) if columns else 0
+    check_rows(length, name, len(columns))
+    return Table(name, header, columns, np.arange(1, length + 1), options, account, unit)
+
+
+def frame_cells(frame: pd.DataFrame) -> tuple[list[str], list[NDArray[Any]]]:
+    """Return a DataFrame's header and columns, with its index among them if that has names or holds times."""
     header = [str(label) for label in frame.columns]
     columns: list[pd.Series | pd.Index] = [frame.iloc[:, column] for column in range(len(header))]
     for level in reversed(range(frame.index.nlevels)):
@@ -111,7 +123,7 @@ def from_frame(frame: pd.DataFrame, name: str, options: ReadOptions, account: Ac
         if str(index.name) not in header and (index.name is not None or isinstance(index, pd.DatetimeIndex)):
             header.insert(0, "" if index.name is None else str(index.name))
             columns.insert(0, index)
-    return Table(name, header, list(map(_cells, columns)), np.arange(1, len(frame) + 1), options, account, unit="row")
+    return header, list(map(_cells, columns))
 
 
 def _cells(values: "pd.Series | pd.Index") -> NDArray[Any]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from ensemble.records import delimited
-from ensemble.records.containers import read_table
+from ensemble.records.containers import is_parquet, read_table
 from ensemble.records.formats import (
     donki,
     flare_table,
@@ -33,14 +33,20 @@ _HINT = (
 
 def read_content(content: Content) -> Part:
     """Recognise a file by its content, and read it."""
-    for read in BINARY_FORMATS if content.data.startswith(b"PAR1") else BINARY_FORMATS + TEXT_FORMATS:
-        if part := read(content):
-            return part
+    if part := next(filter(None, (read(content) for read in BINARY_FORMATS)), None) or read_fixed(content):
+        return part
     table = read_table(content, lambda header: is_record_header(header, content.options.columns))
     if table is None:
         first = next((line.strip() for line in delimited.head(content) if line.strip()), "")
         raise UnrecognisedError(f"{content.name}: not a flare list or X-ray flux; it begins {first!r:.200}. {_HINT}")
     return read_rows(table)
+
+
+def read_fixed(content: Content) -> Part | None:
+    """Read a file that is in one of the text formats that are not tables."""
+    if is_parquet(content):
+        return None
+    return next(filter(None, (read(content) for read in TEXT_FORMATS)), None)
 
 
 def read_rows(table: Table) -> Part:

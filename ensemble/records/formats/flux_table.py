@@ -5,11 +5,12 @@ import re
 import numpy as np
 
 from ensemble.errors import InputError
-from ensemble.records.classes import MOST_FLUX, is_operational
-from ensemble.records.minutes import COARSEST_SECONDS, cadence, check_some, is_usable, minute_means
+from ensemble.records.classes import MOST_FLUX, is_operational, read_satellites
+from ensemble.records.minutes import COARSEST_SECONDS, FLAGGED, UNUSABLE, cadence, check_some, is_usable, minute_means
 from ensemble.records.names import has_unnamed_index, key
 from ensemble.records.numerals import read_numbers
 from ensemble.records.part import MINUTE_MEAN, Part
+from ensemble.records.sources import check_rows
 from ensemble.records.table import Mask, Table
 from ensemble.records.times import Instants, read_times
 
@@ -35,15 +36,14 @@ def read(table: Table) -> Part | None:
     table.check_readable(column, unreadable | (flux >= MOST_FLUX), "flux", "an X-ray flux in W/m²")
     seconds = _check_cadence(table, times)
     usable = is_usable(times, flux)
-    table.note("skipped, a sample with no time, no flux or a fill value", ~usable)
+    table.note(UNUSABLE, ~usable)
     flagged = usable & _flagged(table, seconds)
-    table.note("skipped, a sample flagged as bad", flagged)
+    table.note(FLAGGED, flagged)
 
     # sunpy gives quality flags only for the netCDF files, all of which are on the GOES-R scale.
     operational = is_operational(table, times) & (table.find("xrsb_quality") is None)
-    satellites = np.unique(table.text(next(iter(table.candidates("satellite")), None)), return_inverse=True)[1]
-    series = np.where(usable & ~flagged, 2 * satellites + operational, -1)
-    groups = [series == label for label in np.unique(series[series >= 0])[:100]]
+    series = np.where(usable & ~flagged, 2 * read_satellites(table) + operational, -1)
+    groups = [series == label for label in np.unique(series[series >= 0])]
     means = [minute_means(times[rows], flux[rows], bool(operational[rows][0]), seconds) for rows in groups]
     minutes = check_some(np.concatenate([np.empty(0, MINUTE_MEAN), *means]), table.name)
     return Part(table.name, "X-ray flux table", len(table), table.unit, minutes=minutes)
@@ -81,6 +81,7 @@ def _check_cadence(table: Table, times: Instants) -> float:
                 f"{table.name}: X-ray flux needs evenly spaced samples, at least one an hour; "
                 "if these rows are flares, name the column of their times with --column peak=NAME"
             )
+        check_rows(round(len(table) * seconds / 60), f"{table.name}, as minutes")
         table.account.say(
             f"warning: {table.name} has a sample every {seconds / 60:.0f} minutes, "
             "so short flares are missed, and the rest come out too weak"

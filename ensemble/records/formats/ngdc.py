@@ -34,7 +34,8 @@ def read(content: Content) -> Part | None:
         starts = [0, *(found.start() for found in _RECORD.finditer(line, 60))]
         for start, stop in zip(starts, [*starts[1:], len(line)], strict=True):
             record = line[start:stop]
-            if _RECORD.match(record) and not (number == unfinished and len(record) in _MID_FIELD):
+            is_cut = number == unfinished and stop == len(line) and len(record) in _MID_FIELD
+            if _RECORD.match(record) and not is_cut:
                 rows.append(_fields(record.ljust(86)))
                 lines.append(number)
             elif record.strip():

@@ -1,60 +1,53 @@
-"""What the netCDF and FITS files of the GOES X-ray sensor share: sunpy reads them, from a file on disk."""
+"""What the netCDF and FITS files of the GOES X-ray sensor share: sunpy reads them."""
 
 import tempfile
-import warnings
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ensemble.errors import InputError
-from ensemble.records.minutes import cadence, check_some, is_usable, minute_means
+from ensemble.records.isolation import decoded
+from ensemble.records.minutes import FLAGGED, UNUSABLE, cadence, check_some, is_usable, minute_means
 from ensemble.records.part import Part
 from ensemble.records.sources import Content
 from ensemble.records.table import Mask
+from ensemble.records.times import Instants
 
 
-@contextmanager
-def on_disk(content: Content, kind: str, suffix: str) -> Iterator[Path]:
-    """Yield a copy of the content on disk, and turn what the libraries raise meanwhile into a clear error."""
-    with warnings.catch_warnings(), ExitStack() as stack:
-        # sunpy warns of plotting packages that are missing, and of leap seconds.
-        warnings.simplefilter("ignore")
-        try:
-            import sunpy.timeseries  # noqa: F401
-            from astropy.utils import iers
-        except ImportError as error:
-            need = f"reading {kind} needs the goes extra ({error}): pip install 'flarepile[goes]'"
-            raise InputError(f"{content.name}: {need}") from None
-        # Left to itself, astropy would fetch a table of leap seconds, which these files do not count.
-        stack.enter_context(iers.conf.set_temp("auto_download", False))
-        folder = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
-        path = Path(folder, f"xrs{suffix}")
-        path.write_bytes(content.data)
-        try:
-            yield path
-        except InputError:
-            raise
-        except Exception as error:  # A damaged file fails in sunpy, astropy or HDF5, with errors of every type.
-            cause = " ".join(str(error).replace(str(path), content.name).split())
-            raise InputError(f"{content.name}: cannot be read as GOES XRS {kind} ({cause:.200})") from None
+class Samples(NamedTuple):
+    """The long channel of a file."""
+
+    times: Instants
+    flux: NDArray[np.float64]
+    flagged: Mask
 
 
-def samples(path: Path) -> pd.DataFrame:
+def sunpy_frame(data: bytes, suffix: str) -> pd.DataFrame:
     """Return sunpy's table of a file: `xrsb`, and for netCDF `xrsb_quality`, by time."""
+    from astropy.utils import iers
     from sunpy.timeseries import TimeSeries
 
-    return TimeSeries(path, source="XRS").to_dataframe()
+    # Left to itself, astropy would fetch a table of leap seconds, which these files do not count.
+    with iers.conf.set_temp("auto_download", False), tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        path = Path(folder, f"xrs{suffix}")
+        path.write_bytes(data)
+        return TimeSeries(path, source="XRS").to_dataframe()
 
 
-def flux_part(content: Content, kind: str, frame: pd.DataFrame, flagged: Mask, operational: bool) -> Part:
+def flux_part(content: Content, decoder: Callable[[bytes, str], Samples], kind: str, operational: bool) -> Part:
     """Return the one-minute means of the samples that are neither fill values nor flagged."""
-    times, flux = frame.index.to_numpy().astype("M8[us]"), frame["xrsb"].to_numpy(np.float64)
+    try:
+        times, flux, flagged = decoded(decoder, content, kind=f"a {kind}", library="sunpy.timeseries")
+    except ImportError as error:
+        need = f"reading a {kind} needs sunpy ({error}): pip install 'flarepile[goes]'"
+        raise InputError(f"{content.name}: {need}") from None
     usable = is_usable(times, flux)
-    for what, rows in {"with no time, no flux or a fill value": ~usable, "flagged as bad": usable & flagged}.items():
-        content.account.add(f"skipped, a sample {what}", content.name, "sample", np.flatnonzero(rows) + 1)
+    content.account.add(UNUSABLE, content.name, "sample", np.flatnonzero(~usable) + 1)
+    content.account.add(FLAGGED, content.name, "sample", np.flatnonzero(usable & flagged) + 1)
     good = usable & ~flagged
     minutes = minute_means(times[good], flux[good], operational, min(cadence(times), 60))
-    return Part(content.name, f"GOES XRS {kind} file", len(frame), "sample", minutes=check_some(minutes, content.name))
+    return Part(content.name, kind, len(times), "sample", minutes=check_some(minutes, content.name))

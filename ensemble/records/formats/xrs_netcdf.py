@@ -1,5 +1,6 @@
 """NCEI's netCDF-4 files of X-ray flux: reprocessed for GOES 15 and earlier, and so all on the GOES-R scale."""
 
+import io
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ensemble.records.formats.xrs import flux_part, on_disk, samples
+from ensemble.records.formats.xrs import Samples, flux_part, sunpy_frame
 from ensemble.records.part import Part
 from ensemble.records.sources import Content, UnrecognisedError, check_rows
 from ensemble.records.table import Mask
@@ -20,20 +21,23 @@ def read(content: Content) -> Part | None:
     """Read the long channel, with its flags as the file itself defines them."""
     if not content.data.startswith(b"\x89HDF"):
         return None
-    with on_disk(content, "netCDF", ".nc") as path:
-        import h5netcdf
+    return flux_part(content, _decode, "GOES XRS netCDF file", operational=False)
 
-        with h5netcdf.File(path, "r") as file:
-            variables = file.variables
-            flags = next((variables[name] for name in _FLAGS if name in variables), None)
-            if flags is None or not any(name in variables for name in _FLUXES):
-                raise UnrecognisedError(f"{content.name}: netCDF, but not GOES X-ray flux with its quality flags")
-            check_rows(max(int(np.prod(variable.shape[:1])) for variable in variables.values()), content.name)
-            meanings = dict(flags.attrs)
-            times = _times(variables["time"])
-        frame = samples(path).set_axis(times)
-        flagged = ~_is_good(frame["xrsb_quality"].to_numpy(np.float64), meanings)
-    return flux_part(content, "netCDF", frame, flagged, operational=False)
+
+def _decode(data: bytes, name: str) -> Samples:
+    import h5netcdf
+
+    with h5netcdf.File(io.BytesIO(data), "r") as file:
+        variables = file.variables
+        flags = next((variables[flag] for flag in _FLAGS if flag in variables), None)
+        if flags is None or not any(flux in variables for flux in _FLUXES):
+            raise UnrecognisedError(f"{name}: netCDF, but not GOES X-ray flux with its quality flags")
+        check_rows(max(int(np.prod(variable.shape[:1])) for variable in variables.values()), name)
+        meanings = dict(flags.attrs)
+        times = _times(variables["time"])
+    frame = sunpy_frame(data, ".nc").set_axis(times)
+    good = _is_good(frame["xrsb_quality"].to_numpy(np.float64), meanings)
+    return Samples(times.to_numpy().astype("M8[us]"), frame["xrsb"].to_numpy(np.float64), ~good)
 
 
 def _times(variable: Any) -> pd.DatetimeIndex:

@@ -1,0 +1,42 @@
+import pandas as pd
+import pytest
+
+from ensemble.errors import InputError
+from ensemble.records import read_record
+from tests.ensemble.records.typed import CATALOGUE, FLARES, account, brief, spans, swpc
+
+
+def test_a_table_covers_the_days_from_its_first_flare_to_its_last(read):
+    assert spans(read(CATALOGUE)) == [("2014-10-09 00:00", "2014-10-25 00:00")]
+
+
+def test_covered(read):
+    record = read(swpc("2019 02 02"), swpc("2019 02 04"))
+    edges = ["2019-02-01 00:00", "2019-02-02 06:00", "2019-02-03 12:00", "2019-02-04 00:00", "2019-02-07 00:00"]
+    assert record.covered_fraction(edges) == pytest.approx([6 / 30, 18 / 30, 0, 1 / 3])
+    assert record.covered(edges).tolist() == [False, True, False, False]
+    assert record.select(start="2020").covered(edges).tolist() == [False] * 4
+
+
+def test_select(read):
+    record = read(CATALOGUE)
+    part = record.select(start="2014-10-22 14:28", end=pd.Timestamp("2014-10-24 09:48+02:00"))
+    assert brief(part.flares) == FLARES[1:2]
+    assert spans(part) == [("2014-10-22 14:28", "2014-10-24 07:48")]
+    assert brief(record.select(region=12192).flares) == brief(record.select(region=2192).flares) == FLARES[1:2]
+
+
+def test_a_region_without_flares(read):
+    with pytest.raises(InputError, match=r"region 12673 has no flares.*busiest regions are 12182 \(1 flare\), 12192"):
+        read(CATALOGUE).select(region=12673)
+    with pytest.raises(InputError, match="names its region"):
+        read("peak,class\n2014-10-24 10:00,C1.0\n").select(region=12673)
+
+
+@pytest.mark.parametrize(("spacing", "warned"), [("4h", True), ("2D", False)])
+def test_a_gap_is_suspicious_only_amid_many_flares(spacing, warned):
+    peaks = pd.date_range("2012-03-01", "2012-05-01", freq=spacing)
+    peaks = peaks[(peaks <= "2012-03-23") | (peaks >= "2012-04-02")]
+    record = read_record(pd.DataFrame({"peak": peaks, "class": "C1.0"}))
+    assert ("suspicious gap" in account(record)) == ("10 days after 2012-03-23 00:00" in account(record)) == warned
+    assert len(record.coverage) == 1
