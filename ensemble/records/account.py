@@ -49,4 +49,4 @@ def some(items: list[str], most: int = 5) -> str:
 
 def counted(count: int, noun: str) -> str:
     """Return `1 flare` or `2,171 flares`."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
