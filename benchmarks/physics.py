@@ -12,7 +12,7 @@ from pathlib import Path
 
 from ensemble import open_results
 
-LENGTHS = (20_000_000, 200_000_000)
+LENGTHS = (10_000_000, 100_000_000)
 SIZE = 16
 """A small lattice has the most avalanches a second, which is the hard case for memory."""
 

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from ensemble.errors import InputError
 from ensemble.figures.canvas import BLUE, GREEN, ORANGE, VERMILION, canvas
 from ensemble.store import Results
+from ensemble.tables import unpacked_lattice
 from ensemble.validation.paper import PLATEAU, TRANSIENT
 
 _SECTIONS = (("a", 0.2, ORANGE), ("b", 0.45, GREEN), ("c", 0.7, VERMILION), ("d", 1.0, "black"))
@@ -29,7 +30,7 @@ def growth(results: Results) -> Figure:
 
     for name, share, colour in _SECTIONS:
         leg = legs.iloc[round(share * (len(legs) - 1))]
-        state = np.frombuffer(leg["lattice"], "<f8").reshape(size, size)
+        state = unpacked_lattice(leg["lattice"], size)
         section = state[size // 2]
         sections.plot(np.linspace(0, 1, size), section, color=colour)
         curve.plot(leg["time"], np.square(state).sum(), "o", color=colour)

@@ -9,6 +9,7 @@ import numpy as np
 from distributed import Client
 
 from ensemble.store import Results, Rows, Schema
+from ensemble.tables import unpacked_lattice
 from ensemble.validation.plan import Plan
 from ensemble.work import Task
 from model.arrays import Floats
@@ -49,7 +50,7 @@ def tasks(plan: Plan, saved: Results, client: Client) -> Iterator[Task]:
     place = Place(0, np.zeros((size, size)), Driver.named(plan.seed, "cold start"))
     if first:
         last = legs.loc[first - 1].to_dict()
-        state = np.frombuffer(last["lattice"], "<f8").reshape(size, size)
+        state = unpacked_lattice(last["lattice"], size)
         place = Place(first * SAMPLES_PER_LEG * _stride(plan), state, Driver(place.driver.key, int(last["position"])))
     before: object = place, None
     for leg, unit in list(enumerate(units(plan)))[first:]:

@@ -54,4 +54,5 @@ def validate(
     note(
         "The paper gives no fit ranges, and its count of avalanches is an upper bound. Our ranges follow a fixed rule."
     )
+    note("Waits are whole steps, so the slope of their distribution is steeper than 1 / mean wait.")
     note(f"The tables and the PNG figures are in {out}.")
