@@ -1,0 +1,150 @@
+"""The tables that say how forecasts verified, and the verdict on the lattice."""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ensemble.forecasts.cases import TARGET, target_columns
+from model import verification
+from model.arrays import Booleans, Floats, Integers
+from model.forecasting.history import DAY, TARGETS
+from model.forecasting.references import ROTATION
+from model.verification import Estimate, brier_skill
+
+PAIRS = (("flarepile", "no-lattice"), ("avalanche", "loading"), ("flarepile", "outside"))
+HEADLINE = {"flare_class": "M", "horizon_hours": 24}
+
+
+def _estimated(*names: str) -> dict[str, str]:
+    return {name + end: "float64" for name in names for end in ("", "_low", "_high")}
+
+
+_COUNTS = {"cases": "int64", "events": "int64"}
+SCHEMAS = {
+    "scores": {"method": "str", **TARGET, **_COUNTS, "brier": "float64", "threshold": "float64"}
+    | _estimated("bss", "bss_training", "tss", "roc_area", "reliability"),
+    "reliability": {"method": "str", **TARGET, "bin_low": "float64", "bin_high": "float64", "cases": "int64"}
+    | {"forecast": "float64"}
+    | _estimated("observed"),
+    "differences": {"method": "str", "against": "str", **TARGET, **_COUNTS}
+    | {"bss": "float64", "against_bss": "float64"}
+    | _estimated("difference"),
+}
+
+
+class _Sample(NamedTuple):
+    """The cases of one class and horizon that have an outcome and a probability from each of some methods."""
+
+    target: tuple[int, ...]
+    labels: dict[str, Any]
+    probabilities: list[Floats]
+    occurred: Booleans
+    resamples: Floats
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return {"cases": len(self.occurred), "events": int(self.occurred.sum())}
+
+
+class Verified:
+    """Forecasts (case, class, horizon) by method, with their outcomes. NaN marks what is missing from either."""
+
+    def __init__(self, issued: Integers, forecasts: Mapping[str, Floats], outcomes: Floats) -> None:
+        self._issued, self._forecasts, self._outcomes = issued, forecasts, outcomes
+        self._resamples = lru_cache(maxsize=4)(partial(verification.block_resamples, block=ROTATION // DAY))
+
+    def scores(self, thresholds: Mapping[str, Floats], climatology: Floats) -> pd.DataFrame:
+        """Return the scores of the methods that have `thresholds`. Those and `climatology` come from training."""
+        rows = []
+        for method, threshold in thresholds.items():
+            for sample in self._samples(method):
+                scores: dict[str, Callable[..., Floats]] = {
+                    "bss": brier_skill,
+                    "bss_training": partial(brier_skill, reference=climatology[sample.target]),
+                    "tss": partial(verification.true_skill, threshold=threshold[sample.target]),
+                    "roc_area": verification.roc_area,
+                    "reliability": lambda *cases: verification.reliability(*cases).error,
+                }
+                cases = sample.probabilities[0], sample.occurred
+                row = {"method": method, **sample.labels, **sample.counts, "threshold": threshold[sample.target]}
+                for name, score in scores.items():
+                    row |= _columns(name, verification.estimate(score, *cases, sample.resamples))
+                rows.append(row | {"brier": float(verification.brier_score(*cases))})
+        return pd.DataFrame(rows, columns=list(SCHEMAS["scores"]))
+
+    def reliability(self) -> pd.DataFrame:
+        """Return the points of each method's reliability diagram. Empty bins are left out."""
+        rows = []
+        for method in self._forecasts:
+            for sample in self._samples(method):
+                cases = sample.probabilities[0], sample.occurred
+                table, resampled = (verification.reliability(*cases, each) for each in (None, sample.resamples))
+                for index in np.flatnonzero(table.cases):
+                    row = {"method": method, **sample.labels, "cases": int(table.cases[index])}
+                    row |= {"bin_low": table.edges[index], "bin_high": table.edges[index + 1]}
+                    observed = Estimate.of(table.observed[index], resampled.observed[:, index])
+                    rows.append(row | {"forecast": table.forecast[index]} | _columns("observed", observed))
+        return pd.DataFrame(rows, columns=list(SCHEMAS["reliability"]))
+
+    def differences(self) -> pd.DataFrame:
+        """Return the paired differences in Brier skill score, each on the days that both its methods have."""
+        rows = []
+        for method, against in (pair for pair in PAIRS if self._forecasts.keys() >= set(pair)):
+            for sample in self._samples(method, against):
+                first, second = sample.probabilities
+                row = {"method": method, "against": against, **sample.labels, **sample.counts}
+                row["bss"], row["against_bss"] = (float(brier_skill(each, sample.occurred)) for each in (first, second))
+                gain = verification.difference(brier_skill, first, second, sample.occurred, sample.resamples)
+                rows.append(row | _columns("difference", gain))
+        return pd.DataFrame(rows, columns=list(SCHEMAS["differences"]))
+
+    def _samples(self, *methods: str) -> Iterator[_Sample]:
+        for index, target in enumerate(np.ndindex(TARGETS)):
+            labels = {name: values[index] for name, values in target_columns().items()}
+            outcome, probabilities = self._outcomes[:, *target], [self._forecasts[each][:, *target] for each in methods]
+            known = np.isfinite(outcome + sum(probabilities))
+            if known.any():
+                # Whole days are resampled, so regions that share a day stay together.
+                days, day = np.unique(self._issued[known], return_inverse=True)
+                resamples = self._resamples(len(days))[:, day]
+                yield _Sample(target, labels, [each[known] for each in probabilities], outcome[known] > 0, resamples)
+
+
+def _columns(name: str, found: Estimate) -> dict[str, float]:
+    return {name: found.value, f"{name}_low": found.low, f"{name}_high": found.high}
+
+
+def interval(row: Any, name: str, style: str = ".2f") -> str:
+    """Return a row's figure with its interval, as `0.34 (0.26 to 0.41)`."""
+    value, low, high = (row[name + end] for end in ("", "_low", "_high"))
+    if not np.isfinite(value):
+        return "undefined"
+    return (
+        f"{value:{style}} ({low:{style}} to {high:{style}})" if np.isfinite(low) else f"{value:{style}} (no interval)"
+    )
+
+
+def lattice_verdict(differences: pd.DataFrame, weight: float) -> str:
+    """Say what the lattice adds, from the table of differences and the avalanche filter's weight in the blend.
+
+    Which of two nearly equal filters a blend takes is partly luck. So a gain is the lattice's only if the filter
+    with a lattice also beats the one without.
+    """
+    headline = differences[differences[list(HEADLINE)].eq(pd.Series(HEADLINE)).all(axis=1)].set_index("against")
+    pairs = [headline.loc[against] for against in ("no-lattice", "loading")]
+    if weight == 0:
+        verdict = "adds nothing: the best blend in training gave it no weight"
+    elif all(pair["difference_low"] > 0 for pair in pairs):
+        verdict = "adds skill"
+    elif all(pair["difference_high"] < 0 for pair in pairs):
+        verdict = "takes skill away"
+    else:
+        verdict = "adds nothing that can be told from chance"
+    blend, alone = (interval(pair, "difference", "+.4f") for pair in pairs)
+    return (
+        f"The lattice {verdict}. For M in 24 h, the Brier skill score with it less that without it is {blend} "
+        f"for the blend, and {alone} for the filter alone."
+    )
