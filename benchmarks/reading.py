@@ -15,7 +15,7 @@ import pandas as pd
 
 from ensemble.records import read_flares
 
-ROWS, COPIES, REPEATS = 17_466, 10, 7
+ROWS, COPIES, REPEATS = 17_466, 10, 5
 TIMES = ["start_time", "peak_time", "end_time"]
 
 
@@ -43,19 +43,19 @@ def main() -> None:
     catalogue = pd.read_csv(sys.argv[1], index_col=0, parse_dates=TIMES) if len(sys.argv) > 1 else drawn()
     with tempfile.TemporaryDirectory() as folder:
         tables = {Path(folder, "short.csv"): catalogue, Path(folder, "long.csv"): lengthened(catalogue)}
-        seconds: dict[Path, list[float]] = {path: [] for path in tables}
+        seconds: dict[Path, list[tuple[float, float]]] = {path: [] for path in tables}
         for path, table in tables.items():
             table.to_csv(path)
         flares = {}
         for path in [*tables] * REPEATS:
-            began = time.perf_counter()
+            wall, cpu = time.perf_counter(), time.process_time()
             flares[path] = len(read_flares(path))
-            seconds[path].append(time.perf_counter() - began)
-    for path, table in tables.items():
-        spread = f"{min(seconds[path]):.2f}-{max(seconds[path]):.2f}"
-        print(f"{len(table):7,} rows, {flares[path]:7,} flares: {np.median(seconds[path]):.2f} s ({spread})")
-    short, long = (np.median(times) for times in seconds.values())
-    print(f"{COPIES} times the rows take {long / short:.1f} times as long")
+            seconds[path].append((time.perf_counter() - wall, time.process_time() - cpu))
+    short, long = medians = [np.median(times, axis=0) for times in seconds.values()]
+    for (path, table), (wall, cpu) in zip(tables.items(), medians, strict=True):
+        print(f"{len(table):7,} rows, {flares[path]:7,} flares: {wall:.2f} s, {cpu:.2f} s of CPU")
+    wall, cpu = long / short
+    print(f"{COPIES} times the rows take {wall:.1f} times as long, and {cpu:.1f} times the CPU")
 
 
 if __name__ == "__main__":
