@@ -30,16 +30,19 @@ class HangError(AttemptError):
     """A task's function ran for too long."""
 
 
-def attempt(function: Callable[..., Any], timeout: float | None, isolated: bool, *args: Any) -> Any:
-    """Return `function(*args)`. An `isolated` call gets a process of its own, so that it can harm no other task."""
+def attempt(function: Callable[..., Any], timeout: float | None, isolated: bool, *args: Any) -> bytes:
+    """Return `function(*args)`, pickled, since Dask would look through every list in it at each hop.
+
+    An `isolated` call gets a process of its own, so that it can harm no other task.
+    """
     if isolated:
         return _in_process(function, args, timeout)
     return _called(function, args) if timeout is None else _in_thread(function, args, timeout)
 
 
-def _called(function: Callable[..., Any], args: tuple[Any, ...]) -> Any:
+def _called(function: Callable[..., Any], args: tuple[Any, ...]) -> bytes:
     try:
-        return function(*args)
+        return cloudpickle.dumps(function(*args))
     except BaseException as error:  # SystemExit too, which would otherwise end the worker
         frames = error.__traceback__.tb_next if error.__traceback__ else None
         text = "".join(traceback.format_exception(type(error), error, frames))
@@ -50,8 +53,8 @@ def _overdue(stack: str, timeout: float | None) -> HangError:
     return HangError(f"{stack}TimeoutError: still running after {timeout:g} s\n")
 
 
-def _in_thread(function: Callable[..., Any], args: tuple[Any, ...], timeout: float) -> Any:
-    outcome: Future[Any] = Future()
+def _in_thread(function: Callable[..., Any], args: tuple[Any, ...], timeout: float) -> bytes:
+    outcome: Future[bytes] = Future()
 
     def call() -> None:
         try:
@@ -77,7 +80,7 @@ def _in_thread(function: Callable[..., Any], args: tuple[Any, ...], timeout: flo
     raise _overdue("Traceback (most recent call last):\n" + "".join(traceback.format_stack(frame)), timeout)
 
 
-def _in_process(function: Callable[..., Any], args: tuple[Any, ...], timeout: float | None) -> Any:
+def _in_process(function: Callable[..., Any], args: tuple[Any, ...], timeout: float | None) -> bytes:
     limit = get_worker().memory_manager.memory_limit
     with tempfile.TemporaryDirectory(prefix="flarepile-") as name:
         call, result, log = (Path(name) / part for part in ("call", "result", "log"))
@@ -121,8 +124,8 @@ def _serve() -> None:
     if timeout is not None:
         faulthandler.dump_traceback_later(timeout, exit=True)
     try:
-        value = _called(function, args)
+        value: bytes | AttemptError = _called(function, args)
     except AttemptError as error:
         value = error
     faulthandler.cancel_dump_traceback_later()
-    result.write_bytes(cloudpickle.dumps(value))
+    result.write_bytes(pickle.dumps(value))

@@ -1,6 +1,7 @@
 """Keeps a bounded number of tasks on a cluster, and tries again those that fail."""
 
 import asyncio
+import pickle
 import time
 import traceback
 import uuid
@@ -124,7 +125,7 @@ class Dispatcher:
     async def _fetch(self, job: _Job, future: Future) -> None:
         # Fetching waits for as long as a value lost with its worker takes to compute again, so it is done aside.
         try:
-            self._landed.put((job, await self._client.gather(future), None))
+            self._landed.put((job, pickle.loads(await self._client.gather(future)), None))
         except (Exception, asyncio.CancelledError) as error:
             self._landed.put((job, None, error))
 

@@ -60,15 +60,13 @@ def complete(
 
     def keep(finished: Finished) -> None:
         nonlocal failed
-        if finished.failure is None:
-            store.add(finished.unit, finished.value)
-            if on_result:
-                on_result(finished.unit, finished.value)
-        else:
-            store.fail(finished.unit, finished.failure)
+        if failure := finished.failure or _added_or_why_not(store, finished):
+            store.fail(finished.unit, failure)
             failed += 1
             if failed <= MAX_FAILURES_SHOWN:
-                display.say(f"{finished.unit} failed: {finished.failure.strip().splitlines()[-1]}")
+                display.say(f"{finished.unit} failed: {failure.strip().splitlines()[-1]:.300}")
+        elif on_result:
+            on_result(finished.unit, finished.value)
 
     def wind_up() -> None:
         for finished in dispatcher.close():
@@ -110,6 +108,15 @@ def complete(
             cause = "the connection to the Dask scheduler was lost" if connection.lost else error
             raise RunError(f"{cause}\nWhat was finished is saved, and the same command resumes.") from None
     return Outcome(len(store.done), failed)
+
+
+def _added_or_why_not(store: Store, finished: Finished) -> str | None:
+    """Add a result to the store, or say why its rows do not fit the tables."""
+    try:
+        store.add(finished.unit, finished.value)
+    except ValueError as error:
+        return f"ValueError: {error}"
+    return None
 
 
 @contextmanager

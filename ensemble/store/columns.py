@@ -24,6 +24,7 @@ DTYPES = {
     "bytes": "object",
     "datetime": "datetime64[us, UTC]",  # fastparquet writes seconds as 1970
 }
+_OBJECTS = ("Int64", "boolean", "str", "bytes")
 _POINTER = 8
 
 
@@ -46,31 +47,37 @@ def to_columns(table: str, schema: Schema, rows: Rows) -> Columns:
 
 
 def _array(kind: str, values: Any) -> np.ndarray:
-    if kind in ("str", "bytes"):
-        return _strings(str if kind == "str" else bytes, values)
-    if kind in ("Int64", "boolean"):
-        return pd.array(values, dtype=kind).to_numpy(dtype=object, na_value=None)
+    if kind in _OBJECTS:
+        # Columns repeat a few values many times, so each distinct one is checked once.
+        values = values.tolist() if hasattr(values, "tolist") else values
+        kept = {value: _object(kind, value) for value in set(values)}
+        return np.array([kept.get(value) for value in values], dtype=object)
     if kind == "datetime":
         return pd.DatetimeIndex(pd.to_datetime(values, utc=True)).tz_localize(None).as_unit("us").to_numpy()
     given = np.asarray(values)
+    if given.ndim != 1:
+        raise ValueError("a column must be flat")
+    if given.dtype == kind:
+        return given.copy()
     with np.errstate(invalid="ignore"):
         array = given.astype(kind)
-    if array.ndim != 1:
-        raise ValueError("a column must be flat")
-    if array.dtype.kind != "f" and given.dtype != array.dtype and not np.array_equal(given, array):
+    if array.dtype.kind != "f" and not np.array_equal(given, array):
         raise ValueError("its values would change")
     return array
 
 
-def _strings(kind: type, values: Any) -> np.ndarray:
-    # Columns repeat a few strings many times, so each distinct one is checked once.
-    shared: dict[Any, Any] = dict.fromkeys(values := values.tolist() if hasattr(values, "tolist") else values)
-    for value in shared:
-        if isinstance(value, kind):
-            shared[value] = value.encode(errors="backslashreplace").decode() if isinstance(value, str) else bytes(value)  # type: ignore[call-overload]
-        elif not pd.isna(value):
-            raise TypeError(f"found {type(value).__name__}")
-    return np.array([shared.get(value) for value in values], dtype=object)
+def _object(kind: str, value: Any) -> Any:
+    if kind == "str" and isinstance(value, str):
+        return value.encode(errors="backslashreplace").decode()
+    if kind == "bytes" and isinstance(value, bytes):
+        return bytes(value)
+    if value is None or pd.isna(value):
+        return None
+    if kind == "boolean" and value in (False, True):
+        return bool(value)
+    if kind == "Int64" and value == int(value) and -(2**63) <= int(value) < 2**63:
+        return int(value)
+    raise ValueError(f"found {value!r:.60}")
 
 
 def joined(schema: Schema, pieces: Sequence[Columns]) -> Columns:

@@ -105,6 +105,12 @@ def test_errors_are_retried_then_recorded_while_the_rest_finish(store, client, t
     assert store.results().table("failures").empty
 
 
+def test_a_result_that_cannot_be_sent_or_kept_fails_alone(store, client):
+    assert work(store, client, lambda n: {"squares": {"square": [1, 0.5, threading.Lock()][n]}}, 3) == Outcome(1, 2)
+    assert "column square of table squares cannot be kept as int64" in store.failed["1"]
+    assert "cannot pickle" in store.failed["2"]
+
+
 @pytest.mark.parametrize(("bad_tries", "outcome"), [(1, Outcome(40, 0)), (99, Outcome(0, 40))])
 def test_a_shared_input_is_retried_for_all_and_fails_them_with_its_cause(store, client, tmp_path, bad_tries, outcome):
     def trouble(_, tries):
