@@ -15,6 +15,7 @@ import kr8s
 from dask_kubernetes.operator import KubeCluster
 from distributed import Client
 from distributed.utils import LoopRunner
+from kr8s.asyncio.objects import Pod
 
 from ensemble.clusters.cluster import QUIET_SECONDS, has_workers, logger
 from ensemble.clusters.hosting import first_cause
@@ -54,7 +55,7 @@ class Pods:
                 self._wait(self._delete(self.cluster))
         except Exception as error:
             command = f"kubectl delete daskcluster {self.name} --namespace {self.namespace}"
-            logger.warning("the pods may be left (%s). Release them with: %s", first_cause(error), command)
+            logger.warning("the pods may be left (%s). Release them with: %s", _reason(error), command)
         finally:
             self.runner.stop()
 
@@ -75,7 +76,7 @@ class Pods:
             raise
         except Exception as error:
             raise RunError(
-                f"Kubernetes did not start the cluster: {first_cause(error)}. "
+                f"Kubernetes did not start the cluster: {_reason(error)}. "
                 "Check that `kubectl get daskclusters` works: it needs your kubeconfig and the Dask operator"
             ) from None
 
@@ -108,6 +109,7 @@ class Pods:
             resource_timeout=seconds + REQUEST_SECONDS,
             shutdown_on_close=False,
             asynchronous=True,
+            loop=self.runner.loop,
             quiet=True,
         )
         self.tasks = [asyncio.ensure_future(self.cluster), asyncio.create_task(self._follow())]
@@ -123,7 +125,7 @@ class Pods:
     async def _read_states(self) -> None:
         states: dict[str, list[str]] = {}
         ours = f"dask.org/cluster-name={self.name}"
-        async for pod in self.api.get("pods", namespace=self.namespace, label_selector=ours):
+        async for pod in self.api.get(Pod, namespace=self.namespace, label_selector=ours):
             component = pod["metadata"]["labels"].get("dask.org/component")
             states.setdefault(component, []).append(_pod_state(dict(pod["status"])))
         self.states = states
@@ -138,6 +140,11 @@ class Pods:
         async with self.api.call_api("DELETE", url=f"daskclusters/{self.name}", **request) as response:
             if response.status_code != 404:
                 response.raise_for_status()
+
+
+def _reason(error: Exception) -> str:
+    """The API server's own words say more than the HTTP error beneath them."""
+    return str(error) if isinstance(error, kr8s.ServerError) else first_cause(error)
 
 
 def _pod_state(status: dict[str, Any]) -> str:

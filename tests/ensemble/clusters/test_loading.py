@@ -107,8 +107,8 @@ def test_a_missing_extra_is_named(monkeypatch, kind, module):
 def test_an_address_can_be_given_in_four_ways(tmp_path):
     (tmp_path / "s.json").write_text(json.dumps({"type": "Scheduler", "address": "tcp://localhost:1"}, indent=2))
     relative = load(tmp_path, "kind: scheduler\nscheduler_file: s.json")
-    for given in ("tcp://localhost:1", "localhost:1", tmp_path / "s.json", relative):
-        assert "address: tcp://localhost:1\n" in load_cluster(given).describe()
+    for way in ("tcp://localhost:1", "localhost:1", tmp_path / "s.json", relative):
+        assert "address: tcp://localhost:1\n" in load_cluster(way).describe()
 
 
 VALUES = st.one_of(

@@ -1,4 +1,5 @@
 import os
+import shlex
 import stat
 import subprocess
 import time
@@ -75,3 +76,38 @@ def test_jobs_follow_the_work_and_keep_to_themselves(slurm, monkeypatch, tmp_pat
         assert len(connection.client.gather(futures)) == 8
     until(lambda: not queued(cluster))
     assert sorted(path.name for path in key.parent.iterdir()) == sorted(f"{job}.log" for job in jobs)
+
+
+# Until one of them has done a member, a job's workers do one each and then nothing for the rest of their life.
+SLOW_AT_FIRST = """
+import os, pathlib
+import ensemble.tasks
+from distributed import Status, WorkerPlugin
+
+FOLDER, JOB = pathlib.Path(__file__).parent, os.environ["SLURM_JOB_ID"]
+
+class Slow(WorkerPlugin):
+    def setup(self, worker):
+        self.worker, self.first = worker, all(path.stem == JOB for path in FOLDER.glob("*.worked"))
+
+    def transition(self, key, start, finish, **_):
+        if finish == "memory" and start == "executing" and "member" in str(key):
+            (FOLDER / f"{JOB}.worked").write_text(self.worker.address)
+            if self.first:
+                self.worker.loop.add_callback(setattr, self.worker, "status", Status.paused)
+
+async def dask_setup(worker):
+    await worker.plugin_add(Slow())
+"""
+
+
+def test_an_ensemble_outlives_its_workers_and_gives_the_local_tables(slurm, tmp_path, gives_the_local_tables):
+    (tmp_path / "slow.py").write_text(SLOW_AT_FIRST)
+    preload = "export DASK_DISTRIBUTED__WORKER__PRELOAD=" + shlex.quote(repr([str(tmp_path / "slow.py")]))
+    cluster = slurm(cores=2, maximum_jobs=1, lifetime="6 seconds", prologue=[preload])
+    gives_the_local_tables(cluster)
+    first, *later = sorted(tmp_path.glob("*.worked"), key=lambda path: int(path.stem))
+    assert later
+    assert all(path.read_text().startswith("tls://") for path in [first, *later])
+    assert "worker-lifetime-reached" in next(cluster.folder.glob(f"*/{first.stem}.log")).read_text()
+    until(lambda: not queued(cluster))
