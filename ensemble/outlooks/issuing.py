@@ -125,16 +125,10 @@ def _next_event(outlook: Outlook, true: Outlook | None) -> Row:
 def _known_states(method: Method, problem: Problem, whole: Analysis, seen: range) -> Iterator[Floats]:
     """Yield the equally likely states after each number of bins in `seen`, found from those bins alone."""
     if isinstance(method, Particle):
-        if len(seen) > 1:
-            clouds = islice(method.track(problem), seen[0] - 1, seen[-2], seen.step)
-            yield from (cloud.sample(method.particles) for cloud in clouds)
-    else:
-        observed = problem.observed
-        for bins in seen[:-1]:
-            so_far = Observed(observed.energies[:bins], observed.errors[:bins], observed.bin_width)
-            yield _states(method.assimilate(replace(problem, observed=so_far)))
-    yield _states(whole)
-
-
-def _states(analysis: Analysis) -> Floats:
-    return analysis.final[None] if analysis.particles is None else analysis.particles
+        yield from islice(method.track(problem), seen.start - 1, None, seen.step)
+        return
+    observed = problem.observed
+    for bins in seen:
+        so_far = Observed(observed.energies[:bins], observed.errors[:bins], observed.bin_width)
+        analysis = whole if bins == seen[-1] else method.assimilate(replace(problem, observed=so_far))
+        yield analysis.final[None] if analysis.particles is None else analysis.particles

@@ -2,5 +2,5 @@
 model: [{kind: hyperdiffusion}, {kind: deterministic}]
 observations: {kind: synthetic, count: 12, seed: 1, same_state: false}
 drivers: {count: 1, seed: 2}
-methods: [{name: particle, particles: 150, focus: 1}]
+methods: [{name: particle, particles: 150}]
 forecast: {large: [0.1, 0.03], leads: 3, runs: 40, issues: 90}
