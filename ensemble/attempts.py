@@ -20,6 +20,8 @@ import psutil
 from distributed import get_worker
 
 _GRACE_SECONDS = 5.0
+_LONGEST_SECONDS = 1e9
+"""Thirty years. Timers overflow not far beyond."""
 
 
 class AttemptError(Exception):
@@ -35,6 +37,7 @@ def attempt(function: Callable[..., Any], timeout: float | None, isolated: bool,
 
     An `isolated` call gets a process of its own, so that it can harm no other task.
     """
+    timeout = timeout and min(timeout, _LONGEST_SECONDS)
     if isolated:
         return _in_process(function, args, timeout)
     return _called(function, args) if timeout is None else _in_thread(function, args, timeout)

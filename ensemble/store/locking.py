@@ -11,8 +11,8 @@ import time
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import BinaryIO
 
-import filelock
 import psutil
 
 from ensemble.errors import InputError
@@ -64,25 +64,33 @@ def current_writer(folder: Path) -> Writer | None:
     return writer if alive else None
 
 
+def _try_lock(file: BinaryIO) -> bool:
+    """Lock a file until it is closed. Return False if another holds it, and True where there are no locks.
+
+    filelock would fall back on a marker file there, which outlives a killed writer.
+    """
+    try:
+        import fcntl
+
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (ImportError, OSError) as error:
+        return not isinstance(error, BlockingIOError)
+    return True
+
+
 class Lock:
     """The right to write to a folder, taken on creation."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._lock = filelock.FileLock(folder / LOCK, thread_local=False)
         self._writer = (socket.gethostname(), os.getpid(), psutil.Process().create_time())
+        self._file = (folder / LOCK).open("ab")
         try:
-            self._lock.acquire(blocking=False)
-        except filelock.Timeout:
-            raise self._refusal() from None
-        except (NotImplementedError, OSError):
-            pass  # The file system has no locks. If it cannot be written at all, the note will say so.
-        try:
-            if self._rival_lives():
+            if not _try_lock(self._file) or self._rival_lives():
                 raise self._refusal()
             self._write_note(os.O_TRUNC)
         except BaseException:
-            self._lock.release()
+            self._file.close()
             raise
 
     def _refusal(self) -> InputError:
@@ -121,4 +129,4 @@ class Lock:
         if not self._successor():
             with suppress(OSError):
                 (self._folder / NOTE).unlink()
-        self._lock.release()
+        self._file.close()

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ensemble.errors import InputError
 from ensemble.store.columns import joined, to_frame
-from ensemble.store.files import FAILURES, UNIT, UNITS, part_paths
+from ensemble.store.files import FAILURES, UNIT, UNITS, as_folder, part_paths
 from ensemble.store.manifest import read_manifest
 from ensemble.store.parquet import open_part
 
@@ -24,7 +24,7 @@ class Results:
     """The work that was saved in a folder when it was opened. Open it again to see what a run has added since."""
 
     def __init__(self, folder: str | Path) -> None:
-        self.folder = Path(folder).expanduser()
+        self.folder = as_folder(folder)
         self.manifest = read_manifest(self.folder)
         self.kind: str = self.manifest["kind"]
         """What made the folder, such as `ensemble`."""

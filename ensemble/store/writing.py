@@ -1,5 +1,6 @@
 """The one writer of a result folder."""
 
+import errno
 import json
 import threading
 from collections import deque
@@ -44,7 +45,7 @@ class Store:
         derived: Mapping[str, Schema] | None = None,
         check: Callable[[Manifest], None] | None = None,
     ) -> None:
-        self.folder = Path(out).expanduser().absolute()
+        self.folder = files.as_folder(out).absolute()
         self.manifest: Manifest = {}
         self.done: set[str] = set()
         """The units that are saved, or are about to be."""
@@ -74,6 +75,8 @@ class Store:
                 stack.callback(self._lock.release)
                 self._take_up(self._earlier())
             except OSError as error:
+                if error.errno in (errno.ENOSPC, errno.EDQUOT):
+                    raise self._unwritable(error) from None
                 raise InputError(f"{self.folder}: cannot be written ({error.strerror or error})") from None
             # All writing is done on one thread of its own, where Ctrl-C cannot cut it short.
             self._thread = stack.enter_context(ThreadPoolExecutor(1, "flarepile-store"))
@@ -131,12 +134,15 @@ class Store:
     def check(self) -> None:
         """Raise `RunError` if a write has failed."""
         if isinstance(self._broken, OSError):
-            raise RunError(
-                f"cannot write to {self.folder}: {self._broken.strerror or self._broken}. "
-                "What was saved before is intact. Once that is mended, the same command resumes."
-            )
+            raise self._unwritable(self._broken)
         if self._broken:
             raise self._broken
+
+    def _unwritable(self, error: OSError) -> RunError:
+        return RunError(
+            f"cannot write to {self.folder}: {error.strerror or error}. "
+            "What was saved before is intact. Once that is mended, the same command resumes."
+        )
 
     def _earlier(self) -> Manifest | None:
         if not (self.folder / MANIFEST).exists():

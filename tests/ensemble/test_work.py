@@ -63,7 +63,7 @@ def squares(store):
 
 def test_only_what_is_missing_is_computed(store, client, tmp_path):
     log, seen = tmp_path / "log", []
-    assert work(store, client, squaring(log), 3) == Outcome(3, 0)
+    assert work(store, client, squaring(log), 3, timeout=1e30) == Outcome(3, 0)
     assert work(store, client, squaring(log), 5, on_result=lambda unit, _: seen.append(unit)) == Outcome(5, 0)
     assert calls(log) == dict.fromkeys(range(5), 1)
     assert sorted(seen) == ["3", "4"]
@@ -154,6 +154,14 @@ def test_a_hang_in_a_kernel_is_ended_and_time_in_the_queue_is_no_hang(store, exp
     for path in tmp_path.glob("*.pid"):
         with pytest.raises(ProcessLookupError):
             os.kill(int(path.stem), 0)
+
+
+def test_a_hang_that_holds_the_gil_is_ended_too(store, expendable, monkeypatch):
+    monkeypatch.setattr(expendable.cluster.scheduler, "allowed_failures", 0)
+    expendable.wait_for_workers(1)
+    expendable.run(lambda: setattr(attempts, "_GRACE_SECONDS", 0.1))
+    assert work(store, expendable, lambda _: re.match("(a+)+$", "a" * 99 + "b"), 1, retries=0, timeout=0.5).failed
+    assert re.search(r"(?s)in match.*TimeoutError: still running after 0.5 s", store.failed["0"])
 
 
 def test_an_isolated_task_is_held_to_its_workers_memory(expendable):

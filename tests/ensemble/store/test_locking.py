@@ -1,10 +1,11 @@
+import errno
+import fcntl
 import json
 import os
 import socket
 import threading
 import time
 
-import filelock
 import pytest
 
 from ensemble.errors import InputError, RunError
@@ -21,10 +22,10 @@ def leave_note(folder, host="node17", pid=41, born=0.0, age=0.0):
 @pytest.mark.parametrize("has_locks", [True, False])
 def test_a_second_writer_is_refused_until_the_first_leaves(tmp_path, monkeypatch, has_locks):
     def unsupported(*_, **__):
-        raise NotImplementedError
+        raise OSError(errno.ENOSYS, "no locks here")
 
     if not has_locks:
-        monkeypatch.setattr(filelock.FileLock, "acquire", unsupported)
+        monkeypatch.setattr(fcntl, "flock", unsupported)
     with store(tmp_path) as first:
         with pytest.raises(InputError, match=f"being written by process {os.getpid()} on {socket.gethostname()}"):
             fill(tmp_path, [2])
@@ -32,6 +33,13 @@ def test_a_second_writer_is_refused_until_the_first_leaves(tmp_path, monkeypatch
     assert locking.current_writer(tmp_path) is None
     fill(tmp_path, [3])
     assert_holds(tmp_path, [1, 3])
+
+
+def test_the_lock_alone_refuses_a_writer_that_starts_at_the_same_moment(tmp_path):
+    with (tmp_path / locking.LOCK).open("ab") as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        with pytest.raises(InputError, match="being written by another process"):
+            fill(tmp_path, [1])
 
 
 @pytest.mark.parametrize("note", [{}, {"age": 1000}, {"host": socket.gethostname(), "pid": os.getpid()}])

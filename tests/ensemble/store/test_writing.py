@@ -187,6 +187,14 @@ def test_a_save_cut_short_at_any_step_counts_for_nothing(tmp_path, monkeypatch, 
     assert_holds(tmp_path, [1, 2, 5])
 
 
+def test_a_disk_that_is_full_from_the_start_is_no_fault_of_the_input(tmp_path):
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(RunError, match="No space"):
+        failing_on(patch, os, "fsync", 1)
+        fill(tmp_path, [1])
+    fill(tmp_path, [2])
+    assert_holds(tmp_path, [2])
+
+
 def test_other_settings_are_refused_by_name_and_nothing_changes(tmp_path):
     with store(tmp_path, identity={"model": {"size": 48, "nu": 1}, "methods": [{"n": 1}, {"n": 2}], "same": (1, 2)}):
         pass
