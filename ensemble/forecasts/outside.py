@@ -16,7 +16,7 @@ from ensemble.records.containers import read_table
 from ensemble.records.names import has_unnamed_index, key
 from ensemble.records.numerals import number
 from ensemble.records.sources import load
-from ensemble.records.table import Table, from_frame
+from ensemble.records.table import Table, frame_cells, numbered
 from ensemble.records.times import read_times
 from model.arrays import Booleans, Floats, Integers
 from model.forecasting.history import CLASSES, DAY, HORIZONS, TARGETS
@@ -58,7 +58,7 @@ def read_outside(source: Source, day_first: bool | None) -> Outside:
     """Read daily probabilities, in per cent or as fractions, each for the hours that follow 00:00 UT of its date."""
     account, options = Account(), ReadOptions(day_first=day_first)
     if isinstance(source, pd.DataFrame):
-        table = from_frame(source, "the outside forecast", options, account)
+        table = numbered("the outside forecast", *frame_cells(source), options, account, unit="row")
         sha256 = hashlib.sha256(source.to_csv().encode()).hexdigest()
     else:
         content = load(source, options, account)
