@@ -45,8 +45,9 @@ class History:
 
     def covered(self, start: Integers | int, end: Integers | int) -> Floats:
         """Return how many days are covered between each `start` and `end`."""
-        first, last = (np.clip(np.asarray(each)[..., None], *self.spans.T) for each in (start, end))
-        return (last - first).sum(axis=-1) / DAY
+        edges = self.spans.ravel() if len(self.spans) else np.zeros(1)
+        elapsed = np.append(0, np.cumsum(np.diff(edges) * (np.arange(len(edges) - 1) % 2 == 0)))
+        return np.asarray(np.interp(end, edges, elapsed) - np.interp(start, edges, elapsed)) / DAY
 
     def at_least(self, flux: float) -> Booleans:
         """Return which flares reach a flux, allowing for its rounding."""
