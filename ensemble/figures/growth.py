@@ -42,6 +42,7 @@ def growth(results: Results) -> Figure:
     energies = close_up["lattice_energy"]
     plateau.plot(close_up["step"] - samples["step"].iloc[-1], energies - energies.mean(), color=BLUE, linewidth=0.8)
     plateau.set(xlabel="steps after d", ylabel="ΣA² − its mean")
+    plateau.set_visible(len(close_up) > 0)  # It comes with the last leg.
     plateau.locator_params(axis="x", nbins=4)
     plateau.xaxis.set_major_formatter("{x:,.0f}")
     return figure
