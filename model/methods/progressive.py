@@ -6,18 +6,18 @@ few bins fit best, and moves on. The past is linear in them, so only the future 
 """
 
 import math
-from dataclasses import dataclass
+from itertools import pairwise
 from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from model.arrays import Floats
-from model.cost import Observed
 from model.lanes import LANES
 from model.margins import Margins, margins_of
 from model.methods.base import AdjointMethod, Analysis, Problem
 from model.methods.corrections import Corrections
+from model.methods.judge import Judge
 
 CHECKPOINTS = 10
 """How often the cost of the whole window is taken, for the cost history."""
@@ -33,12 +33,16 @@ class Progressive(AdjointMethod):
     """The bins that each stage settles."""
     lookahead: int = Field(6, ge=1)
     """The bins by which a stage judges a correction."""
-    candidates: int = Field(56, ge=1, le=100_000)
+    candidates: int = Field(72, ge=1, le=100_000)
     """The most corrections that a stage tries, in eights."""
-    tolerance: float = Field(0.3, ge=0)
-    """A stage is content when its rms misfit is below this share of the observations' standard deviation."""
-    shortfall_weight: float = Field(4.0, ge=1)
-    """How much more it counts to fall short of a large observed bin. Without it, a quiet lattice fits too well."""
+    tolerance: float = Field(0.38, ge=0)
+    """A stage is content when its weighted rms misfit is below this share of the observations' standard deviation."""
+    miss_weight: float = Field(60.0, ge=0)
+    """The extra weight on falling short of a large observed bin. Without it, a quiet lattice fits too well."""
+    false_alarm_weight: float = Field(8.0, ge=0)
+    """The extra weight on a large modelled bin that is above the observations."""
+    slack: int = Field(2, ge=0, le=1000)
+    """The bins by which a large avalanche may be early or late, and escape those weights."""
     amplitude: float = Field(0.3, gt=0, le=1)
     """The share of each node's room that a correction may use."""
 
@@ -50,38 +54,14 @@ class Progressive(AdjointMethod):
 
     def assimilate(self, problem: Problem) -> Analysis:
         observed = problem.observed
-        search, judge = _Search(self, problem), _Judge.of(observed, self)
+        search = _Search(self, problem)
         costs: list[float] = []
         for first in range(0, len(observed.energies), self.stride):
             if first * CHECKPOINTS >= len(costs) * len(observed.energies):
                 costs.append(observed.cost(problem.run(search.state).binned(observed.bin_width)))
-            search.improve(first, judge.over(slice(first, first + self.lookahead)))
+            search.improve(first, min(first + self.lookahead, len(observed.energies)))
         evaluations = len(costs) + math.ceil(search.steps_run / observed.steps)
         return Analysis.from_initial(problem, search.state, earlier_costs=tuple(costs), evaluations=evaluations)
-
-
-@dataclass(frozen=True)
-class _Judge:
-    """The misfit of some bins, scaled so that a stage is content with a mean of 1 a bin."""
-
-    energies: Floats
-    above: Floats
-    """The weight of each bin, where the model is above the observation."""
-    below: Floats
-
-    @classmethod
-    def of(cls, observed: Observed, options: Progressive) -> "_Judge":
-        mean, spread = np.nanmean(observed.energies), np.nanstd(observed.energies)
-        variances = np.maximum((options.tolerance * spread) ** 2 + observed.errors**2, 1e-30)
-        weights, energies = (observed.weights > 0) / variances, np.nan_to_num(observed.energies)
-        return cls(energies, weights, weights * np.where(energies > mean + spread, options.shortfall_weight, 1))
-
-    def over(self, bins: slice) -> "_Judge":
-        return _Judge(self.energies[bins], self.above[bins], self.below[bins])
-
-    def __call__(self, binned: Floats, bins: slice) -> float:
-        misfit = binned - self.energies[bins]
-        return float((np.where(misfit > 0, self.above[bins], self.below[bins]) * misfit**2).sum())
 
 
 class _Search:
@@ -91,21 +71,29 @@ class _Search:
         self._options, self._problem, self._width = options, problem, problem.observed.bin_width
         self._lattice, self._generator = options.linearisable(problem.lattice), problem.chance.generator()
         self.state, self.steps_run = problem.initial, 0
-        self._past = self._settle(self.state, 0)
+        self._past, self._binned = self._settle(self.state, 0), np.zeros(len(problem.observed.energies))
+        self._judge = Judge.of(
+            problem.observed,
+            tolerance=options.tolerance,
+            slack=options.slack,
+            miss_weight=options.miss_weight,
+            false_alarm_weight=options.false_alarm_weight,
+        )
 
-    def improve(self, first: int, judge: _Judge) -> None:
-        """Look for a correction under which the bins before `first` stay as they are, and the next ones fit better."""
+    def improve(self, first: int, end: int) -> None:
+        """Look for a correction under which the bins before `first` stay as they are, and those up to `end` fit better."""
         if self._past.run.steps != first * self._width:
             self._past = self._settle(self.state, first)
-        past, content = self._past, np.count_nonzero(judge.above)
-        best = self._misfit_ahead(past.run.final, judge, np.inf)
+        past, content = self._past, np.count_nonzero(self._judge.weights[first:end])
+        self._binned[:first] = past.run.binned(self._width)
+        best = self._misfit_ahead(past.run.final, first, end, np.inf)
         if best <= content:
             return
         corrections = Corrections(past, self.state, self._problem.critical, self._options.amplitude)
         leaders = []
         for _ in range(0, self._options.candidates, LANES):
             for change, carried in zip(*corrections.draw(self._generator), strict=True):
-                if (misfit := self._misfit_ahead(past.run.final + carried, judge, best)) < best:
+                if (misfit := self._misfit_ahead(past.run.final + carried, first, end, best)) < best:
                     best = misfit
                     leaders.append(self.state + change)
             if best <= content:
@@ -121,12 +109,13 @@ class _Search:
         self.steps_run += bins * self._width
         return margins_of(self._lattice, state, self._problem.driver, bins * self._width)
 
-    def _misfit_ahead(self, state: Floats, judge: _Judge, best: float) -> float:
+    def _misfit_ahead(self, state: Floats, first: int, end: int, best: float) -> float:
         """Return the misfit of the run onward from the settled bins. Give up halfway if it cannot be the best."""
-        bins, driver, misfit = len(judge.energies), self._past.run.driver, 0.0
-        for part in slice(0, bins // 2), slice(bins // 2, bins):
+        driver, misfit = self._past.run.driver, 0.0
+        for start, stop in pairwise((first, (first + end) // 2, end)):
             if misfit < best:
-                run = self._lattice.advance(state, driver, (part.stop - part.start) * self._width)
-                state, driver, misfit = run.final, run.driver, misfit + judge(run.binned(self._width), part)
+                run = self._lattice.advance(state, driver, (stop - start) * self._width)
+                state, driver, self._binned[start:stop] = run.final, run.driver, run.binned(self._width)
+                misfit = self._judge.misfit(self._binned, first, stop, whole=stop == end)
                 self.steps_run += run.steps
         return misfit
