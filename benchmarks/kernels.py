@@ -85,7 +85,7 @@ def against_reference(lattice: Hyperdiffusion, state: Floats, steps: int = 200_0
         lambda: lattice.advance(state, DRIVER, steps),
     )
     print(
-        f"The reference solver takes {outside / whole:.2f} times the plain kernel, {outside / tuned:.1f} times the tuned."
+        f"The reference takes {outside / whole:.2f} times the plain kernel and {outside / tuned:.1f} times the tuned."
     )
 
 
@@ -112,9 +112,7 @@ def quiet_time() -> None:
 
 def main() -> None:
     """Run the benchmarks at the sizes on the command line."""
-    print(
-        "| lattice | size | tuned, µs a step | plain, µs a step | ratio | steps that avalanche |\n|---|--:|--:|--:|--:|--:|"
-    )
+    print("| lattice | size | tuned, µs a step | plain, µs a step | ratio | avalanching |\n|---|--:|--:|--:|--:|--:|")
     for size in [int(word) for word in sys.argv[1:]] or (48, 128, 256):
         for kind in Hyperdiffusion, LuHamilton, Deterministic:
             compare(kind(size=size))
