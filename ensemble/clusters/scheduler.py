@@ -1,5 +1,6 @@
 """A Dask scheduler that is already running. It and its workers are left as they were found."""
 
+import asyncio
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -90,13 +91,21 @@ class ExistingScheduler(Cluster):
             yield Connection(client)
 
 
+class _Client(Client):
+    """Gives up on a port that accepts and never answers, as a stale tunnel does. Dask's handshake has no time limit."""
+
+    async def _ensure_connected(self, timeout: float | None = None) -> None:
+        # The extra second lets Dask's own errors, which say more, come first.
+        await asyncio.wait_for(super()._ensure_connected(timeout), timeout and timeout + 1)
+
+
 def open_client(address: str, seconds: float, security: Security | None = None) -> Client:
     """Connect to a scheduler in another process, or raise `RunError` after `seconds`."""
     try:
         with warnings.catch_warnings():
             # The differences that matter are refused, by name, once connected.
             warnings.simplefilter("ignore", VersionMismatchWarning)
-            return Client(address, timeout=seconds, security=security)
+            return _Client(address, timeout=seconds, security=security)
     except (OSError, ImportError) as error:
         advice = "accepts these certificates" if address.startswith("tls") else "does not need TLS"
         raise RunError(

@@ -84,14 +84,14 @@ import os, pathlib
 import ensemble.tasks
 from distributed import Status, WorkerPlugin
 
-FOLDER, JOB = pathlib.Path(__file__).parent, os.environ["SLURM_JOB_ID"]
+FOLDER, JOB = pathlib.Path(os.environ["NOTES"]), os.environ["SLURM_JOB_ID"]
 
 class Slow(WorkerPlugin):
     def setup(self, worker):
         self.worker, self.first = worker, all(path.stem == JOB for path in FOLDER.glob("*.worked"))
 
     def transition(self, key, start, finish, **_):
-        if finish == "memory" and start == "executing" and "member" in str(key):
+        if finish == "memory" and "member" in str(key):
             (FOLDER / f"{JOB}.worked").write_text(self.worker.address)
             if self.first:
                 self.worker.loop.add_callback(setattr, self.worker, "status", Status.paused)
@@ -104,7 +104,8 @@ async def dask_setup(worker):
 def test_an_ensemble_outlives_its_workers_and_gives_the_local_tables(slurm, tmp_path, gives_the_local_tables):
     (tmp_path / "slow.py").write_text(SLOW_AT_FIRST)
     preload = "export DASK_DISTRIBUTED__WORKER__PRELOAD=" + shlex.quote(repr([str(tmp_path / "slow.py")]))
-    cluster = slurm(cores=2, maximum_jobs=1, lifetime="6 seconds", prologue=[preload])
+    notes = "export NOTES=" + shlex.quote(str(tmp_path))
+    cluster = slurm(cores=2, maximum_jobs=1, lifetime="6 seconds", prologue=[preload, notes])
     gives_the_local_tables(cluster)
     first, *later = sorted(tmp_path.glob("*.worked"), key=lambda path: int(path.stem))
     assert later
