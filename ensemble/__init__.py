@@ -1,33 +1,18 @@
 """The flarepile service: experiments, flare records, clusters, result folders, forecasts and reports.
 
-Only the names in `__all__` are public. They load on first use, so that the command line starts quickly.
+Only the names in `__init__.pyi` are public. They load on first use, so that the command line starts quickly.
 """
 
-from importlib import import_module
+from importlib.util import find_spec
 from typing import Any
 
-_HOMES = {
-    "Experiment": "ensemble.experiment",
-    "InputError": "ensemble.errors",
-    "Results": "ensemble.store",
-    "RunError": "ensemble.errors",
-    "forecast": "ensemble.forecasts",
-    "hindcast": "ensemble.forecasts",
-    "init": "ensemble.starter",
-    "member": "ensemble.export",
-    "open_results": "ensemble.store",
-    "read_flares": "ensemble.records",
-    "report": "ensemble.reporting",
-    "run": "ensemble.runner",
-    "simulate": "ensemble.simulation",
-    "status": "ensemble.monitoring",
-    "summary": "ensemble.comparison",
-    "validate": "ensemble.validation",
-}
-__all__ = sorted(_HOMES)
+import lazy_loader
+
+_load, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'ensemble' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    numerics = find_spec("model") if name in __all__ else None
+    if numerics and not numerics.submodule_search_locations:
+        raise ImportError(f"{numerics.origin} hides flarepile's package `model`: rename that file")
+    return _load(name)

@@ -81,7 +81,7 @@ class _Search:
         )
 
     def improve(self, first: int, end: int) -> None:
-        """Look for a correction under which the bins before `first` stay as they are, and those up to `end` fit better."""
+        """Look for a correction that keeps the bins before `first`, and makes those up to `end` fit better."""
         if self._past.run.steps != first * self._width:
             self._past = self._settle(self.state, first)
         past, content = self._past, np.count_nonzero(self._judge.weights[first:end])

@@ -1,0 +1,16 @@
+from .comparison import summary as summary
+from .errors import InputError as InputError
+from .errors import RunError as RunError
+from .experiment import Experiment as Experiment
+from .export import member as member
+from .forecasts import forecast as forecast
+from .forecasts import hindcast as hindcast
+from .monitoring import status as status
+from .records import read_flares as read_flares
+from .reporting import report as report
+from .runner import run as run
+from .simulation import simulate as simulate
+from .starter import init as init
+from .store import Results as Results
+from .store import open_results as open_results
+from .validation import validate as validate

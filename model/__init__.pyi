@@ -1,0 +1,15 @@
+from .driver import Driver as Driver
+from .lattices import Deterministic as Deterministic
+from .lattices import Hyperdiffusion as Hyperdiffusion
+from .lattices import Lattice as Lattice
+from .lattices import LuHamilton as LuHamilton
+from .lattices import Run as Run
+from .lattices import Scales as Scales
+from .methods import Analysis as Analysis
+from .methods import FourDVar as FourDVar
+from .methods import Method as Method
+from .methods import Particle as Particle
+from .methods import Problem as Problem
+from .methods import Progressive as Progressive
+from .methods import RandomSearch as RandomSearch
+from .methods import Stop as Stop
