@@ -72,9 +72,10 @@ def workers() -> None:
 
 def members() -> None:
     """Run members so short that the client is the limit."""
-    few, many = (measure(SHORT, sets=sets, drivers=100, workers=2) for sets in (20, 200))
+    few, many = (measure(SHORT, sets=10, drivers=drivers, workers=2) for drivers in (200, 2000))
     print(
-        f"{many.members / few.members:g} times the members take {many.seconds / few.seconds:.1f} times the time "
+        f"{many.members / few.members:g} times the members take {many.seconds / few.seconds:.1f} times the time, "
+        f"{many.client_seconds / few.client_seconds:.1f} times the client's CPU time "
         f"and {many.peak_megabytes / few.peak_megabytes:.2f} times the client's memory"
     )
     print(f"one client feeds at most {many.members / many.client_seconds:.0f} workers for each second of a member")
