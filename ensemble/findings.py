@@ -41,12 +41,17 @@ def figure(value: float, digits: int, sign: str = "") -> str:
     return "-" if pd.isna(value) else f"{value:{sign}.{digits}f}"
 
 
+def lead_threshold(rows: pd.DataFrame) -> float:
+    """Return the middle one of the rows' thresholds."""
+    thresholds = sorted(rows["threshold"].unique())
+    return float(thresholds[len(thresholds) // 2])
+
+
 def at_lead_threshold(results: Results, table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
     """Yield a title and the rows of each setting at its middle threshold, by which the answer is given."""
     for keys, rows in grouped(table, sweeps(results)[0]):
-        thresholds = sorted(rows["threshold"].unique())
-        if thresholds:
-            lead = thresholds[len(thresholds) // 2]
+        if len(rows):
+            lead = lead_threshold(rows)
             yield ", ".join(filter(None, [label(keys), f"threshold {lead:g}"])), rows[rows["threshold"] == lead]
 
 

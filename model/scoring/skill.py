@@ -3,8 +3,10 @@
 Members that share an observation set are not independent, so whole sets are resampled.
 """
 
+import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
@@ -17,6 +19,7 @@ RESAMPLES = 2000
 FEWEST_SETS = 5
 """A bootstrap over fewer sets than this says nothing reliable, so it gives no interval."""
 _CELLS = 200_000
+_MOST_SETS_KEPT = 50_000
 
 
 class Statistic(Protocol):
@@ -52,6 +55,7 @@ class Median:
     values: Floats
     """Rising."""
     sets: Integers
+    _kept: dict[int, tuple[Integers, Floats]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, values: Floats, sets: Integers) -> "Median":
@@ -60,12 +64,29 @@ class Median:
         return cls(values[order], sets[order])
 
     def __call__(self, counts: Floats) -> Floats:
+        """Find the block of values in which the middle falls by one matrix product, and count only within that."""
         if not len(self.values):
             return np.full(len(counts), np.nan)
-        ranks = np.cumsum(counts[:, self.sets], axis=1)
-        half = ranks[:, -1:] / 2
-        middle = (self.values[(ranks >= half).argmax(axis=1)] + self.values[(ranks > half).argmax(axis=1)]) / 2
-        return np.where(half[:, 0] > 0, middle, np.nan)
+        blocks, before = self._blocks(counts.shape[1])
+        edges, rows = counts @ before, np.arange(len(counts))
+        total, middle = edges[:, -1], np.zeros(len(counts))
+        for rank in np.ceil(total / 2), np.floor(total / 2) + 1:
+            block = (edges[:, 1:-1] < rank[:, None]).sum(axis=1)
+            ranks = np.cumsum(counts[rows[:, None], self.sets[blocks[block]]], axis=1)
+            middle += self.values[blocks[block, (ranks >= (rank - edges[rows, block])[:, None]).argmax(axis=1)]]
+        return np.where(total > 0, middle / 2, np.nan)
+
+    def _blocks(self, count: int) -> tuple[Integers, Floats]:
+        """Return the places of the values in each block, and how many of each set's values lie before each edge."""
+        if count not in self._kept:
+            length = len(self.values)
+            size = math.ceil(math.sqrt(length * count) / 10)
+            number = -(-length // size)
+            before = np.zeros((count, number + 1))
+            np.add.at(before, (self.sets, np.arange(length) // size + 1), 1)
+            places = np.arange(number * size).reshape(number, size).clip(max=length - 1)
+            self._kept[count] = places, before.cumsum(axis=1)
+        return self._kept[count]
 
 
 @dataclass(frozen=True)
@@ -106,8 +127,18 @@ def verdict(difference: Estimate, *, higher_is_better: bool) -> str:
 
 
 def _resamples(sets: int) -> Iterator[Floats]:
+    return (counts.astype(float) for counts in (_kept_draws(sets) if sets <= _MOST_SETS_KEPT else _draws(sets)))
+
+
+@lru_cache(maxsize=1)
+def _kept_draws(sets: int) -> list[np.ndarray]:
+    """Every figure meets the same resamples, and drawing them takes longer than using them."""
+    return [counts.astype(np.min_scalar_type(counts.max())) for counts in _draws(sets)]
+
+
+def _draws(sets: int) -> Iterator[Integers]:
     generator, rows = np.random.default_rng(0), int(np.clip(_CELLS // sets, 1, 50))
     for done in range(0, RESAMPLES, rows):
         count = min(rows, RESAMPLES - done)
         drawn = generator.integers(sets, size=(count, sets)) + sets * np.arange(count)[:, None]
-        yield np.bincount(drawn.ravel(), minlength=count * sets).reshape(count, sets).astype(float)
+        yield np.bincount(drawn.ravel(), minlength=count * sets).reshape(count, sets)

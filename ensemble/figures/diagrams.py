@@ -1,0 +1,33 @@
+"""Reliability diagrams, for a twin's forecasts and the Sun's alike."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ensemble.figures.canvas import BLUE, canvas
+from ensemble.figures.panels import GREY, PALE_GREY, grid, heading, literal, with_interval
+from model.arrays import Floats
+
+
+def reliability_diagrams(title: str, forecasters: Sequence[tuple[str, Floats]]) -> Figure:
+    """Draw a diagram for each name. A row of points is the probability, the rate, its two bounds and the count."""
+    columns = 2 if len(forecasters) == 4 else min(len(forecasters), 3)
+    figure = canvas(0.9 + -(-len(forecasters) // columns) * (1.75 if columns == 3 else 2.3))
+    panels = grid(figure, len(forecasters), columns, sharex=True, sharey=True)
+    for axes, (name, points) in zip(panels, forecasters, strict=True):
+        probability, rate, low, high, count = points.T
+        tenth = np.minimum(np.floor(probability * 10), 9)
+        axes.bar((tenth + 0.5) / 10, count / count.sum(), 0.09, color=PALE_GREY, alpha=0.6)
+        axes.plot([0, 1], [0, 1], color=GREY, linestyle="--", linewidth=0.8)
+        if count.size:
+            axes.axhline(count @ rate / count.sum(), color=GREY, linestyle=":", linewidth=0.9)
+        with_interval(axes, probability, rate, low, high, across=False, color=BLUE, markersize=4)
+        axes.set(xlim=(-0.04, 1.04), ylim=(-0.04, 1.04))
+        axes.set_xticks([0, 0.5, 1], ["0", "0.5", "1"])
+        axes.set_yticks([0, 0.5, 1], ["0", "0.5", "1"])
+        axes.set_title(literal(name, 18 if columns == 3 else 26), fontsize="medium")
+    figure.supxlabel("forecast probability", fontsize="medium")
+    figure.supylabel("observed frequency", fontsize="medium")
+    heading(figure, f"Reliability: {title}")
+    return figure

@@ -1,0 +1,93 @@
+"""One member's lattices: what each method changed at the start, and how near its limit each one ends."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.figure import Figure
+
+from ensemble.errors import InputError
+from ensemble.experiment import lattice_from
+from ensemble.figures.canvas import VERMILION, canvas
+from ensemble.figures.folders import Folder
+from ensemble.figures.panels import GREY, grid, heading, literal
+from ensemble.figures.selection import Member, Selection
+from ensemble.findings import label
+from ensemble.tables import unpacked_lattice
+from model.arrays import Floats
+from model.lattices.threshold import ThresholdLattice
+
+
+def corrections(results: Folder, member: Member = "median", **where: Any) -> Figure:
+    """Draw what each method added to a member's initial lattice, each on a scale of its own."""
+    chosen = Selection.of(results, where)
+    keys = chosen.member(member)
+    (_, free), *methods = _states(chosen, keys, "initial")
+    if not methods:
+        raise InputError(f"{chosen.results.folder} has only the free run, which corrects nothing")
+    figure, panels = _maps(len(methods), f"Correction to the initial lattice: {chosen.name(keys)}")
+    for axes, (name, state) in zip(panels, methods, strict=True):
+        largest = np.abs(state - free).max()
+        image = axes.imshow((state - free) / (largest or 1), "RdBu_r", Normalize(-1, 1), origin="lower")
+        axes.set_title(name, fontsize="medium")
+        axes.set_xlabel(f"largest {largest:.2g}" if largest else "no correction", color=GREY)
+    _colour_bar(figure, image, panels, "change of A, as a share of the largest")
+    return figure
+
+
+def final_lattices(results: Folder, member: Member = "median", **where: Any) -> Figure:
+    """Draw how far each node of a member's final lattices is from toppling. For a lattice of your own, draw A."""
+    chosen = Selection.of(results, where)
+    keys = chosen.member(member)
+    names, states = zip(*_states(chosen, keys, "final"), strict=True)
+    figure, panels = _maps(len(names), f"Final lattice: {chosen.name(keys)}")
+    if lattice := _built_in(chosen.setting["lattice"]):
+        fields = np.array([1 - np.abs(lattice.load(state))[1:-1, 1:-1] for state in states])
+        room = fields[fields > 0]
+        low, high = np.quantile(room, [0.01, 0.75]) if len(room) else (1.0, 1.0)
+        norm: Normalize = LogNorm(min(low, high / 10), high)
+        fields = np.where(fields < 0, np.nan, fields.clip(norm.vmin))
+        colours, text = "Blues_r", "distance from the limit, as a share of it"
+        text += " (red: toppling)" * bool(np.isnan(fields).any())
+    else:
+        fields = np.array(states)
+        norm, colours, text = Normalize(fields.min(), fields.max()), "viridis", "A"
+    for axes, name, field in zip(panels, names, fields, strict=True):
+        palette = colormaps[colours].with_extremes(bad=VERMILION)
+        image = axes.imshow(field, palette, norm, origin="lower", interpolation="nearest")
+        axes.set_title(name, fontsize="medium")
+    _colour_bar(figure, image, panels, text)
+    return figure
+
+
+def _built_in(options: dict[str, Any]) -> ThresholdLattice | None:
+    try:
+        lattice = lattice_from(options, "model")
+    except InputError:
+        return None
+    return lattice if isinstance(lattice, ThresholdLattice) else None
+
+
+def _states(chosen: Selection, member: dict[str, int], which: str) -> list[tuple[str, Floats]]:
+    table = chosen.results.table("analyses", ["method", *chosen.results.manifest["sweeps"], "size", which], **member)
+    return [
+        (literal(label(keys), 18), unpacked_lattice(rows[which].iloc[0], rows["size"].iloc[0]))
+        for keys, rows in chosen.methods(table)
+    ]
+
+
+def _maps(count: int, title: str) -> tuple[Figure, list[Axes]]:
+    columns = 2 if count == 4 else min(count, 3)
+    figure = canvas(1.2 + -(-count // columns) * (1.9 if columns == 3 else 2.4))
+    heading(figure, title)
+    panels = grid(figure, count, columns)
+    for axes in panels:
+        axes.set(xticks=[], yticks=[])
+    return figure, panels
+
+
+def _colour_bar(figure: Figure, image: Any, panels: list[Axes], text: str) -> None:
+    bar = figure.colorbar(image, ax=panels, location="bottom", shrink=0.8, aspect=35, label=text)
+    bar.ax.tick_params(which="minor", labelbottom=False)

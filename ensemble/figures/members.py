@@ -1,0 +1,116 @@
+"""One member's series, with its matches, misses and false alarms."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.dates import date2num
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from ensemble.comparison import FREE_RUN
+from ensemble.figures.canvas import BLUE, GREEN, ORANGE, VERMILION, canvas
+from ensemble.figures.folders import Folder
+from ensemble.figures.panels import GREY, PALE_GREY, dated, grid, heading, key, legend, literal, unframed
+from ensemble.figures.selection import Member, Selection
+from ensemble.findings import label
+from model.arrays import Floats
+from model.scoring.classes import energy_of_flux
+from model.scoring.matching import Outcome
+
+_MARKS: dict[str, tuple[str, str, dict[str, Any]]] = {
+    Outcome.MATCH: ("match", "matches", {"marker": "o", "color": GREEN}),
+    Outcome.MISS: ("miss", "misses", {"marker": "X", "color": VERMILION}),
+    Outcome.FALSE_ALARM: ("false alarm", "false alarms", {"marker": "^", "color": ORANGE}),
+}
+_CLASSES = {"C1": 1e-6, "M1": 1e-5, "X1": 1e-4, "X10": 1e-3}
+_THRESHOLD: dict[str, Any] = {"color": GREY, "linestyle": ":", "linewidth": 0.9}
+_TRUTH: dict[str, Any] = {"color": GREY, "linewidth": 0.7}
+_GAP = "#fbf0d9"
+
+
+def series(results: Folder, member: Member = "median", **where: Any) -> Figure:
+    """Draw a member's free run and analyses over the observed series, with matches, misses and false alarms.
+
+    `member` is `best`, `median`, `worst` or a pair (observation, driver). Real flares get dates and GOES classes.
+    """
+    chosen = Selection.of(results, where)
+    keys, setting = chosen.member(member), chosen.setting
+    methods = chosen.methods(chosen.results.table("series", None, **keys))
+    events = chosen.methods(chosen.results.table("events", None, threshold=chosen.threshold, **keys))
+    source, free = chosen.source(keys["observation"]), methods[0][1]
+    span = date2num(pd.to_datetime([source["start"], source["end"]], format="ISO8601")) if "start" in source else None
+    edges = np.linspace(*((0, setting["steps"]) if span is None else span), len(free) + 1)
+    observed, truth = free["observed"].to_numpy(), free["truth"].to_numpy()
+    hidden_truth = np.isfinite(truth).any() and not np.array_equal(truth, observed)
+    top = np.nanmax([chosen.threshold, *observed, *truth, *(rows["modelled"].max() for _, rows in methods)])
+
+    figure = canvas(1.4 + (1.1 if span is None else 1.4) * len(methods))
+    panels = grid(figure, len(methods), 1, sharex=True, sharey=True)
+    for axes, (method, rows), (_, outcomes) in zip(panels, methods, events, strict=True):
+        _fill(axes, edges, observed.clip(0), color=PALE_GREY)
+        _fill(axes, edges, np.where(np.isnan(observed), 1, np.nan), color=_GAP, transform=axes.get_xaxis_transform())
+        if hidden_truth:
+            _steps(axes, edges, truth, **_TRUTH)
+        _steps(axes, edges, rows["modelled"].to_numpy(), color=_colour(method["method"]), linewidth=1)
+        axes.axhline(chosen.threshold, **_THRESHOLD)
+        axes.set_title(literal(label(method), 24), loc="left", fontsize="medium", pad=4)
+        axes.set_title(_mark(axes, edges, outcomes), loc="right", fontsize="small", color=GREY, pad=4)
+        unframed(axes)
+
+    last = panels[-1]
+    if span is None:
+        last.set(xlabel="step", ylim=(0, 1.25 * top))
+        last.xaxis.set_major_formatter("{x:,.0f}")
+        last.locator_params(axis="x", nbins=5)
+    else:
+        _show_classes(last, setting["c_class"], top)
+        dated(last)
+        last.set_xlabel(f"{source['start'][:10]} to {source['end'][:10]}, UT")
+    last.set_xlim(edges[0], edges[-1])
+    figure.supylabel("released energy" if span is None else "GOES class", fontsize="medium")
+    heading(figure, f"{member} member: " * isinstance(member, str) + chosen.name(keys))
+    handles = [
+        Patch(color=PALE_GREY, label="observed"),
+        key(f"threshold {chosen.threshold:g}", **_THRESHOLD),
+        key("free run", color=_colour(FREE_RUN)),
+        *[key("analysis", color=BLUE)] * (len(methods) > 1),
+        *[key("truth", **_TRUTH)] * bool(hidden_truth),
+        *[Patch(color=_GAP, label="not observed")] * bool(np.isnan(observed).any()),
+        *(key(one, linestyle="none", **look) for one, _, look in _MARKS.values()),
+    ]
+    legend(figure, handles, 4 if len(handles) < 8 else 3)
+    return figure
+
+
+def _colour(method: str) -> str:
+    return "black" if method == FREE_RUN else BLUE
+
+
+def _steps(axes: Axes, edges: Floats, values: Floats, **look: Any) -> None:
+    axes.plot(edges.repeat(2)[1:-1], values.repeat(2), **look)
+
+
+def _fill(axes: Axes, edges: Floats, values: Floats, **look: Any) -> None:
+    axes.fill_between(edges.repeat(2)[1:-1], values.repeat(2), linewidth=0, **look)
+
+
+def _mark(axes: Axes, edges: Floats, events: pd.DataFrame) -> str:
+    """Mark the events along the top of a panel, and return their counts in words."""
+    counts = []
+    for outcome, (one, many, look) in _MARKS.items():
+        own = events[events["outcome"] == outcome]
+        bins = own["observed_bin"].fillna(own["modelled_bin"]).to_numpy(int)
+        times, place = (edges[bins] + edges[bins + 1]) / 2, axes.get_xaxis_transform()
+        axes.plot(times, [0.92] * len(own), " ", transform=place, clip_on=False, in_layout=False, label=one, **look)
+        counts.append(f"{len(own):,} {one if len(own) == 1 else many}")
+    return ", ".join(counts)
+
+
+def _show_classes(axes: Axes, c_class: float, top: float) -> None:
+    """On a cube-root scale, C flares can be seen beside X flares."""
+    axes.set_yscale("function", functions=(np.cbrt, lambda root: root**3))
+    energies = energy_of_flux(np.array(list(_CLASSES.values())), c_class)
+    axes.set_yticks(energies, list(_CLASSES), fontsize="small")
+    axes.set_ylim(0, 1.8 * top)

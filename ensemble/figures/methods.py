@@ -1,0 +1,115 @@
+"""The methods of an ensemble side by side: their skill, their Q member by member, and their searches."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import SymLogNorm
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ensemble.comparison import FREE_RUN, MEASURES, summary
+from ensemble.figures.canvas import GREEN, VERMILION, canvas
+from ensemble.figures.folders import Folder
+from ensemble.figures.panels import GREY, PALE_GREY, grid, heading, key, legend, literal, style, unframed, with_interval
+from ensemble.figures.selection import Selection
+from ensemble.findings import label
+
+kept_summary = lru_cache(maxsize=1)(summary)
+"""Opened results never change, so a page and its figures share one bootstrap."""
+_VERDICTS: dict[str, dict[str, Any]] = {
+    "better": {"color": GREEN, "marker": "o"},
+    "not distinguishable": {"color": GREY, "marker": "o", "markerfacecolor": "white"},
+    "worse": {"color": VERMILION, "marker": "X"},
+}
+_FREE: dict[str, Any] = {"color": "black", "marker": "s", "markersize": 5}
+_REFERENCE: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 0.8}
+
+
+def skill(results: Folder, **where: Any) -> Figure:
+    """Draw each method's measures with their 95% intervals, marked by its verdict against the free run."""
+    chosen = Selection.of(results, where)
+    table = kept_summary(chosen.results)
+    against_free = (table["control"] == FREE_RUN) | (table["method"] == FREE_RUN)
+    methods = chosen.methods(table[against_free & (table["threshold"] == chosen.threshold)])
+    names = [literal(label(keys), 18) for keys, _ in methods]
+    row_height = 0.32 if any("\n" in name for name in names) else 0.2
+    figure = canvas(0.9 + 3 * (0.7 + row_height * len(methods)))
+    for axes, (name, measure) in zip(grid(figure, len(MEASURES), 2, sharey=True), MEASURES.items(), strict=True):
+        for place, (keys, rows) in enumerate(methods):
+            row = rows[rows["measure"] == name].iloc[0]
+            look = _FREE if keys["method"] == FREE_RUN else _VERDICTS[row["verdict"]]
+            with_interval(axes, place, row["value"], row["low"], row["high"], across=True, **look)
+            if look is _FREE and np.isfinite(row["value"]):
+                axes.axvline(row["value"], zorder=0, **_REFERENCE)
+            elif look is _FREE:
+                axes.text(0.5, 0.5, "not defined", transform=axes.transAxes, ha="center", va="center", color=GREY)
+        axes.set_title(f"{measure.title} {'↑' if measure.higher_is_better else '↓'}", fontsize="medium")
+        axes.set_yticks(range(len(methods)), names)
+        axes.set_ylim(len(methods) - 0.4, -0.6)
+        if name in ("first_match", "observed_matched", "csi"):
+            axes.set_xlim(-0.05, 1.05)
+        axes.update_datalim([(0, 0)])
+        axes.locator_params(axis="x", nbins=4)
+        unframed(axes)
+    heading(figure, f"Skill against the free run: {chosen.title}")
+    legend(figure, [key(verdict, **look) for verdict, look in _VERDICTS.items()], 3)
+    return figure
+
+
+def quality(results: Folder, **where: Any) -> Figure:
+    """Draw each method's Q for every observation set and driver. Grey is a member with no Q, or not done."""
+    chosen = Selection.of(results, where)
+    methods, runs = chosen.methods(chosen.runs), chosen.runs
+    shape = runs["observation"].max() + 1, runs["driver"].max() + 1
+    known = runs["q"].dropna().to_numpy()
+    norm = SymLogNorm(3, vmin=known.min(initial=-2), vmax=known.max(initial=10))
+    columns = 2 if len(methods) == 4 else min(len(methods), 3)
+    figure = canvas(1.4 + 1.9 * -(-len(methods) // columns))
+    panels = grid(figure, len(methods), columns, sharex=True, sharey=True)
+    for axes, (keys, rows) in zip(panels, methods, strict=True):
+        cells = np.full(shape, np.nan)
+        cells[rows["observation"], rows["driver"]] = rows["q"]
+        palette = colormaps["viridis"].with_extremes(bad=PALE_GREY)
+        image = axes.imshow(cells, palette, norm, aspect="auto", interpolation="nearest")
+        axes.set_title(literal(label(keys), 18), fontsize="medium")
+        for axis, ticks in (axes.xaxis, 3), (axes.yaxis, 6):
+            axis.set_major_locator(MaxNLocator(ticks, integer=True, min_n_ticks=1))
+    figure.supxlabel("driver", fontsize="medium")
+    figure.supylabel("observation set", fontsize="medium")
+    marks = [tick for tick in (-30, -10, -2, 0, 3, 10, 30, 100, 300, 1000, 3000) if 0 <= norm(tick) <= 1]
+    figure.colorbar(image, ax=panels, label="Q", ticks=marks, format="{x:g}", aspect=30).minorticks_off()
+    heading(figure, f"Q of every member: {chosen.title}")
+    return figure
+
+
+def costs(results: Folder, **where: Any) -> Figure:
+    """Draw each method's cost by iteration, as a share of the free run's: the median, and 10% to 90% of members."""
+    chosen = Selection.of(results, where)
+    (_, free), *methods = chosen.methods(chosen.results.table("costs"))
+    free_cost = free.set_index(["observation", "driver"])["cost"].where(lambda cost: cost > 0)
+    figure = canvas(3.6 + 0.2 * (len(methods) // 2))
+    axes, handles = figure.subplots(), [key("free run", **_REFERENCE)]
+    axes.axhline(1, **_REFERENCE)
+    for index, (keys, rows) in enumerate(methods):
+        # A search that stopped early stays at its last cost.
+        history = rows.pivot(index=["observation", "driver"], columns="iteration", values="cost").ffill(axis=1)
+        shares = history.div(free_cost, axis=0).dropna().to_numpy()
+        look = style(index)
+        if shares.size:
+            low, median, high = np.quantile(shares, [0.1, 0.5, 0.9], axis=0)
+            if len(median) > 1:
+                axes.plot(median, markevery=-(-len(median) // 25), **look)
+                axes.fill_between(range(len(median)), low, high, color=look["color"], alpha=0.12, linewidth=0)
+            else:
+                look["marker"] = ""
+                axes.axhline(median[0], **look)
+                axes.axhspan(low[0], high[0], color=look["color"], alpha=0.12, linewidth=0)
+        handles.append(key(literal(label(keys), 26), **look))
+    axes.set(xlabel="iteration", ylabel="cost / the free run's", ylim=(0, None))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    unframed(axes)
+    heading(figure, ": ".join(filter(None, ["Cost by iteration", label(chosen.setting["columns"])])))
+    legend(figure, handles, 2 if any(len(str(handle.get_label())) > 14 for handle in handles) else 3)
+    return figure

@@ -1,0 +1,79 @@
+"""The skill and the reliability of a twin experiment's forecasts."""
+
+from functools import lru_cache
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ensemble.comparison import FREE_RUN
+from ensemble.errors import InputError
+from ensemble.figures.canvas import canvas
+from ensemble.figures.diagrams import reliability_diagrams
+from ensemble.figures.folders import Folder
+from ensemble.figures.panels import GREY, grid, heading, key, legend, literal, style, unframed, with_interval
+from ensemble.figures.selection import Selection
+from ensemble.findings import label
+from ensemble.outlooks import forecast_reliability, forecast_skill
+from ensemble.outlooks.findings import REFERENCES, forecast_label
+from ensemble.outlooks.issuing import CEILING, CLIMATOLOGY, UNRELATED
+
+_kept_skill, _kept_reliability = (lru_cache(maxsize=1)(table) for table in (forecast_skill, forecast_reliability))
+_CONTROLS: dict[str, dict[str, Any]] = {
+    FREE_RUN: {"color": "black", "marker": "s", "markersize": 4},
+    UNRELATED: {"color": "#9aa0a8", "marker": "x", "markersize": 4.5},
+    CEILING: {"color": GREY, "marker": "^", "markersize": 5, "markerfacecolor": "white"},
+}
+_CLIMATOLOGY: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 0.8}
+
+
+def skill_by_lead(results: Folder, **where: Any) -> Figure:
+    """Draw the Brier skill score of a twin's forecasts by lead time, with 95% intervals, beside the references."""
+    chosen = Selection.of(results, where)
+    lines = _forecasters(chosen, _kept_skill(chosen.results))
+    shares = lines[0][1]["large"].unique()
+    figure = canvas(1.5 + 0.2 * (len(lines) // 2) + 2 * len(shares))
+    panels, handles = grid(figure, len(shares), 1, sharex=True), [key(REFERENCES[CLIMATOLOGY], **_CLIMATOLOGY)]
+    for index, (keys, rows) in enumerate(lines):
+        look = _CONTROLS.get(keys["method"]) or style(index - 1)
+        handles.append(key(literal(forecast_label(keys), 26), **look))
+        for axes, share in zip(panels, shares, strict=True):
+            own = rows[rows["large"] == share]
+            places = own["lead"] + 0.3 * ((index + 0.5) / len(lines) - 0.5)
+            with_interval(axes, places, own["skill"], own["low"], own["high"], across=False, linestyle="-", **look)
+    for axes, share in zip(panels, shares, strict=True):
+        axes.axhline(0, **_CLIMATOLOGY)
+        axes.set_title(_large(share), fontsize="medium")
+        axes.set_ylabel("Brier skill score")
+        axes.locator_params(axis="x", integer=True, min_n_ticks=1)
+        unframed(axes)
+    panels[-1].set_xlabel(f"lead time, in intervals of {chosen.setting['interval']:,} steps")
+    heading(figure, ": ".join(filter(None, ["Forecast skill by lead time", label(chosen.setting["columns"])])))
+    legend(figure, handles, 2)
+    return figure
+
+
+def reliability(results: Folder, *, large: float | None = None, lead: int = 1, **where: Any) -> Figure:
+    """Draw how often a `large` avalanche came `lead` intervals ahead, against the probability that a twin gave it."""
+    chosen = Selection.of(results, where)
+    table = _kept_reliability(chosen.results)
+    lines = _forecasters(chosen, table)
+    large = table["large"].max() if large is None else large
+    points = [(forecast_label(keys), rows[(rows["large"] == large) & (rows["lead"] == lead)]) for keys, rows in lines]
+    if points[0][1].empty:
+        shares = ", ".join(f"{share:g}" for share in table["large"].unique())
+        raise InputError(f"{chosen.results.folder} has forecasts for large {shares}, leads 1 to {table['lead'].max()}")
+    title = ", ".join(filter(None, [label(chosen.setting["columns"]), _large(large), f"interval {lead}"]))
+    columns = ["probability", "rate", "low", "high", "forecasts"]
+    return reliability_diagrams(title, [(name, rows[columns].to_numpy(float)) for name, rows in points])
+
+
+def _forecasters(chosen: Selection, table: pd.DataFrame) -> list[tuple[dict[str, Any], pd.DataFrame]]:
+    if table.empty:
+        raise InputError(f"{chosen.results.folder} has no verified forecasts: only a twin knows what came next")
+    own = chosen.rows(table)
+    return chosen.methods(own) + [({"method": name}, own[own["method"] == name]) for name in (UNRELATED, CEILING)]
+
+
+def _large(share: float) -> str:
+    return f"top {100 * share:g}% of avalanches"

@@ -1,0 +1,77 @@
+"""Small parts that the figures of ensembles and forecasts share."""
+
+import textwrap
+from collections.abc import Sequence
+from datetime import UTC
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from ensemble.figures.canvas import BLUE, GREEN, ORANGE, PALE_BLUE, VERMILION
+
+GREY, PALE_GREY = "#5f6670", "#cfd3d8"
+_COLOURS = (BLUE, ORANGE, GREEN, VERMILION, PALE_BLUE, "#CC79A7")
+_MARKERS = "osD^v"
+
+
+def literal(text: str, width: int = 52, lines: int = 2) -> str:
+    """Return a user's text, wrapped and cut to fit, such that matplotlib does not read it as mathematics."""
+    printable = "".join(each if each.isprintable() else "?" for each in text)
+    return textwrap.fill(printable, width, max_lines=lines, placeholder="…").replace("$", r"\$")
+
+
+def style(index: int) -> dict[str, Any]:
+    """Return the colour and marker of one of several lines. No two of the first 30 have both the same."""
+    return {"color": _COLOURS[index % len(_COLOURS)], "marker": _MARKERS[index % len(_MARKERS)], "markersize": 4.5}
+
+
+def key(label: str, **look: Any) -> Line2D:
+    """Return an entry for a legend."""
+    return Line2D([], [], label=label, **look)
+
+
+def legend(figure: Figure, handles: Sequence[Any], columns: int) -> None:
+    """Put a legend under the panels."""
+    figure.legend(
+        handles=handles, loc="outside lower center", ncols=columns, frameon=False, columnspacing=1.2, handlelength=1.6
+    )
+
+
+def heading(figure: Figure, text: str) -> None:
+    """Say above the panels what they show."""
+    figure.suptitle(literal(text[:1].upper() + text[1:], 60), fontsize="medium", fontweight="bold")
+
+
+def grid(figure: Figure, count: int, columns: int, **shared: Any) -> list[Axes]:
+    """Return `count` panels, in rows of `columns`."""
+    panels = list(figure.subplots(-(-count // columns), columns, squeeze=False, **shared).flat)
+    for index in range(count, len(panels)):
+        panels[index].remove()
+        if index >= columns:
+            panels[index - columns].tick_params(labelbottom=True)
+    return panels[:count]
+
+
+def with_interval(axes: Axes, places: Any, values: Any, low: Any, high: Any, *, across: bool, **look: Any) -> None:
+    """Draw values with their intervals, `across` the page or up it. An interval need not hold its value."""
+    places, values, low, high = (np.atleast_1d(np.asarray(each, float)) for each in (places, values, low, high))
+    (axes.hlines if across else axes.vlines)(places, low, high, color=look["color"], linewidth=1.3)
+    axes.plot(*((values, places) if across else (places, values)), **{"linestyle": "none", "marker": "o"} | look)
+
+
+def dated(axes: Axes) -> None:
+    """Mark the horizontal axis with dates in UT."""
+    locator = AutoDateLocator(tz=UTC, minticks=3, maxticks=7)
+    axes.xaxis.set_major_locator(locator)
+    formatter = ConciseDateFormatter(locator, tz=UTC, show_offset=False)
+    formatter.formats[2] = formatter.zero_formats[2] = formatter.zero_formats[3] = "%d %b"
+    axes.xaxis.set_major_formatter(formatter)
+
+
+def unframed(axes: Axes) -> None:
+    """Take away the top and the right of a panel's frame."""
+    axes.spines[["top", "right"]].set_visible(False)

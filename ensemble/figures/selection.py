@@ -1,0 +1,121 @@
+"""The part of an ensemble that a figure shows: one setting at one threshold, and one member of it."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from ensemble.comparison import CONTROLS, FREE_RUN, ensemble_results, grouped, sweeps
+from ensemble.errors import InputError
+from ensemble.figures.folders import Folder
+from ensemble.findings import label, lead_threshold
+from ensemble.store import Results
+
+MOST_METHODS = 9
+"""A figure shows so many of the methods' variants, the free run included."""
+RANKS = {"best": 0.0, "median": 0.5, "worst": 1.0}
+RANKING = (
+    "Members are ranked by the critical success index, matches / (matches + misses + false alarms), averaged over "
+    "the methods that are not controls. Ties go to the lower cost against the free run's. A member with no observed "
+    "event counts only if there is no other."
+)
+Member = Literal["best", "median", "worst"] | tuple[int, int]
+_MEMBER = ["observation", "driver"]
+_READ = ["threshold", "q", "matches", "misses", "false_alarms", "observed_events", "cost"]
+
+
+@lru_cache(maxsize=1)
+def _runs(results: Results) -> pd.DataFrame:
+    return results.table("runs", [*_MEMBER, "method", *results.manifest["sweeps"], *_READ])
+
+
+@dataclass(frozen=True)
+class Selection:
+    """One setting of an ensemble at one threshold, with some of its methods."""
+
+    results: Results
+    setting: dict[str, Any]
+    """Its entry in the manifest."""
+    threshold: float
+    runs: pd.DataFrame
+
+    @classmethod
+    def of(cls, folder: Folder, where: dict[str, Any]) -> "Selection":
+        """Return the first setting that has the values in `where`. The free run is kept whatever the `method`."""
+        results = ensemble_results(folder)
+        runs, known = _runs(results), ["threshold", "method", *results.manifest["sweeps"]]
+        if unknown := where.keys() - set(known):
+            raise InputError(f"{results.folder} has no column {min(unknown)!r} to choose by; it has {', '.join(known)}")
+        if runs.empty:
+            raise InputError(f"{results.folder} has no finished member yet")
+        for name, value in where.items():
+            if not (found := _having(runs, {name: value})).any():
+                present = ", ".join(map(str, runs[name].dropna().unique()[:12]))
+                raise InputError(f"{results.folder} has no {name} {value!r}: it has {present}")
+            runs = runs[found | (name.startswith("method") & (runs["method"] == FREE_RUN))]
+        setting = next(each for each in results.manifest["settings"] if _having(runs, each["columns"]).any())
+        runs = runs[_having(runs, setting["columns"])]
+        threshold = lead_threshold(runs)
+        return cls(results, setting, threshold, runs[runs["threshold"] == threshold])
+
+    def rows(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Return this setting's rows of a table."""
+        return table[_having(table, self.setting["columns"])]
+
+    def methods(self, table: pd.DataFrame) -> list[tuple[dict[str, Any], pd.DataFrame]]:
+        """Return the keys of each method's variant, the free run first, with this setting's rows of a table."""
+        table = self.rows(table)
+        variants = self.runs[["method", *sweeps(self.results)[1]]].drop_duplicates().head(MOST_METHODS)
+        return [(keys, table[_having(table, keys)]) for keys, _ in grouped(variants, list(variants))]
+
+    def member(self, which: Member) -> dict[str, int]:
+        """Return the `observation` and `driver` of a member, given by those or by its rank."""
+        if isinstance(which, str) and which in RANKS:
+            ranked = self._ranked()
+            which = ranked[int(np.ceil(RANKS[which] * (len(ranked) - 1)))]
+        elif not isinstance(which, tuple | list) or len(which) != 2:
+            raise InputError(f"a member is {', '.join(RANKS)} or a pair (observation, driver), not {which!r}")
+        keys = dict(zip(_MEMBER, which, strict=True))
+        if not _having(self.runs, keys).any():
+            raise InputError(f"{self.results.folder} does not hold observation {which[0]} under driver {which[1]}")
+        return {name: int(index) for name, index in keys.items()}
+
+    def _ranked(self) -> pd.Index:
+        runs = self.runs.set_index(_MEMBER)
+        free_cost = runs.loc[runs["method"] == FREE_RUN, "cost"]
+        for preferred in ("observed_events > 0", f"method != {FREE_RUN!r}", f"method not in {[*CONTROLS.values()]}"):
+            runs = part if len(part := runs.query(preferred)) else runs
+        index = runs["matches"] / runs[["matches", "misses", "false_alarms"]].sum(axis=1)
+        means = pd.DataFrame({"index": index, "cost": runs["cost"]}).groupby(_MEMBER).mean()
+        means["cost"] /= free_cost.reindex(means.index)
+        return means.sort_values(["index", "cost"], ascending=[False, True], kind="stable").index
+
+    def source(self, observation: int) -> dict[str, Any]:
+        """Return what the manifest says of an observation set: nothing, for a twin."""
+        sources = self.results.manifest["observation_sets"]
+        return sources[observation] if sources else {}
+
+    def name(self, member: dict[str, int]) -> str:
+        """Name a member, with the file or region that it was fitted to."""
+        source = self.source(member["observation"])
+        origin = f" ({source['label']})" if source else ""
+        return f"observation {member['observation']}{origin}, driver {member['driver']}"
+
+    @property
+    def title(self) -> str:
+        """The setting and the threshold, in words."""
+        return ", ".join(filter(None, [label(self.setting["columns"]), f"threshold {self.threshold:g}"]))
+
+
+def _having(table: pd.DataFrame, values: dict[str, Any]) -> np.ndarray:
+    """Return which rows have the values, or one of a list of them. None stands for a null."""
+    found = np.ones(len(table), bool)
+    for name, value in values.items():
+        column, allowed = table[name], list(value) if isinstance(value, list | tuple) else [value]
+        if pd.api.types.is_string_dtype(column.dtype):
+            allowed = [each if pd.isna(each) else str(each) for each in allowed]
+        known = [each for each in allowed if not pd.isna(each)]
+        found &= (column.isin(known) | (column.isna() & (len(known) < len(allowed)))).to_numpy(bool)
+    return found

@@ -1,0 +1,167 @@
+"""The page of a hindcast."""
+
+import re
+from typing import Any
+
+from ensemble import figures
+from ensemble.findings import Sheet
+from ensemble.forecasts.skill import HEADLINE, interval
+from ensemble.reporting.blocks import (
+    Answers,
+    Block,
+    Code,
+    Facts,
+    Gallery,
+    Headline,
+    Notes,
+    Page,
+    Picture,
+    Section,
+    Text,
+)
+from ensemble.reporting.commands import NO_COMMAND, command
+from ensemble.reporting.outlooks import RELIABILITY
+from ensemble.store import Results
+from model.scoring.skill import verdict
+from model.verification import Estimate
+
+_STYLES = {"bss": ".3f", "tss": ".2f", "roc_area": ".3f", "reliability": ".4f"}
+_METHODS: dict[str, object] = {
+    "climatology": "the constant rate of the training period",
+    "persistence": "what happened in the period just past",
+    "poisson": "a Poisson rate from recent flares",
+    "regression": "a regression on flare history",
+    "loading": "the filter for the loading rate, with no lattice",
+    "avalanche": "the filter for the loading rate and the lattice",
+    "no-lattice": "the best blend in training, without the lattice",
+    "flarepile": "the best blend in training",
+}
+_SKILL = (
+    "The Brier skill score is 1 for perfect forecasts, and 0 for the constant rate of the test period, which nobody "
+    "knew beforehand. Intervals are 95%, from a bootstrap over blocks of days."
+)
+
+
+def hindcast_page(results: Results) -> Page:
+    """Lead with the skill for M flares in 24 hours and what the lattice adds, and go on to every class and horizon."""
+    manifest, sections = results.manifest, []
+    # The verdict on the lattice is the last thing that a hindcast saves.
+    if "lattice" in manifest:
+        sections = [
+            Section("The answer", _answer(results)),
+            Section("What the lattice adds", _lattice(results)),
+            Section("Every class and horizon", _targets(results)),
+        ]
+    subject = "Hindcast · fitted on {train} · verified on {test}".format(**manifest["identity"])
+    return Page(
+        subject, sections, _command(results), {"seeds": "none to choose: the same flares give the same forecasts"}
+    )
+
+
+def _answer(results: Results) -> list[Block]:
+    (own,) = results.table("scores", None, method="flarepile", **HEADLINE).to_dict("records")
+    outside = results.manifest["outside"]
+    constant = (
+        f"flarepile against the constant rate (M in 24 h): Brier skill score {_figure(own['bss'])} against 0, "
+        f"{_verdict(own, 'bss')}."
+    )
+    against = [
+        f"flarepile against the outside forecast ({row['flare_class']} in {row['horizon_hours']} h, the same "
+        f"{row['cases']:,} days): Brier skill score {_figure(row['bss'])} against {_figure(row['against_bss'])}, "
+        f"{_verdict(row, 'difference')}; difference {interval(row, 'difference', '+.3f')}."
+        for row in results.table("differences", against="outside").to_dict("records")
+    ]
+    return [
+        Headline(
+            f"For M1.0 or more in 24 hours, flarepile's Brier skill score is {interval(own, 'bss', '.3f')}. "
+            + results.manifest["lattice"].partition(". ")[0]
+            + "."
+        ),
+        Text(f"Such a flare followed on {own['events']:,} of {own['cases']:,} days. {_SKILL}"),
+        Answers([constant, *against]),
+        Notes([note.removeprefix("warning: ") for note in results.manifest["notes"] if note.startswith("warning: ")]),
+        score_sheet(results, **HEADLINE),
+        Gallery(
+            [
+                Picture(figures.hindcast_skill(results), "Every method beside the references, with 95% intervals."),
+                Picture(figures.hindcast_reliability(results), RELIABILITY),
+            ]
+        ),
+        Facts(_METHODS | ({"outside": outside} if outside else {})),
+    ]
+
+
+def _verdict(row: Any, name: str) -> str:
+    return verdict(Estimate(*(row[name + end] for end in ("", "_low", "_high"))), higher_is_better=True)
+
+
+def _figure(value: float) -> str:
+    return f"{value:.3f}".replace("nan", "undefined")
+
+
+def _lattice(results: Results) -> list[Block]:
+    weights = ", ".join(f"{name} {weight:.2f}" for name, weight in results.manifest["weights"]["flarepile"].items())
+    gain = "Paired differences on the same days, with 95% intervals. Of so many, one may leave out 0 by chance."
+    return [
+        Text(f"{results.manifest['lattice']} The blend's weights: {weights}."),
+        lattice_sheet(results),
+        Gallery(
+            [
+                Picture(figures.lattice_gain(results), gain),
+                Picture(figures.daily_forecasts(results), "The forecasts themselves, issued at 00:00 UT each day."),
+            ]
+        ),
+    ]
+
+
+def _targets(results: Results) -> list[Block]:
+    sections: list[Block] = []
+    for letter, rows in results.table("scores", method="flarepile").groupby("flare_class", sort=False):
+        blocks: list[Block] = [score_sheet(results, str(letter), hours) for hours in rows["horizon_hours"]]
+        if letter != HEADLINE["flare_class"]:
+            skill = Picture(figures.hindcast_skill(results, flare_class=str(letter)), _SKILL)
+            reliability = Picture(figures.hindcast_reliability(results, flare_class=str(letter)), RELIABILITY)
+            blocks.insert(0, Gallery([skill, reliability]))
+        sections.append(Section(f"{letter}1.0 or more", blocks, folded=True))
+    return sections
+
+
+def score_sheet(results: Results, flare_class: Any, horizon_hours: Any) -> Sheet:
+    """Return every method's scores for one class and horizon."""
+    scores = results.table("scores", flare_class=flare_class, horizon_hours=horizon_hours).to_dict("records")
+    rows = [[row["method"], f"{row['cases']:,}", *(interval(row, *each) for each in _STYLES.items())] for row in scores]
+    title = f"{flare_class}1.0 or more in {horizon_hours} hours: {scores[0]['events']:,} days with one"
+    return Sheet(title, ["method", "days", "Brier skill score", "TSS", "ROC area", "reliability (0 is best)"], rows)
+
+
+def lattice_sheet(results: Results) -> Sheet:
+    """Return the blend's skill with the lattice and without, for every class and horizon."""
+    tables = results.table("differences", against="no-lattice"), results.table("scores", method="flarepile")
+    rows = [
+        [
+            row["flare_class"],
+            f"{row['horizon_hours']} h",
+            str(row["events"]),
+            interval(own, "bss", ".3f"),
+            _figure(row["against_bss"]),
+            interval(row, "difference", "+.4f"),
+        ]
+        for row, own in zip(*(table.to_dict("records") for table in tables), strict=True)
+    ]
+    header = ["class", "within", "events", "with the lattice", "without", "what the lattice adds"]
+    return Sheet("Brier skill score of flarepile, the blend", header, rows)
+
+
+def _command(results: Results) -> Code | Text:
+    manifest = results.manifest
+    identity, reading, outside = manifest["identity"], manifest["reading"], manifest.get("outside")
+    if "lattice" not in manifest:
+        return Text("The command is given once the hindcast has finished.")
+    if any(re.fullmatch(r"DataFrame( \d+)?", name) for name in manifest["inputs"]):
+        return NO_COMMAND
+    options = [[f"./{name}" if name.startswith("-") else name] for name in manifest["inputs"] if name != outside]
+    options += [["--train", identity["train"], "--test", identity["test"], "--scale", reading["scale"]]]
+    options += [["--outside", outside]] * bool(outside)
+    options += [["--column", f"{ours}={theirs}"] for ours, theirs in reading["columns"].items()]
+    options += [["--day-first" if reading["day_first"] else "--month-first"]] * (reading["day_first"] is not None)
+    return command(results, ["hindcast"], options)

@@ -1,0 +1,33 @@
+"""The part of an ensemble's page on its forecasts beyond the window."""
+
+from ensemble import figures
+from ensemble.figures.selection import Selection
+from ensemble.outlooks import forecast_findings
+from ensemble.reporting.blocks import Answers, Block, Gallery, Notes, Picture, Section, Text
+from ensemble.store import Results
+
+RELIABILITY = (
+    "Reliable forecasts lie on the dashed diagonal, and forecasts that tell nothing lie on the dotted line, the "
+    "overall frequency. Vertical lines are 95% intervals, and grey bars are the share of the forecasts in each tenth."
+)
+
+
+def forecast_section(results: Results, shown: list[Selection]) -> Section:
+    """Say whether a twin's forecasts beat climatology. For observations from files, give the forecasts themselves."""
+    if "forecasts" not in results.tables:
+        return Section("Forecasts", [])
+    findings = forecast_findings(results)
+    blocks: list[Block] = []
+    if findings.answers:
+        question = "Did the forecasts beat climatology? In brackets, the 95% interval of the skill."
+        blocks += [Text(question), Answers(findings.answers)]
+    blocks.append(Notes(findings.cautions))
+    if not results.manifest["observation_sets"]:
+        caption = (
+            "Skill against climatology, with 95% intervals. Forecasts from unrelated states know nothing of the "
+            "lattice. Those from the true state are the ceiling, which no method can be expected to pass."
+        )
+        for where in (chosen.setting["columns"] for chosen in shown):
+            skill, reliability = figures.skill_by_lead(results, **where), figures.reliability(results, **where)
+            blocks.append(Gallery([Picture(skill, caption), Picture(reliability, RELIABILITY)]))
+    return Section("Forecasts", [*blocks, *findings.sheets])

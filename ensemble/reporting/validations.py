@@ -1,0 +1,84 @@
+"""The page of a validation: the paper's physics beside ours."""
+
+import numpy as np
+
+from ensemble.cli.estimates import difference, fit_range, with_errors
+from ensemble.figures.physics import physics_figures
+from ensemble.findings import Sheet
+from ensemble.reporting.blocks import Block, Gallery, Headline, Notes, Page, Picture, Section
+from ensemble.reporting.commands import NO_COMMAND, command
+from ensemble.reporting.simulations import DISTRIBUTIONS
+from ensemble.store import Results
+from ensemble.validation.paper import CLEAR_ERRORS
+from ensemble.validation.plan import Plan
+
+_CAPTIONS = {
+    "distributions": DISTRIBUTIONS,
+    "curvatures": "The curvature over the nodes of a stable lattice, at each size.",
+    "footprint": "Where one large avalanche topples, at four stages.",
+    "growth": "The lattice energy from A = 0 to its plateau, with cross-sections on the way.",
+    "released_energy": "The energy released during the cold start, and single avalanches in the critical state.",
+}
+_CAUTIONS = (
+    "The paper gives no fit ranges, and its count of avalanches is an upper bound. Our ranges follow a fixed rule.",
+    "Waits are whole steps, so the slope of their distribution is steeper than 1 / mean wait.",
+)
+
+
+def validation_page(results: Results) -> Page:
+    """Give the paper's figures beside ours, the verdicts on its remarks, and its plots from our data."""
+    identity = results.manifest["identity"]
+    subject = (
+        "Validation · {kind} {size} × {size}".format(**identity["model"]) + f" · {identity['steps']:,} steps a case"
+    )
+    compared: list[Block] = []
+    if len(results.table("remarks")):
+        compared = [Headline(_headline(results)), comparison_sheet(results), Notes(_CAUTIONS), remark_sheet(results)]
+    pictures = [Picture(figure, _CAPTIONS[name]) for name, figure in physics_figures(results).items()]
+    sections = [
+        Section("Beside the paper", compared),
+        Section("The paper's plots, from our data", [Gallery(pictures)] if pictures else []),
+    ]
+    options = [["--cold-start"]] * bool(len(results.table("legs", "leg")))
+    again = command(results, ["validate"], options) if identity == Plan().model_dump(mode="json") else NO_COMMAND
+    return Page(subject, sections, again, {"seed": identity["seed"]})
+
+
+def _headline(results: Results) -> str:
+    table, verdicts = results.table("comparison").dropna(subset="paper_error"), results.table("remarks")["verdict"]
+    errors = np.sqrt(table[["paper_error", "error", "range_error"]].pow(2).sum(axis=1))
+    agreeing = (table["difference"].abs() <= CLEAR_ERRORS * errors).sum()
+    return (
+        f"{agreeing} of our {len(table)} estimates for which the paper gives an error are within {CLEAR_ERRORS} "
+        f"combined errors of its value. {(verdicts == 'holds').sum()} of the {len(verdicts)} tests of its remarks hold."
+    )
+
+
+def comparison_sheet(results: Results) -> Sheet:
+    """Return the paper's figures, ours and the differences."""
+    rows = [
+        [
+            row["quantity"],
+            row["estimator"],
+            with_errors(row["paper"], row["paper_error"]),
+            with_errors(row["ours"], row["error"], row["range_error"]),
+            difference(row["difference"], row["paper"]),
+            fit_range(row["low"], row["high"]),
+        ]
+        for row in results.table("comparison").to_dict("records")
+    ]
+    header = ["quantity", "estimator", "paper", "ours ± sampling ± range", "difference", "fitted over"]
+    return Sheet("", header, rows, words=2)
+
+
+def remark_sheet(results: Results) -> Sheet:
+    """Return the verdict on each of the paper's remarks."""
+    rows = [
+        [
+            *(row[name] for name in ("remark", "verdict", "measure")),
+            with_errors(row["value_before"]),
+            ("+" if row["change"] > 0 else "") + with_errors(row["change"], row["error"]),
+        ]
+        for row in results.table("remarks").to_dict("records")
+    ]
+    return Sheet("", ["the paper's remark", "verdict", "measure", "from", "change"], rows, words=3)

@@ -1,0 +1,86 @@
+"""Puts a folder's page together, and writes it."""
+
+import base64
+import re
+import warnings
+from collections.abc import Callable
+from io import BytesIO
+from pathlib import Path
+
+import jinja2
+import matplotlib.style
+from matplotlib.figure import Figure
+
+from ensemble.errors import InputError, RunError
+from ensemble.monitoring import status
+from ensemble.reporting.blocks import Page
+from ensemble.reporting.ensembles import ensemble_page
+from ensemble.reporting.hindcasts import hindcast_page
+from ensemble.reporting.provenance import failures, progress, provenance
+from ensemble.reporting.simulations import simulation_page
+from ensemble.reporting.validations import validation_page
+from ensemble.store import Results, files
+
+PAGES: dict[str, Callable[[Results], Page]] = {
+    "ensemble": ensemble_page,
+    "hindcast": hindcast_page,
+    "simulate": simulation_page,
+    "validate": validation_page,
+}
+"""By the kind of folder."""
+DOTS_PER_INCH = 180
+_VERDICT = re.compile(r"(?<=, )(better|worse|not distinguishable)(?= \(|\.?$)")
+
+
+def report(folder: Results | str | Path) -> Path:
+    """Write `report.html` into a result folder of any kind, and return its path. This is safe during a run."""
+    found = status(folder.folder if isinstance(folder, Results) else folder)
+    results = found.results
+    if results.kind not in PAGES:
+        raise InputError(f"{results.folder} holds {results.kind} results, which this flarepile cannot report")
+    # The page looks the same whatever the user's matplotlibrc says.
+    with matplotlib.style.context("default"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")  # Captions repeat users' names.
+        page = PAGES[results.kind](results)
+        sections = [*page.sections, failures(results), provenance(results, page)]
+        html = _template().render(
+            name=results.folder.resolve().name,
+            subject=page.subject,
+            progress=progress(found),
+            sections=[section for section in sections if section.blocks],
+        )
+    path = results.folder / "report.html"
+    try:
+        files.replace(results.folder, [(path, html.encode(errors="replace"))])
+    except OSError as error:
+        raise RunError(f"cannot write {path}: {error.strerror or error}") from None
+    return path
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "form": lambda block: type(block).__name__,
+        "image": _image,
+        "around_verdicts": _VERDICT.split,
+        "capital": lambda text: text[:1].upper() + text[1:],
+    }
+    return environment.get_template("page.html")
+
+
+def _image(figure: Figure) -> dict[str, object]:
+    """Return the attributes of an `img`. A PNG's size is bounded, however many points the figure has."""
+    buffer = BytesIO()
+    figure.savefig(buffer, format="png", dpi=DOTS_PER_INCH, metadata={"Software": None})
+    width, height = (round(inches * DOTS_PER_INCH) for inches in figure.get_size_inches())
+    return {
+        "src": f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}",
+        "width": width,
+        "height": height,
+    }
