@@ -25,7 +25,7 @@ def repeat(few: Results, out: Path, sets: int, drivers: int) -> None:
         if name not in (UNITS, FAILURES, *manifest["derived"])
     }
     members = [
-        {name: {column: cells.array for column, cells in few.table(name, unit=unit).items()} for name in tables}
+        {name: {column: cells.to_numpy() for column, cells in few.table(name, unit=unit).items()} for name in tables}
         for unit in few.table(UNITS)[UNIT]
     ]
     details = {key: manifest[key] for key in ("settings", "sweeps", "observation_sets", "inputs", "notes")}

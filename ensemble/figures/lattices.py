@@ -47,8 +47,9 @@ def final_lattices(results: Folder, member: Member = "median", **where: Any) -> 
         fields = np.array([1 - np.abs(lattice.load(state))[1:-1, 1:-1] for state in states])
         room = fields[fields > 0]
         low, high = np.quantile(room, [0.01, 0.75]) if len(room) else (1.0, 1.0)
-        norm: Normalize = LogNorm(min(low, high / 10), high)
-        fields = np.where(fields < 0, np.nan, fields.clip(norm.vmin))
+        low = min(low, high / 10)
+        norm: Normalize = LogNorm(low, high)
+        fields = np.where(fields < 0, np.nan, fields.clip(low))
         colours, text = "Blues_r", "distance from the limit, as a share of it"
         text += " (red: toppling)" * bool(np.isnan(fields).any())
     else:

@@ -41,7 +41,8 @@ def series(results: Folder, member: Member = "median", **where: Any) -> Figure:
     events = chosen.methods(chosen.results.table("events", None, threshold=chosen.threshold, **keys))
     source, free = chosen.source(keys["observation"]), methods[0][1]
     span = date2num(pd.to_datetime([source["start"], source["end"]], format="ISO8601")) if "start" in source else None
-    edges = np.linspace(*((0, setting["steps"]) if span is None else span), len(free) + 1)
+    start, end = (0, setting["steps"]) if span is None else span
+    edges = np.linspace(start, end, len(free) + 1)
     observed, truth = free["observed"].to_numpy(), free["truth"].to_numpy()
     hidden_truth = np.isfinite(truth).any() and not np.array_equal(truth, observed)
     top = np.nanmax([chosen.threshold, *observed, *truth, *(rows["modelled"].max() for _, rows in methods)])

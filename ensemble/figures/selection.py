@@ -15,13 +15,14 @@ from ensemble.store import Results
 
 MOST_METHODS = 9
 """A figure shows so many of the methods' variants, the free run included."""
-RANKS = {"best": 0.0, "median": 0.5, "worst": 1.0}
+Rank = Literal["best", "median", "worst"]
+RANKS: dict[Rank, float] = {"best": 0.0, "median": 0.5, "worst": 1.0}
 RANKING = (
     "Members are ranked by the critical success index, matches / (matches + misses + false alarms), averaged over "
     "the methods that are not controls. Ties go to the lower cost against the free run's. A member with no observed "
     "event counts only if there is no other."
 )
-Member = Literal["best", "median", "worst"] | tuple[int, int]
+Member = Rank | tuple[int, int]
 _MEMBER = ["observation", "driver"]
 _READ = ["threshold", "q", "matches", "misses", "false_alarms", "observed_events", "cost"]
 
@@ -68,7 +69,7 @@ class Selection:
         """Return the keys of each method's variant, the free run first, with this setting's rows of a table."""
         table = self.rows(table)
         variants = self.runs[["method", *sweeps(self.results)[1]]].drop_duplicates().head(MOST_METHODS)
-        return [(keys, table[_having(table, keys)]) for keys, _ in grouped(variants, list(variants))]
+        return [(keys, table[_having(table, keys)]) for keys, _ in grouped(variants, list(variants.columns))]
 
     def member(self, which: Member) -> dict[str, int]:
         """Return the `observation` and `driver` of a member, given by those or by its rank."""
@@ -77,7 +78,7 @@ class Selection:
             which = ranked[int(np.ceil(RANKS[which] * (len(ranked) - 1)))]
         elif not isinstance(which, tuple | list) or len(which) != 2:
             raise InputError(f"a member is {', '.join(RANKS)} or a pair (observation, driver), not {which!r}")
-        keys = dict(zip(_MEMBER, which, strict=True))
+        keys: dict[str, Any] = dict(zip(_MEMBER, which, strict=True))
         if not _having(self.runs, keys).any():
             raise InputError(f"{self.results.folder} does not hold observation {which[0]} under driver {which[1]}")
         return {name: int(index) for name, index in keys.items()}

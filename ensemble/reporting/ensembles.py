@@ -1,7 +1,6 @@
 """The page of an ensemble."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import pandas as pd
 
@@ -10,7 +9,7 @@ from ensemble.comparison import FREE_RUN, consecutive, grouped, sweeps
 from ensemble.errors import InputError
 from ensemble.experiment import load_experiment, resolved
 from ensemble.figures.methods import kept_summary
-from ensemble.figures.selection import MOST_METHODS, RANKING, RANKS, Selection
+from ensemble.figures.selection import MOST_METHODS, RANKING, RANKS, Rank, Selection
 from ensemble.findings import answers, at_lead_threshold, cautions, label, skill_sheets, streak_sheets
 from ensemble.reporting.blocks import Answers, Block, Code, Gallery, Headline, Notes, Page, Picture, Section, Text
 from ensemble.reporting.commands import NO_COMMAND, change, command
@@ -114,7 +113,7 @@ def headline(rows: pd.DataFrame, of_method: list[str]) -> str:
     return " ".join([first, *(f"With {_listed(names)}, {fault}." for fault, names in others.items())])
 
 
-def _series(chosen: Selection, rank: Any) -> Picture:
+def _series(chosen: Selection, rank: Rank) -> Picture:
     caption = f"The {rank} member, {chosen.name(chosen.member(rank))}; {chosen.title}."
     return Picture(figures.series(chosen.results, rank, **chosen.setting["columns"]), caption)
 

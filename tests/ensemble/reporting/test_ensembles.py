@@ -9,6 +9,10 @@ from ensemble.store import Store
 from tests.ensemble.reporting.made import ODD, Clock, Copy, Read, clock, fill, spikes
 
 
+class Control(Copy):
+    name: str = "random"
+
+
 @pytest.fixture(scope="module")
 def drawn(worked):
     return ensemble.report(worked.folder)
@@ -68,7 +72,7 @@ def test_a_browser_asks_for_nothing_and_never_scrolls_sideways(drawn):
         ([Copy(skip=1)], [spikes(6)] * 5, "No method beat its controls. With copy, no gain can be told from chance."),
         ([Copy(skip=1)], [spikes(2)] * 5, "No method beat its controls. With copy, fewer events were matched."),
         ([Copy(extra=True)], [spikes(8)] * 5, "No method beat its controls. With copy, more events were matched, but"),
-        ([Copy(name="4dvar"), Copy(name="random")], [spikes(8)] * 5, "100% with random. With 4dvar, no gain"),
+        ([Copy(name="4dvar"), Control()], [spikes(8)] * 5, "100% with random. With 4dvar, no gain"),
     ],
 )
 def test_the_headline_claims_no_more_than_was_shown(methods, observed, words, tmp_path):
