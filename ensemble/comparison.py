@@ -1,5 +1,6 @@
 """Holds each method of an ensemble against its controls."""
 
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -132,12 +133,12 @@ def consecutive(results: Results) -> pd.DataFrame:
     """Return the paper's Table 1 for each method and threshold, from the members saved so far."""
     keys = ["method", *results.manifest["sweeps"], "threshold"]
     runs = results.table("runs", [*keys, "false_alarms_between", "misses"])
-    rows = [
-        values | row._asdict()
-        for values, part in grouped(runs, keys)
-        for row in consecutive_table(
-            Streak([int(count) for count in between.split()], misses > 0)
-            for between, misses in zip(part["false_alarms_between"], part["misses"], strict=True)
-        )
-    ]
+    rows = [values | row._asdict() for values, part in grouped(runs, keys) for row in consecutive_table(_streaks(part))]
     return pd.DataFrame(rows, columns=[*keys, *Row._fields]).astype({key: runs[key].dtype for key in keys})
+
+
+def _streaks(runs: pd.DataFrame) -> Iterator[Streak]:
+    """Most runs begin in one of a few ways, so each way is read once."""
+    ways = Counter(zip(runs["false_alarms_between"].tolist(), (runs["misses"] > 0).tolist(), strict=True))
+    for (between, missed), count in ways.items():
+        yield from [Streak([int(alarms) for alarms in between.split()], missed)] * count

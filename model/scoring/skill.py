@@ -5,11 +5,12 @@ Members that share an observation set are not independent, so whole sets are res
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from functools import lru_cache
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from typing import Protocol
 
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.special import ndtr, stdtrit
 
 from model.arrays import Floats, Integers
@@ -55,7 +56,6 @@ class Median:
     values: Floats
     """Rising."""
     sets: Integers
-    _kept: dict[int, tuple[Integers, Floats]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, values: Floats, sets: Integers) -> "Median":
@@ -67,8 +67,8 @@ class Median:
         """Find the block of values in which the middle falls by one matrix product, and count only within that."""
         if not len(self.values):
             return np.full(len(counts), np.nan)
-        blocks, before = self._blocks(counts.shape[1])
-        edges, rows = counts @ before, np.arange(len(counts))
+        blocks, held = self._blocks
+        edges, rows = (held @ counts.T[: held.shape[1]]).T.cumsum(axis=1), np.arange(len(counts))
         total, middle = edges[:, -1], np.zeros(len(counts))
         for rank in np.ceil(total / 2), np.floor(total / 2) + 1:
             block = (edges[:, 1:-1] < rank[:, None]).sum(axis=1)
@@ -76,17 +76,13 @@ class Median:
             middle += self.values[blocks[block, (ranks >= (rank - edges[rows, block])[:, None]).argmax(axis=1)]]
         return np.where(total > 0, middle / 2, np.nan)
 
-    def _blocks(self, count: int) -> tuple[Integers, Floats]:
-        """Return the places of the values in each block, and how many of each set's values lie before each edge."""
-        if count not in self._kept:
-            length = len(self.values)
-            size = math.ceil(math.sqrt(length * count) / 10)
-            number = -(-length // size)
-            before = np.zeros((count, number + 1))
-            np.add.at(before, (self.sets, np.arange(length) // size + 1), 1)
-            places = np.arange(number * size).reshape(number, size).clip(max=length - 1)
-            self._kept[count] = places, before.cumsum(axis=1)
-        return self._kept[count]
+    @cached_property
+    def _blocks(self) -> tuple[Integers, csr_array]:
+        """The places of the values in each block, and how many each set has in each, after an empty block."""
+        length = len(self.values)
+        size = math.isqrt(length)
+        places = np.arange(-(-length // size) * size).reshape(-1, size).clip(max=length - 1)
+        return places, csr_array((np.ones(length), (np.arange(length) // size + 1, self.sets)))
 
 
 @dataclass(frozen=True)
