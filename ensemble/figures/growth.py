@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from ensemble.errors import InputError
 from ensemble.figures.canvas import BLUE, GREEN, ORANGE, VERMILION, canvas
+from ensemble.figures.folders import Folder, opened
 from ensemble.store import Results
 from ensemble.tables import unpacked_lattice
 from ensemble.validation.paper import PLATEAU, TRANSIENT
@@ -14,8 +15,9 @@ _SECTIONS = (("a", 0.2, ORANGE), ("b", 0.45, GREEN), ("c", 0.7, VERMILION), ("d"
 """Each cross-section's name, its time as a share of the run, and its colour."""
 
 
-def growth(results: Results) -> Figure:
+def growth(results: Folder) -> Figure:
     """Draw the lattice energy from A = 0 to the plateau, cross-sections on the way, and a close-up of the plateau."""
+    results = opened(results, "validate")
     samples, legs, close_up = _samples(results), results.table("legs"), results.table("close_up")
     size = results.manifest["identity"]["model"]["size"]
     figure = canvas(7.0)
@@ -48,8 +50,9 @@ def growth(results: Results) -> Figure:
     return figure
 
 
-def released_energy(results: Results) -> Figure:
+def released_energy(results: Folder) -> Figure:
     """Draw the energy released during the cold start, and a close-up of single avalanches in the critical state."""
+    results = opened(results, "validate")
     samples, series = _samples(results), results.table("series")
     figure = canvas(5.0)
     whole, close_up = figure.subplots(2, height_ratios=(2, 1))

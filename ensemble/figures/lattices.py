@@ -7,6 +7,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, StrMethodFormatter
 
 from ensemble.errors import InputError
 from ensemble.experiment import lattice_from
@@ -72,10 +73,9 @@ def _built_in(options: dict[str, Any]) -> ThresholdLattice | None:
 
 
 def _states(chosen: Selection, member: dict[str, int], which: str) -> list[tuple[str, Floats]]:
-    table = chosen.results.table("analyses", ["method", *chosen.results.manifest["sweeps"], "size", which], **member)
     return [
         (literal(label(keys), 18), unpacked_lattice(rows[which].iloc[0], rows["size"].iloc[0]))
-        for keys, rows in chosen.methods(table)
+        for keys, rows in chosen.methods(chosen.of_member("analyses", member))
     ]
 
 
@@ -91,4 +91,6 @@ def _maps(count: int, title: str) -> tuple[Figure, list[Axes]]:
 
 def _colour_bar(figure: Figure, image: Any, panels: list[Axes], text: str) -> None:
     bar = figure.colorbar(image, ax=panels, location="bottom", shrink=0.8, aspect=35, label=text)
-    bar.ax.tick_params(which="minor", labelbottom=False)
+    if isinstance(image.norm, LogNorm):
+        bar.locator, bar.formatter = LogLocator(subs=(1, 3)), StrMethodFormatter("{x:.0e}")
+        bar.minorticks_off()

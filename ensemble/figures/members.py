@@ -37,8 +37,9 @@ def series(results: Folder, member: Member = "median", **where: Any) -> Figure:
     """
     chosen = Selection.of(results, where)
     keys, setting = chosen.member(member), chosen.setting
-    methods = chosen.methods(chosen.results.table("series", None, **keys))
-    events = chosen.methods(chosen.results.table("events", None, threshold=chosen.threshold, **keys))
+    methods = chosen.methods(chosen.of_member("series", keys))
+    scored = chosen.of_member("events", keys)
+    events = chosen.methods(scored[scored["threshold"] == chosen.threshold])
     source, free = chosen.source(keys["observation"]), methods[0][1]
     span = date2num(pd.to_datetime([source["start"], source["end"]], format="ISO8601")) if "start" in source else None
     start, end = (0, setting["steps"]) if span is None else span

@@ -50,10 +50,12 @@ def skill(results: Folder, **where: Any) -> Figure:
         axes.set_ylim(len(methods) - 0.4, -0.6)
         if name in ("first_match", "observed_matched", "csi"):
             axes.set_xlim(-0.05, 1.05)
-        axes.update_datalim([(0, 0)])
+        else:
+            axes.update_datalim([(0, 0), (1, 0)])
+            axes.autoscale(axis="x")
         axes.locator_params(axis="x", nbins=4)
         unframed(axes)
-    heading(figure, f"Skill against the free run: {chosen.title}")
+    heading(figure, f"Skill: {chosen.title}")
     legend(figure, [key(verdict, **look) for verdict, look in _VERDICTS.items()], 3)
     return figure
 

@@ -43,6 +43,10 @@ def skill_by_lead(results: Folder, **where: Any) -> Figure:
             with_interval(axes, places, own["skill"], own["low"], own["high"], across=False, linestyle="-", **look)
     for axes, share in zip(panels, shares, strict=True):
         axes.axhline(0, **_CLIMATOLOGY)
+        # Skill has no lower bound, and one interval of a rare event would flatten all the rest.
+        least = min(rows.loc[rows["large"] == share, "skill"].min() for _, rows in lines)
+        if axes.get_ylim()[0] < (floor := min(-1.0, 1.1 * least)):
+            axes.set_ylim(floor, 1)
         axes.set_title(_large(share), fontsize="medium")
         axes.set_ylabel("Brier skill score")
         axes.locator_params(axis="x", integer=True, min_n_ticks=1)

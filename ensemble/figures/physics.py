@@ -11,6 +11,7 @@ from matplotlib.patches import Patch
 
 from ensemble.errors import InputError
 from ensemble.figures.canvas import BLUE, GREEN, ORANGE, PALE_BLUE, VERMILION, canvas
+from ensemble.figures.folders import Folder, opened
 from ensemble.figures.growth import growth, released_energy
 from ensemble.store import Results
 from ensemble.validation.paper import EXPONENTS
@@ -33,8 +34,9 @@ def physics_figures(results: Results) -> dict[str, Figure]:
     return {draw.__name__: draw(results) for draw in ready}
 
 
-def distributions(results: Results) -> Figure:
+def distributions(results: Folder) -> Figure:
     """Draw the distributions of energy, peak, duration and wait, with the least-squares fits over their ranges."""
+    results = opened(results, "simulate", "validate")
     bins, fits = results.table("distributions"), results.table("fits", estimator="least squares")
     if results.kind == "validate":
         bins, fits = bins[bins["case"].isin(SIZES)], fits[fits["case"] == MAIN]
@@ -79,8 +81,9 @@ def _draw_fit(axes: Axes, fit: pd.Series, *, beside_paper: bool) -> None:
     axes.set_title(title, fontsize="medium")
 
 
-def curvatures(results: Results) -> Figure:
+def curvatures(results: Folder) -> Figure:
     """Draw the distribution of curvature over the nodes of a stable lattice, at each size."""
+    results = opened(results, "validate")
     figure = canvas(3.6)
     axes = figure.subplots()
     lines = zip(
@@ -98,8 +101,9 @@ def curvatures(results: Results) -> Figure:
     return figure
 
 
-def footprint(results: Results) -> Figure:
+def footprint(results: Folder) -> Figure:
     """Draw where one large avalanche topples at four stages, above the energy that it releases."""
+    results = opened(results, "validate")
     nodes, series = results.table("footprint"), results.table("footprint_series")
     if not len(nodes):
         raise InputError(f"{results.folder} has no footprint yet: finish the validation first")

@@ -1,7 +1,7 @@
 """The part of an ensemble that a figure shows: one setting at one threshold, and one member of it."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, Literal
 
 import numpy as np
@@ -30,6 +30,11 @@ _READ = ["threshold", "q", "matches", "misses", "false_alarms", "observed_events
 @lru_cache(maxsize=1)
 def _runs(results: Results) -> pd.DataFrame:
     return results.table("runs", [*_MEMBER, "method", *results.manifest["sweeps"], *_READ])
+
+
+@lru_cache(maxsize=3)
+def _of_sets(results: Results, name: str, observations: tuple[int, ...], drivers: tuple[int, ...]) -> pd.DataFrame:
+    return results.table(name, observation=observations, driver=drivers)
 
 
 @dataclass(frozen=True)
@@ -74,7 +79,7 @@ class Selection:
     def member(self, which: Member) -> dict[str, int]:
         """Return the `observation` and `driver` of a member, given by those or by its rank."""
         if isinstance(which, str) and which in RANKS:
-            ranked = self._ranked()
+            ranked = self._ranked
             which = ranked[int(np.ceil(RANKS[which] * (len(ranked) - 1)))]
         elif not isinstance(which, tuple | list) or len(which) != 2:
             raise InputError(f"a member is {', '.join(RANKS)} or a pair (observation, driver), not {which!r}")
@@ -83,6 +88,13 @@ class Selection:
             raise InputError(f"{self.results.folder} does not hold observation {which[0]} under driver {which[1]}")
         return {name: int(index) for name, index in keys.items()}
 
+    def of_member(self, name: str, member: dict[str, int]) -> pd.DataFrame:
+        """Return a member's rows of a table. A pass over a large table is slow, so one serves all the ranks."""
+        members = [member, *map(self.member, RANKS)]
+        table = _of_sets(self.results, name, *(tuple(sorted({each[key] for each in members})) for key in _MEMBER))
+        return table[_having(table, member)]
+
+    @cached_property
     def _ranked(self) -> pd.Index:
         runs = self.runs.set_index(_MEMBER)
         free_cost = runs.loc[runs["method"] == FREE_RUN, "cost"]

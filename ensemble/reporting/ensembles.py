@@ -87,7 +87,7 @@ def headline(rows: pd.DataFrame, of_method: list[str]) -> str:
     if compared.empty:
         return "Only the free run was made, so nothing was assimilated."
     if matched["value"].isna().all():
-        return "No event was observed, so no method can be judged."
+        return "No event was observed, so no method can be judged. Try lower scoring.thresholds."
     if rows["sets"].iloc[0] < FEWEST_SETS:
         return "There are too few observation sets to say whether assimilation beat its controls."
     beat: list[str] = []

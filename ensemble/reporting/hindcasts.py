@@ -61,10 +61,11 @@ def hindcast_page(results: Results) -> Page:
 def _answer(results: Results) -> list[Block]:
     (own,) = results.table("scores", None, method="flarepile", **HEADLINE).to_dict("records")
     outside = results.manifest["outside"]
-    constant = (
-        f"flarepile against the constant rate (M in 24 h): Brier skill score {_figure(own['bss'])} against 0, "
-        f"{_verdict(own, 'bss')}."
-    )
+    constant = [
+        f"flarepile against the constant rate ({row['flare_class']} in {row['horizon_hours']} h): "
+        f"Brier skill score {interval(row, 'bss', '.3f')}, {_verdict(row, 'bss')}."
+        for row in results.table("scores", method="flarepile", horizon_hours=own["horizon_hours"]).to_dict("records")
+    ]
     against = [
         f"flarepile against the outside forecast ({row['flare_class']} in {row['horizon_hours']} h, the same "
         f"{row['cases']:,} days): Brier skill score {_figure(row['bss'])} against {_figure(row['against_bss'])}, "
@@ -78,7 +79,7 @@ def _answer(results: Results) -> list[Block]:
             + "."
         ),
         Text(f"Such a flare followed on {own['events']:,} of {own['cases']:,} days. {_SKILL}"),
-        Answers([constant, *against]),
+        Answers(constant + against),
         Notes([note.removeprefix("warning: ") for note in results.manifest["notes"] if note.startswith("warning: ")]),
         score_sheet(results, **HEADLINE),
         Gallery(

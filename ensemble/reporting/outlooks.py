@@ -8,7 +8,8 @@ from ensemble.store import Results
 
 RELIABILITY = (
     "Reliable forecasts lie on the dashed diagonal, and forecasts that tell nothing lie on the dotted line, the "
-    "overall frequency. Vertical lines are 95% intervals, and grey bars are the share of the forecasts in each tenth."
+    "overall frequency. Vertical lines are 95% intervals; a point without one rests on too few cases. "
+    "Grey bars are the share of the forecasts in each tenth."
 )
 
 
@@ -24,8 +25,8 @@ def forecast_section(results: Results, shown: list[Selection]) -> Section:
     blocks.append(Notes(findings.cautions))
     if not results.manifest["observation_sets"]:
         caption = (
-            "Skill against climatology, with 95% intervals. Forecasts from unrelated states know nothing of the "
-            "lattice. Those from the true state are the ceiling, which no method can be expected to pass."
+            "Skill against climatology, with 95% intervals, which may run off the bottom. Forecasts from unrelated "
+            "states know nothing of the lattice. Those from the true state are the ceiling for any method."
         )
         for where in (chosen.setting["columns"] for chosen in shown):
             skill, reliability = figures.skill_by_lead(results, **where), figures.reliability(results, **where)

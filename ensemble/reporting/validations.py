@@ -1,7 +1,5 @@
 """The page of a validation: the paper's physics beside ours."""
 
-import numpy as np
-
 from ensemble.cli.estimates import difference, fit_range, with_errors
 from ensemble.figures.physics import physics_figures
 from ensemble.findings import Sheet
@@ -9,7 +7,7 @@ from ensemble.reporting.blocks import Block, Gallery, Headline, Notes, Page, Pic
 from ensemble.reporting.commands import NO_COMMAND, command
 from ensemble.reporting.simulations import DISTRIBUTIONS
 from ensemble.store import Results
-from ensemble.validation.paper import CLEAR_ERRORS
+from ensemble.validation.paper import EXPONENTS
 from ensemble.validation.plan import Plan
 
 _CAPTIONS = {
@@ -45,12 +43,13 @@ def validation_page(results: Results) -> Page:
 
 
 def _headline(results: Results) -> str:
-    table, verdicts = results.table("comparison").dropna(subset="paper_error"), results.table("remarks")["verdict"]
-    errors = np.sqrt(table[["paper_error", "error", "range_error"]].pow(2).sum(axis=1))
-    agreeing = (table["difference"].abs() <= CLEAR_ERRORS * errors).sum()
+    table, verdicts = results.table("comparison").set_index("quantity"), results.table("remarks")["verdict"]
+    shares = (table["difference"] / table["paper"]).abs()
+    exponents = shares[shares.index.isin([symbol for symbol, _, _ in EXPONENTS.values()])]
+    fitted = f", and the exponents by {exponents.min():.0%} to {exponents.max():.0%}" * bool(len(exponents))
     return (
-        f"{agreeing} of our {len(table)} estimates for which the paper gives an error are within {CLEAR_ERRORS} "
-        f"combined errors of its value. {(verdicts == 'holds').sum()} of the {len(verdicts)} tests of its remarks hold."
+        f"The mean wait differs from the paper's by {shares['mean wait']:.1%}{fitted}. "
+        f"Its remarks hold in {(verdicts == 'holds').sum()} of {len(verdicts)} tests."
     )
 
 

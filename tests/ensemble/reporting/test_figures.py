@@ -93,12 +93,13 @@ def test_a_name_is_never_read_as_mathematics(worked):
         (figures.skill, {"threshold": 7}, "has no threshold 7: it has 5.0"),
         (figures.quality, {"size": 8}, "no column 'size'"),
         (figures.reliability, {}, "holds no forecasts"),
+        (figures.distributions, {}, "this figure needs simulate or validate"),
         (figures.lattice_gain, {}, "holds ensemble results, and this figure needs hindcast"),
     ],
 )
 def test_what_a_folder_lacks_is_named(worked, draw, options, message):
     with pytest.raises(ensemble.InputError, match=message):
-        draw(worked, **options)
+        draw(worked.folder, **options)
 
 
 def test_pyplot_does_not_own_the_figures(worked):

@@ -117,6 +117,7 @@ def test_a_validation(page, again, monkeypatch):
     assert read.code[0] == "flarepile validate \\\n  --out valid-again"
     assert read.agrees_with(again(read))
     assert read.tags.count("img") == 3
+    assert len(figures.curvatures("valid").axes[0].lines) == 5
 
 
 def test_a_hindcast(page, again):
