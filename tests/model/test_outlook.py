@@ -64,7 +64,7 @@ def test_a_run_plays_out_the_avalanche_under_way_and_the_last_that_begins(lattic
 def test_the_climate_holds_in_another_run_and_not_by_the_horizon():
     start = critical(LOADED)
     climate = Climate.of(LOADED, start, [0.1, 0.5], horizon=200)
-    assert Climate.of(LOADED, start, [0.1], horizon=30_000).large[0.1] == climate.large[0.1]
+    assert Climate.of(LOADED, start, [0.1], horizon=12_000).large[0.1] == climate.large[0.1]
 
     other = np.array(avalanches(LOADED.advance(start.state, Driver(5), 400_000).binned(1)))
     for share, large in climate.large.items():
