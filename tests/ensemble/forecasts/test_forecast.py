@@ -1,0 +1,118 @@
+import json
+from datetime import UTC, datetime
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import ensemble
+from ensemble.cli.commands.forecast import forecast as command
+from ensemble.errors import InputError
+from ensemble.forecasts import cases, shipped
+
+AT = "2010-03-01 07:31"
+
+
+def busiest(catalogue):
+    return catalogue[catalogue["end"].between("2010-02-26", AT)]["region"].mode()[0]
+
+
+def said(found, words):
+    return any(words in note for note in found.notes)
+
+
+@pytest.mark.parametrize("kind", ["disk", "week", "region"])
+def test_later_flares_change_no_method(catalogue, kind):
+    record = catalogue[catalogue["peak"] > "2010-02-22"] if kind == "week" else catalogue
+    options = {"at": AT, "region": busiest(catalogue) if kind == "region" else None}
+    times = pd.to_datetime(["2010-03-01 07:20", "2010-03-01 07:29", "2010-03-01 07:45"])
+    changed = record.assign(flux=record["flux"].mask(record["end"] >= AT, 5e-4))
+    changed.loc[-1] = [*times, 9e-4, busiest(catalogue)]
+    whole, enlarged, deleted = (
+        ensemble.forecast(each, **options) for each in (record, changed, record[record["end"] < AT])
+    )
+    assert whole.methods.equals(enlarged.methods) and whole.methods.equals(deleted.methods)
+    assert shipped.KINDS[kind] in whole.verification and said(enlarged, "07:20 UT was still in progress")
+    probability = whole.methods["probability"].to_numpy().reshape(-1, 3, 3)
+    assert (np.diff(probability, axis=2) >= 0).all() and (np.diff(probability, axis=1) <= 0).all()
+
+
+def test_the_same_sun_is_likelier_to_reach_a_class_on_the_goes_r_scale(catalogue):
+    listed, rescaled = (ensemble.forecast(catalogue, at=AT, scale=scale) for scale in ("listed", "goes-r"))
+    assert (listed.scale, rescaled.scale) == ("operational", "goes-r")
+    assert (rescaled.probabilities["probability"] > listed.probabilities["probability"]).all()
+
+
+def test_a_mixed_record_is_put_on_the_scale_of_its_latest_flare(catalogue):
+    new = catalogue["peak"] > "2010-02-25"
+    mixed = catalogue.assign(satellite=np.where(new, 16, 15), flux=catalogue["flux"].mask(new, catalogue["flux"] / 0.7))
+    found, expected = ensemble.forecast(mixed, at=AT), ensemble.forecast(catalogue, at=AT, scale="goes-r")
+    assert found.scale == "goes-r"
+    assert found.methods["probability"].to_numpy() == pytest.approx(expected.methods["probability"].to_numpy())
+
+
+def test_it_says_how_old_and_how_short_the_record_is(catalogue):
+    short = catalogue[catalogue["peak"].between("2010-02-26", "2010-03-01")]
+    latest, later = ensemble.forecast(short), ensemble.forecast(short, at="2010-03-01T12:00+02:00")
+    assert (latest.issued, latest.covered_days, latest.flares) == (pd.Timestamp("2010-03-01", tz="UTC"), 3, len(short))
+    assert latest.age_hours == pytest.approx((datetime.now(UTC) - latest.issued).total_seconds() / 3600, abs=1)
+    assert said(latest, "covers only 3.0 days") and not said(latest, "before the issue time")
+    assert later.age_hours == 10 and said(later, "ends 10 hours before the issue time")
+
+
+def test_a_list_of_today_is_not_issued_in_the_future(catalogue):
+    now = pd.Timestamp.now("UTC")
+    peaks = pd.date_range(end=now, periods=30, freq="5h")
+    assert abs(ensemble.forecast(pd.DataFrame({"peak": peaks, "class": "C2.0"})).issued - now).total_seconds() < 60
+
+
+def test_a_stale_list_of_a_busy_sun_is_not_taken_for_a_quiet_one():
+    busy = pd.DataFrame({"peak": pd.date_range("2024-05-01", "2024-05-07 22:00", freq="2h"), "class": "C6.0"})
+    found = ensemble.forecast(busy, at="2024-05-12")
+    assert said(found, "taken for missing data") and found.probabilities["probability"][0] > 0.8
+
+
+def test_a_list_of_only_large_flares_gets_a_warning(catalogue):
+    assert said(ensemble.forecast(catalogue[catalogue["flux"] >= 1e-5], at=AT), "leave out the smaller flares")
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"at": "yesterday"}, "is not a time"),
+        ({"at": "0001-01-01"}, "between the years"),
+        ({"at": "2009-06-01"}, "too little to forecast from"),
+        ({"at": "now"}, "too little to forecast from"),
+        ({"region": 12_192}, "has no flares"),
+        ({"region": 1060, "at": "2010-01-05"}, "region 11060 has not yet flared"),
+        ({"region": 11_060}, "has left the disk"),
+    ],
+)
+def test_bad_input_is_refused(catalogue, options, message):
+    with pytest.raises(InputError, match=message):
+        ensemble.forecast(catalogue, **options)
+
+
+def test_every_shipped_calibration_has_verified_skill_with_todays_filter():
+    assert json.loads(shipped.FILE.read_text())["filter"] == cases.FILTER.model_dump()
+    for kind in shipped.KINDS:
+        for scale in shipped.SCALES:
+            assert (shipped.load_shipped(kind, scale).skill.query("flare_class != 'X'")["bss_low"] > 0).all()
+
+
+def test_the_table_gives_skill_beside_each_probability(catalogue, tmp_path, capsys):
+    catalogue.to_csv(tmp_path / "flares.csv")
+    command([str(tmp_path / "flares.csv")], at=AT)
+    printed, expected = capsys.readouterr().out, ensemble.forecast(catalogue, at=AT).probabilities.iloc[3]
+    line = next(line for line in printed.splitlines() if line.startswith("M1.0"))
+    assert f"{expected['probability']:.1%}" in line and f"{expected['bss']:.2f} (" in line
+    assert "The lattice " in printed
+
+
+def test_swpcs_seven_day_list(flarepile, shared):
+    done = flarepile("forecast", shared / "goes" / "swpc_flares_json" / "xray_flares.json", "--format", "json")
+    found = json.loads(done.stdout)
+    assert (done.returncode, found["scale"], found["flares"]) == (0, "goes-r", 78)
+    assert 6 < found["covered_days"] <= 7 and "seven days" in found["verification"]
+    # The list has 18 M and X flares in a week.
+    assert found["probabilities"][3]["probability"] > 0.5
