@@ -19,14 +19,14 @@ import numba
 from numba.extending import intrinsic, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-_INLINED: set[Callable[..., Any]] = set()
+_COMPILED: set[Callable[..., Any]] = set()
 _BARE: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
 """No reference counts on arrays, and no test for division by zero."""
 
 
 def inlined(function: Function) -> Function:
     """Mark a small function that kernels share. It may not allocate, and costs no call."""
-    _INLINED.add(function)
+    _COMPILED.add(function)
     return register_jitable(forceinline=True, **_BARE)(function)
 
 
@@ -35,6 +35,7 @@ def kernel(function: Function) -> Function:
 
     It releases the GIL, so that a worker keeps its heartbeat. `fastmath` stays off: the lattices are chaotic.
     """
+    _COMPILED.add(function)
     root, config = cache_folder(), cast(Any, numba.config)
     usual = config.CACHE_DIR
     if root is not None:
@@ -63,13 +64,14 @@ def cache_folder() -> Path | None:
 
 
 def source_digest(function: Callable[..., Any]) -> str:
-    """Return a digest of the files that hold a function and every inlined function that it can reach."""
+    """Return a digest of the files that hold a function and every compiled function that it can reach."""
     found, waiting = {function}, [function]
     while waiting:
         current = cast(FunctionType, waiting.pop())
         named = [current.__globals__.get(name) for name in current.__code__.co_names]
         for other in named + [cell.cell_contents for cell in current.__closure__ or ()]:
-            if isinstance(other, FunctionType) and other in _INLINED and other not in found:
+            other = getattr(other, "py_func", other)
+            if isinstance(other, FunctionType) and other in _COMPILED and other not in found:
                 found.add(other)
                 waiting.append(other)
     files = sorted({each.__code__.co_filename for each in found} | {__file__})

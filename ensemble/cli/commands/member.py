@@ -35,7 +35,7 @@ def member(
     arrays = ensemble.member(folder, observation=observation, driver=driver, method=method, **sweeps)
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
-        np.savez(out, **arrays)
+        np.savez(out, **arrays)  # type: ignore[arg-type]
     except OSError as error:
         raise InputError(f"{out}: cannot be written ({error.strerror})") from None
     print(f"Wrote {out}: {', '.join(arrays)}")
