@@ -4,29 +4,16 @@ Run it as `python -m benchmarks.physics [validate|simulate]`.
 """
 
 import os
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
+from benchmarks.commands import measure
 from ensemble import open_results
 
 LENGTHS = (10_000_000, 100_000_000)
 SIZE = 16
 """A small lattice has the most avalanches a second, which is the hard case for memory."""
-
-
-def measure(folder: Path, *arguments: object) -> tuple[float, float, float]:
-    """Run a command with its cache in `folder`. Return wall seconds, CPU seconds and the peak resident MB."""
-    command = [sys.executable, "-m", "ensemble", *map(str, arguments)]
-    environment, began = os.environ | {"FLAREPILE_CACHE": str(folder / "cache")}, time.perf_counter()
-    with subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit(f"{' '.join(command)} failed")
-    per_megabyte = 1e6 if sys.platform == "darwin" else 1e6 / 1024
-    return time.perf_counter() - began, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / per_megabyte
 
 
 def validate(folder: Path) -> None:

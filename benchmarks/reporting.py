@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 import ensemble
-from benchmarks.physics import measure
+from benchmarks.commands import measure
 from ensemble.store import Results, Store
 from ensemble.store.files import FAILURES, UNIT, UNITS
 

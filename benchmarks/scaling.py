@@ -12,6 +12,8 @@ from multiprocessing import get_context
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from pandas.util import hash_pandas_object
+
 import ensemble
 from ensemble.clusters import connect
 from ensemble.clusters.local import Local
@@ -32,6 +34,8 @@ class Measured(NamedTuple):
     """CPU time in the methods, for all members."""
     peak_megabytes: float
     files: int
+    digest: int
+    """Of the scores, timings aside, and of the lattices of one observation set."""
 
 
 def _run(experiment: dict[str, Any], sets: int, drivers: int, workers: int) -> Measured:
@@ -48,7 +52,9 @@ def _run(experiment: dict[str, Any], sets: int, drivers: int, workers: int) -> M
             raise SystemExit(f"only {done} of {sets * drivers} members finished")
         in_methods = results.table("runs").groupby(["observation", "driver", "method"])["seconds"].first().sum()
         files = sum(path.is_file() for path in results.folder.rglob("*"))
-    return Measured(done, seconds, client_seconds, in_methods, peak, files)
+        tables = results.table("runs").drop(columns="seconds"), results.table("analyses", observation=0)
+        digest = sum(int(hash_pandas_object(table).sum()) for table in tables)
+    return Measured(done, seconds, client_seconds, in_methods, peak, files, digest)
 
 
 def measure(experiment: dict[str, Any], *, sets: int, drivers: int, workers: int) -> Measured:
@@ -68,6 +74,7 @@ def workers() -> None:
     """Run the paper's experiment on one worker and on two."""
     one, two = (measure(PAPER, sets=10, drivers=10, workers=count) for count in (1, 2))
     print(f"two workers are {one.seconds / two.seconds:.2f} times as fast as one")
+    print(f"their results are {'identical' if one.digest == two.digest else 'DIFFERENT'}")
 
 
 def members() -> None:
