@@ -1,3 +1,4 @@
+from . import figures as figures
 from .comparison import summary as summary
 from .errors import InputError as InputError
 from .errors import RunError as RunError
@@ -6,6 +7,9 @@ from .export import member as member
 from .forecasts import forecast as forecast
 from .forecasts import hindcast as hindcast
 from .monitoring import status as status
+from .outlooks import forecast_reliability as forecast_reliability
+from .outlooks import forecast_skill as forecast_skill
+from .outlooks import next_event_skill as next_event_skill
 from .records import read_flares as read_flares
 from .reporting import report as report
 from .runner import run as run

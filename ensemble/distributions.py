@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ensemble.store import Rows, Schema
+from ensemble.sheets import Sheet, fit_range, with_errors
+from ensemble.store import Results, Rows, Schema
 from model.statistics.census import LAWS, Census
 from model.statistics.fits import ESTIMATORS, block_mean, fit
 
@@ -39,3 +40,33 @@ def describe(census: Census) -> dict[str, Rows]:
 def as_rows(schema: Schema, records: Sequence[Mapping[str, Any]]) -> Rows:
     """Return one mapping a row as one list a column. What a row leaves out is null."""
     return {column: [record.get(column) for record in records] for column in schema}
+
+
+def fit_sheet(results: Results) -> Sheet:
+    """Return each fit with its errors and its range."""
+    header = ["quantity", "law", "estimator", "exponent ± sampling ± range", "fitted over", "avalanches"]
+    rows = [
+        [
+            *(row[name] for name in header[:3]),
+            with_errors(row["exponent"], row["error"], row["range_error"]),
+            fit_range(row["low"], row["high"]),
+            f"{row['fitted']:,}",
+        ]
+        for row in results.table("fits").to_dict("records")
+    ]
+    return Sheet("", header, rows, words=3)
+
+
+def census_line(results: Results) -> str:
+    """Say how many avalanches a free run had, and their mean wait."""
+    means = results.table("means").set_index("quantity")
+    count = f"{means['count']['duration']:,} avalanches in {results.manifest['identity']['steps']:,} steps"
+    wait = f", with a mean wait of {with_errors(means['mean']['wait'], means['error']['wait'])} steps"
+    return f"{count}{wait if means['count']['wait'] else ''}."
+
+
+def missing_fits(results: Results) -> list[str]:
+    """Say which quantities could not be fitted, if any."""
+    fitted = set(results.table("fits")["quantity"])
+    missing = ", ".join(quantity for quantity in results.table("means")["quantity"] if quantity not in fitted)
+    return [f"No fit for {missing}: too few bins are filled. Run for longer, or on a larger lattice."] * bool(missing)

@@ -1,26 +1,17 @@
 """An ensemble's comparison in words and small tables, for the terminal and the report alike."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
 from ensemble.comparison import FREE_RUN, MEASURES, grouped, sweeps
+from ensemble.sheets import Sheet
 from ensemble.store import Results
 from model.scoring.skill import FEWEST_SETS
 
 REACHABLE_CLASSES = 50
 """A bin rarely passes this many times the energy of a C1 flare: 400, in the paper's model."""
-
-
-class Sheet(NamedTuple):
-    """A table of text."""
-
-    title: str
-    header: list[str]
-    rows: list[list[str]]
-    words: int = 1
-    """How many of the columns, from the left, are words and not figures."""
 
 
 def label(values: Mapping[str, Any]) -> str:

@@ -1,6 +1,17 @@
-"""How an estimate and its range are printed."""
+"""Tables of text, which the terminal and the report both show, and how an estimate is written in them."""
 
 import math
+from typing import NamedTuple
+
+
+class Sheet(NamedTuple):
+    """A table of text."""
+
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    words: int = 1
+    """How many of the columns, from the left, are words and not figures."""
 
 
 def with_errors(value: float, *errors: float) -> str:

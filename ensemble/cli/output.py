@@ -7,6 +7,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from ensemble.sheets import Sheet
+
 
 def note(text: str) -> None:
     """Tell the user something that is not part of the result."""
@@ -22,3 +24,9 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], *, left
     for row in rows:
         table.add_row(*map(str, row))
     Console(markup=False, emoji=False, highlight=False, width=None if terminal else 400).print(table)
+
+
+def print_sheet(sheet: Sheet) -> None:
+    """Print a table of text under its title, if it has one."""
+    print(f"\n{sheet.title[:1].upper()}{sheet.title[1:]}\n" if sheet.title else "")
+    print_table(sheet.header, sheet.rows, left=sheet.words)

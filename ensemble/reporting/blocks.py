@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeAlias
 
 from matplotlib.figure import Figure
 
-from ensemble.findings import Sheet
+from ensemble.sheets import Sheet
 
 
 class Text(NamedTuple):

@@ -1,10 +1,9 @@
 """The page of a hindcast."""
 
 import re
-from typing import Any
 
 from ensemble import figures
-from ensemble.findings import Sheet
+from ensemble.forecasts.findings import answers, lattice_sheet, lattice_verdict, score_sheet
 from ensemble.forecasts.skill import HEADLINE, interval
 from ensemble.reporting.blocks import (
     Answers,
@@ -22,10 +21,7 @@ from ensemble.reporting.blocks import (
 from ensemble.reporting.commands import NO_COMMAND, command
 from ensemble.reporting.outlooks import RELIABILITY
 from ensemble.store import Results
-from model.scoring.skill import verdict
-from model.verification import Estimate
 
-_STYLES = {"bss": ".3f", "tss": ".2f", "roc_area": ".3f", "reliability": ".4f"}
 _METHODS: dict[str, object] = {
     "climatology": "the constant rate of the training period",
     "persistence": "what happened in the period just past",
@@ -61,17 +57,6 @@ def hindcast_page(results: Results) -> Page:
 def _answer(results: Results) -> list[Block]:
     (own,) = results.table("scores", None, method="flarepile", **HEADLINE).to_dict("records")
     outside = results.manifest["outside"]
-    constant = [
-        f"flarepile against the constant rate ({row['flare_class']} in {row['horizon_hours']} h): "
-        f"Brier skill score {interval(row, 'bss', '.3f')}, {_verdict(row, 'bss')}."
-        for row in results.table("scores", method="flarepile", horizon_hours=own["horizon_hours"]).to_dict("records")
-    ]
-    against = [
-        f"flarepile against the outside forecast ({row['flare_class']} in {row['horizon_hours']} h, the same "
-        f"{row['cases']:,} days): Brier skill score {_figure(row['bss'])} against {_figure(row['against_bss'])}, "
-        f"{_verdict(row, 'difference')}; difference {interval(row, 'difference', '+.3f')}."
-        for row in results.table("differences", against="outside").to_dict("records")
-    ]
     return [
         Headline(
             f"For M1.0 or more in 24 hours, flarepile's Brier skill score is {interval(own, 'bss', '.3f')}. "
@@ -79,7 +64,7 @@ def _answer(results: Results) -> list[Block]:
             + "."
         ),
         Text(f"Such a flare followed on {own['events']:,} of {own['cases']:,} days. {_SKILL}"),
-        Answers(constant + against),
+        Answers(answers(results)),
         Notes([note.removeprefix("warning: ") for note in results.manifest["notes"] if note.startswith("warning: ")]),
         score_sheet(results, **HEADLINE),
         Gallery(
@@ -92,19 +77,10 @@ def _answer(results: Results) -> list[Block]:
     ]
 
 
-def _verdict(row: Any, name: str) -> str:
-    return verdict(Estimate(*(row[name + end] for end in ("", "_low", "_high"))), higher_is_better=True)
-
-
-def _figure(value: float) -> str:
-    return f"{value:.3f}".replace("nan", "undefined")
-
-
 def _lattice(results: Results) -> list[Block]:
-    weights = ", ".join(f"{name} {weight:.2f}" for name, weight in results.manifest["weights"]["flarepile"].items())
     gain = "Paired differences on the same days, with 95% intervals. Of so many, one may leave out 0 by chance."
     return [
-        Text(f"{results.manifest['lattice']} The blend's weights: {weights}."),
+        Text(lattice_verdict(results)),
         lattice_sheet(results),
         Gallery(
             [
@@ -125,32 +101,6 @@ def _targets(results: Results) -> list[Block]:
             blocks.insert(0, Gallery([skill, reliability]))
         sections.append(Section(f"{letter}1.0 or more", blocks, folded=True))
     return sections
-
-
-def score_sheet(results: Results, flare_class: Any, horizon_hours: Any) -> Sheet:
-    """Return every method's scores for one class and horizon."""
-    scores = results.table("scores", flare_class=flare_class, horizon_hours=horizon_hours).to_dict("records")
-    rows = [[row["method"], f"{row['cases']:,}", *(interval(row, *each) for each in _STYLES.items())] for row in scores]
-    title = f"{flare_class}1.0 or more in {horizon_hours} hours: {scores[0]['events']:,} days with one"
-    return Sheet(title, ["method", "days", "Brier skill score", "TSS", "ROC area", "reliability (0 is best)"], rows)
-
-
-def lattice_sheet(results: Results) -> Sheet:
-    """Return the blend's skill with the lattice and without, for every class and horizon."""
-    tables = results.table("differences", against="no-lattice"), results.table("scores", method="flarepile")
-    rows = [
-        [
-            row["flare_class"],
-            f"{row['horizon_hours']} h",
-            str(row["events"]),
-            interval(own, "bss", ".3f"),
-            _figure(row["against_bss"]),
-            interval(row, "difference", "+.4f"),
-        ]
-        for row, own in zip(*(table.to_dict("records") for table in tables), strict=True)
-    ]
-    header = ["class", "within", "events", "with the lattice", "without", "what the lattice adds"]
-    return Sheet("Brier skill score of flarepile, the blend", header, rows)
 
 
 def _command(results: Results) -> Code | Text:

@@ -2,9 +2,9 @@
 
 import json
 
-from ensemble.findings import Sheet
 from ensemble.monitoring import Status
 from ensemble.reporting.blocks import Block, Code, Facts, Notes, Page, Section, Text
+from ensemble.sheets import Sheet
 from ensemble.store import Results
 
 MOST_ERRORS = 20

@@ -3,10 +3,9 @@
 from typing import Any
 
 from ensemble import figures
-from ensemble.cli.estimates import fit_range, with_errors
+from ensemble.distributions import census_line, fit_sheet, missing_fits
 from ensemble.errors import InputError
 from ensemble.experiment import lattice_from
-from ensemble.findings import Sheet
 from ensemble.reporting.blocks import Block, Code, Gallery, Headline, Notes, Page, Picture, Section, Text
 from ensemble.reporting.commands import NO_COMMAND, change, command
 from ensemble.store import Results
@@ -23,35 +22,16 @@ def simulation_page(results: Results) -> Page:
 
 
 def _avalanches(results: Results) -> list[Block]:
-    means, fits = results.table("means").set_index("quantity"), results.table("fits")
-    if means.empty:
+    if results.table("means").empty:
         return []
-    count = f"{means['count']['duration']:,} avalanches in {results.manifest['identity']['steps']:,} steps"
-    wait = f", with a mean wait of {with_errors(means['mean']['wait'], means['error']['wait'])} steps"
-    blocks: list[Block] = [Headline(f"{count}{wait if means['count']['wait'] else ''}.")]
-    if len(fits):
-        blocks.append(fit_sheet(results))
-    if unfitted := [quantity for quantity in means.index if quantity not in set(fits["quantity"])]:
-        advice = "too few bins are filled. Run for longer, or on a larger lattice."
-        blocks.append(Notes([f"No fit for {', '.join(unfitted)}: {advice}"]))
+    blocks: list[Block] = [Headline(census_line(results))]
+    if (fits := fit_sheet(results)).rows:
+        blocks.append(fits)
+    if missing := missing_fits(results):
+        blocks.append(Notes(missing))
     if len(results.table("distributions")):
         blocks.append(Gallery([Picture(figures.distributions(results), DISTRIBUTIONS)]))
     return blocks
-
-
-def fit_sheet(results: Results) -> Sheet:
-    """Return each fit with its errors and its range."""
-    header = ["quantity", "law", "estimator", "exponent ± sampling ± range", "fitted over", "avalanches"]
-    rows = [
-        [
-            *(row[name] for name in header[:3]),
-            with_errors(row["exponent"], row["error"], row["range_error"]),
-            fit_range(row["low"], row["high"]),
-            f"{row['fitted']:,}",
-        ]
-        for row in results.table("fits").to_dict("records")
-    ]
-    return Sheet("", header, rows, words=3)
 
 
 def _command(results: Results, identity: dict[str, Any]) -> Code | Text:

@@ -1,12 +1,11 @@
 """The page of a validation: the paper's physics beside ours."""
 
-from ensemble.cli.estimates import difference, fit_range, with_errors
 from ensemble.figures.physics import physics_figures
-from ensemble.findings import Sheet
 from ensemble.reporting.blocks import Block, Gallery, Headline, Notes, Page, Picture, Section
 from ensemble.reporting.commands import NO_COMMAND, command
 from ensemble.reporting.simulations import DISTRIBUTIONS
 from ensemble.store import Results
+from ensemble.validation.findings import CAUTIONS, comparison_sheet, remark_sheet
 from ensemble.validation.paper import EXPONENTS
 from ensemble.validation.plan import Plan
 
@@ -17,10 +16,6 @@ _CAPTIONS = {
     "growth": "The lattice energy from A = 0 to its plateau, with cross-sections on the way.",
     "released_energy": "The energy released during the cold start, and single avalanches in the critical state.",
 }
-_CAUTIONS = (
-    "The paper gives no fit ranges, and its count of avalanches is an upper bound. Our ranges follow a fixed rule.",
-    "Waits are whole steps, so the slope of their distribution is steeper than 1 / mean wait.",
-)
 
 
 def validation_page(results: Results) -> Page:
@@ -31,7 +26,7 @@ def validation_page(results: Results) -> Page:
     )
     compared: list[Block] = []
     if len(results.table("remarks")):
-        compared = [Headline(_headline(results)), comparison_sheet(results), Notes(_CAUTIONS), remark_sheet(results)]
+        compared = [Headline(_headline(results)), comparison_sheet(results), Notes(CAUTIONS), remark_sheet(results)]
     pictures = [Picture(figure, _CAPTIONS[name]) for name, figure in physics_figures(results).items()]
     sections = [
         Section("Beside the paper", compared),
@@ -51,33 +46,3 @@ def _headline(results: Results) -> str:
         f"The mean wait differs from the paper's by {shares['mean wait']:.1%}{fitted}. "
         f"Its remarks hold in {(verdicts == 'holds').sum()} of {len(verdicts)} tests."
     )
-
-
-def comparison_sheet(results: Results) -> Sheet:
-    """Return the paper's figures, ours and the differences."""
-    rows = [
-        [
-            row["quantity"],
-            row["estimator"],
-            with_errors(row["paper"], row["paper_error"]),
-            with_errors(row["ours"], row["error"], row["range_error"]),
-            difference(row["difference"], row["paper"]),
-            fit_range(row["low"], row["high"]),
-        ]
-        for row in results.table("comparison").to_dict("records")
-    ]
-    header = ["quantity", "estimator", "paper", "ours ± sampling ± range", "difference", "fitted over"]
-    return Sheet("", header, rows, words=2)
-
-
-def remark_sheet(results: Results) -> Sheet:
-    """Return the verdict on each of the paper's remarks."""
-    rows = [
-        [
-            *(row[name] for name in ("remark", "verdict", "measure")),
-            with_errors(row["value_before"]),
-            ("+" if row["change"] > 0 else "") + with_errors(row["change"], row["error"]),
-        ]
-        for row in results.table("remarks").to_dict("records")
-    ]
-    return Sheet("", ["the paper's remark", "verdict", "measure", "from", "change"], rows, words=3)

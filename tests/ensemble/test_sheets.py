@@ -2,7 +2,7 @@ from math import nan
 
 import pytest
 
-from ensemble.cli.estimates import difference, fit_range, with_errors
+from ensemble.sheets import difference, fit_range, with_errors
 
 
 @pytest.mark.parametrize(

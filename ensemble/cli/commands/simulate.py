@@ -5,8 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ensemble.cli.estimates import fit_range, with_errors
-from ensemble.cli.output import note, print_table
+from ensemble.cli.output import note, print_sheet
 from ensemble.errors import InputError
 
 
@@ -29,6 +28,7 @@ def simulate(
 ) -> None:
     """Run a lattice freely from its critical state, into a table of avalanches, and fit their distributions."""
     import ensemble
+    from ensemble.distributions import census_line, fit_sheet, missing_fits
     from ensemble.text import parse_yaml
 
     options: dict[str, Any] = {"kind": model, "size": size}
@@ -46,30 +46,11 @@ def simulate(
         snapshot_every=None if snapshot_every is None else _count(snapshot_every, "--snapshot-every"),
         progress=True,
     )
-    means, fits = results.table("means").set_index("quantity"), results.table("fits")
-    print(f"{means['count']['duration']:,} avalanches in {results.manifest['identity']['steps']:,} steps")
-    if means["count"]["wait"]:
-        print(f"mean wait: {with_errors(means['mean']['wait'], means['error']['wait'])} steps")
-    if len(fits):
-        print()
-        print_table(
-            ["quantity", "law", "estimator", "exponent ± sampling ± range", "fitted over", "avalanches"],
-            [
-                [
-                    row["quantity"],
-                    row["law"],
-                    row["estimator"],
-                    with_errors(row["exponent"], row["error"], row["range_error"]),
-                    fit_range(row["low"], row["high"]),
-                    f"{row['fitted']:,}",
-                ]
-                for row in fits.to_dict("records")
-            ],
-            left=3,
-        )
-    if unfitted := [quantity for quantity in means.index if quantity not in set(fits["quantity"])]:
-        note(f"No fit for {', '.join(unfitted)}: too few bins are filled. Run for longer, or on a larger lattice.")
-    note(f"The tables are in {out}.")
+    print(census_line(results))
+    if (fits := fit_sheet(results)).rows:
+        print_sheet(fits)
+    for line in *missing_fits(results), f"The tables are in {out}.":
+        note(line)
 
 
 def _count(text: str, flag: str) -> int:

@@ -111,7 +111,7 @@ def test_a_second_run_resumes_and_the_command_reports(results, catalogue, tmp_pa
     command([str(tmp_path / "flares.csv")], **PERIODS, out=results.folder, outside=str(tmp_path / "theirs.csv"))
     pd.testing.assert_frame_equal(ensemble.open_results(results.folder).table("forecasts"), before)
     printed = capsys.readouterr().out
-    assert all(word in printed for word in (*METHODS, "The lattice ", "on the same 57 days"))
+    assert all(word in printed for word in (*METHODS, "The lattice ", "the same 57 days"))
 
 
 @pytest.mark.parametrize(
