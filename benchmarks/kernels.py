@@ -49,7 +49,7 @@ def plain(lattice: ThresholdLattice, state: Floats, steps: int) -> Floats:
 
 
 def critical(lattice: ThresholdLattice) -> Floats:
-    """Return a critical state. Large lattices take hours to pass the test of stationarity, so they are only settled."""
+    """Return a critical state. A large lattice is only driven for a while, and may still be in its first avalanche."""
     if lattice.size <= 48:
         return critical_state(lattice).state
     return lattice.advance(lattice.first_guess(DRIVER), DRIVER, lattice.mixing_steps).final
@@ -113,7 +113,7 @@ def quiet_time() -> None:
 def main() -> None:
     """Run the benchmarks at the sizes on the command line."""
     print("| lattice | size | tuned, µs a step | plain, µs a step | ratio | avalanching |\n|---|--:|--:|--:|--:|--:|")
-    for size in [int(word) for word in sys.argv[1:]] or (48, 128, 256):
+    for size in [int(word) for word in sys.argv[1:]] or (48,):
         for kind in Hyperdiffusion, LuHamilton, Deterministic:
             compare(kind(size=size))
     paper = Hyperdiffusion()
