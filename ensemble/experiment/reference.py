@@ -60,7 +60,8 @@ def _options(record: type[Options]) -> Iterator[tuple[str, FieldInfo, str, str]]
     """Yield each option's name and field, its default as YAML, and its description."""
     for name, field in record.model_fields.items():
         if name not in ("kind", "name"):
-            default = "" if field.is_required() else json.dumps(field.get_default(call_default_factory=True))
+            value = field.get_default(call_default_factory=True, validated_data={})
+            default = "" if field.is_required() else json.dumps(value)
             yield name, field, default, " ".join((field.description or "").split())
 
 
