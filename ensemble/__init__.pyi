@@ -7,9 +7,9 @@ from .export import member as member
 from .forecasts import forecast as forecast
 from .forecasts import hindcast as hindcast
 from .monitoring import status as status
-from .outlooks import forecast_reliability as forecast_reliability
-from .outlooks import forecast_skill as forecast_skill
-from .outlooks import next_event_skill as next_event_skill
+from .predictability import forecast_reliability as forecast_reliability
+from .predictability import forecast_skill as forecast_skill
+from .predictability import next_event_skill as next_event_skill
 from .records import read_flares as read_flares
 from .reporting import report as report
 from .runner import run as run

@@ -14,11 +14,11 @@ from ensemble.experiment.schema import MOST_MEMBERS
 from ensemble.experiment.sections import Files, Synthetic
 from ensemble.observations.files import Reading, read_files, set_from_file
 from ensemble.observations.synthetic import synthetic_set
-from ensemble.outlooks.issuing import FORECAST_COLUMNS
+from ensemble.predictability.issuing import FORECAST_COLUMNS
 from ensemble.tables import schemas, sweep_columns
 from ensemble.tasks import Recipe, run_member
 from ensemble.work import Task
-from model.outlook import Climate
+from model.predictability import Climate
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,11 @@ import numpy as np
 from ensemble.experiment import Experiment, Setting, method_columns
 from ensemble.experiment.sections import Forecast, Scoring
 from ensemble.observations.sets import ObservationSet
-from ensemble.outlooks.issuing import Forecaster
+from ensemble.predictability.issuing import Forecaster
 from ensemble.tables import Row, Scored, as_columns, sweep_columns
 from model.driver import Driver
 from model.methods import Method, Problem
-from model.outlook import Climate
+from model.predictability import Climate
 from model.scoring.score import score
 
 

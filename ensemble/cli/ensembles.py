@@ -3,7 +3,7 @@
 from ensemble.cli.output import print_sheet
 from ensemble.comparison import consecutive, summary
 from ensemble.findings import answers, cautions, skill_sheets, streak_sheets
-from ensemble.outlooks import forecast_findings
+from ensemble.predictability import forecast_findings
 from ensemble.store import Results
 
 

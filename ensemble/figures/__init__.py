@@ -10,8 +10,8 @@ from ensemble.figures.hindcasts import daily_forecasts, hindcast_reliability, hi
 from ensemble.figures.lattices import corrections, final_lattices
 from ensemble.figures.members import series
 from ensemble.figures.methods import costs, quality, skill
-from ensemble.figures.outlooks import reliability, skill_by_lead
 from ensemble.figures.physics import curvatures, distributions, footprint
+from ensemble.figures.predictability import reliability, skill_by_lead
 
 __all__ = [
     "corrections",

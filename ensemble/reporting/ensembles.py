@@ -13,7 +13,7 @@ from ensemble.figures.selection import MOST_METHODS, RANKING, RANKS, Rank, Selec
 from ensemble.findings import answers, at_lead_threshold, cautions, label, skill_sheets, streak_sheets
 from ensemble.reporting.blocks import Answers, Block, Code, Gallery, Headline, Notes, Page, Picture, Section, Text
 from ensemble.reporting.commands import NO_COMMAND, change, command
-from ensemble.reporting.outlooks import forecast_section
+from ensemble.reporting.predictability import forecast_section
 from ensemble.store import Results
 from model.scoring.skill import FEWEST_SETS
 

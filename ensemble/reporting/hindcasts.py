@@ -19,7 +19,7 @@ from ensemble.reporting.blocks import (
     Text,
 )
 from ensemble.reporting.commands import NO_COMMAND, command
-from ensemble.reporting.outlooks import RELIABILITY
+from ensemble.reporting.predictability import RELIABILITY
 from ensemble.store import Results
 
 _METHODS: dict[str, object] = {

@@ -13,7 +13,7 @@ import ensemble
 from ensemble import figures
 from ensemble.cli.ensembles import print_ensemble
 from ensemble.clusters import connect
-from ensemble.outlooks import forecast_skill
+from ensemble.predictability import forecast_skill
 from ensemble.reporting.commands import change
 from ensemble.text import parse_yaml
 from ensemble.validation.plan import Plan

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from model.driver import Driver
 from model.lattices import Deterministic, LuHamilton
-from model.outlook import Climate, Futures, run_freely
+from model.predictability import Climate, Futures, run_freely
 from tests.model.twins import SMALL, critical
 
 LOADED = Deterministic(size=16, loading=1e-4)
@@ -19,19 +19,19 @@ def avalanches(series):
     return [(run[0][0], len(run), sum(energy for _, energy in run)) for run in runs]
 
 
-def test_an_outlook_worked_by_hand():
+def test_a_forecast_worked_by_hand():
     futures = Futures(
         origins=np.array([0, 20, 40, 60]),
         starts=np.array([3, 9, 10, 25, 39, 50, 80]),
         energies=np.array([1.0, 7.0, 9.0, 5.0, 8.0, 6.0, 99.0]),
     )
-    outlook = futures.outlook(large=5.0, interval=10, leads=2)
-    assert outlook.probabilities.tolist() == [0.25, 0.75]
-    assert outlook.within == 0.75
-    np.testing.assert_array_equal(outlook.waits, [9, 10, np.nan])
-    assert outlook.energies.tolist() == [6, 7, 8]
+    forecast = futures.forecast(large=5.0, interval=10, leads=2)
+    assert forecast.probabilities.tolist() == [0.25, 0.75]
+    assert forecast.within == 0.75
+    np.testing.assert_array_equal(forecast.waits, [9, 10, np.nan])
+    assert forecast.energies.tolist() == [6, 7, 8]
 
-    none = futures.outlook(large=100.0, interval=10, leads=2)
+    none = futures.forecast(large=100.0, interval=10, leads=2)
     assert (none.probabilities.tolist(), none.within) == ([0, 0], 0)
     assert np.isnan([*none.waits, *none.energies]).all()
 
@@ -40,8 +40,8 @@ def test_an_outlook_worked_by_hand():
 def test_quantiles_are_numpys_inverted_distribution(runs):
     waits = np.random.default_rng(runs).integers(10, size=runs)
     origins = 10 * np.arange(runs)
-    outlook = Futures(origins, origins + waits, waits + 1.0).outlook(0.0, 10, 1)
-    assert outlook.waits.tolist() == np.quantile(waits, [0.1, 0.5, 0.9], method="inverted_cdf").tolist()
+    forecast = Futures(origins, origins + waits, waits + 1.0).forecast(0.0, 10, 1)
+    assert forecast.waits.tolist() == np.quantile(waits, [0.1, 0.5, 0.9], method="inverted_cdf").tolist()
 
 
 @pytest.mark.parametrize("lattice", [SMALL, LuHamilton(size=16), LOADED], ids=lambda each: each.kind)
@@ -70,5 +70,5 @@ def test_the_climate_holds_in_another_run_and_not_by_the_horizon():
     for share, large in climate.large.items():
         assert (other[:, 2] > large).mean() == pytest.approx(share, rel=0.15)
     busy = np.unique(other[other[:, 2] > climate.large[0.1], 0] // 100)
-    probabilities = climate.futures.outlook(climate.large[0.1], 100, 2).probabilities
+    probabilities = climate.futures.forecast(climate.large[0.1], 100, 2).probabilities
     assert probabilities == pytest.approx(len(busy) / 4000, rel=0.15)

@@ -2,7 +2,7 @@
 
 from ensemble import figures
 from ensemble.figures.selection import Selection
-from ensemble.outlooks import forecast_findings
+from ensemble.predictability import forecast_findings
 from ensemble.reporting.blocks import Answers, Block, Gallery, Notes, Picture, Section, Text
 from ensemble.store import Results
 

@@ -17,10 +17,10 @@ from ensemble.experiment import load_experiment, settings_of
 from ensemble.experiment.reference import starter_file
 from ensemble.experiment.sections import Forecast
 from ensemble.observations.synthetic import synthetic_set
-from ensemble.outlooks import forecast_findings, forecast_reliability, forecast_skill, next_event_skill
+from ensemble.predictability import forecast_findings, forecast_reliability, forecast_skill, next_event_skill
 from ensemble.tasks import Recipe, run_member
 from model.cost import Observed
-from model.outlook import Climate
+from model.predictability import Climate
 from tests.model.twins import critical
 
 EXPERIMENT = {

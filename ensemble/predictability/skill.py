@@ -9,10 +9,10 @@ import pandas as pd
 
 from ensemble.comparison import FREE_RUN, ensemble_results, grouped, sweeps
 from ensemble.errors import InputError
-from ensemble.outlooks.issuing import CLIMATOLOGY, PERCENTILES
+from ensemble.predictability.issuing import CLIMATOLOGY, PERCENTILES
 from ensemble.store import Results
 from model.arrays import Floats
-from model.outlook import QUANTILES
+from model.predictability import QUANTILES
 from model.scoring.skill import Ratio, Resampled, verdict
 from model.verification import reliability
 from model.verification.scores import ratio

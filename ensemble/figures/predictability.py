@@ -14,9 +14,9 @@ from ensemble.figures.folders import Folder
 from ensemble.figures.panels import GREY, grid, heading, key, legend, literal, style, unframed, with_interval
 from ensemble.figures.selection import Selection
 from ensemble.findings import label
-from ensemble.outlooks import forecast_reliability, forecast_skill
-from ensemble.outlooks.findings import REFERENCES, forecast_label
-from ensemble.outlooks.issuing import CEILING, CLIMATOLOGY, UNRELATED
+from ensemble.predictability import forecast_reliability, forecast_skill
+from ensemble.predictability.findings import REFERENCES, forecast_label
+from ensemble.predictability.issuing import CEILING, CLIMATOLOGY, UNRELATED
 
 _kept_skill, _kept_reliability = (lru_cache(maxsize=1)(table) for table in (forecast_skill, forecast_reliability))
 _CONTROLS: dict[str, dict[str, Any]] = {

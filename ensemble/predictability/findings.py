@@ -8,8 +8,8 @@ import pandas as pd
 
 from ensemble.comparison import FREE_RUN, grouped, sweeps
 from ensemble.findings import figure, label
-from ensemble.outlooks.issuing import CEILING, CLIMATOLOGY, PERCENTILES, UNRELATED
-from ensemble.outlooks.skill import forecast_skill, next_event_skill
+from ensemble.predictability.issuing import CEILING, CLIMATOLOGY, PERCENTILES, UNRELATED
+from ensemble.predictability.skill import forecast_skill, next_event_skill
 from ensemble.sheets import Sheet
 from ensemble.store import Results
 from model.scoring.skill import FEWEST_SETS

@@ -16,7 +16,7 @@ from model.cost import Observed
 from model.driver import Driver
 from model.lattices import Lattice
 from model.methods import Analysis, Method, Particle, Problem
-from model.outlook import QUANTILES, Climate, Futures, Outlook, run_freely
+from model.predictability import QUANTILES, AvalancheForecast, Climate, Futures, run_freely
 
 CLIMATOLOGY, UNRELATED, CEILING = "climatology", "unrelated", "ceiling"
 PERCENTILES = {name: [f"{name}_{round(100 * level)}" for level in QUANTILES] for name in ("wait", "energy")}
@@ -29,8 +29,8 @@ FORECAST_COLUMNS = {
     | dict.fromkeys([*PERCENTILES["wait"], "true_wait", *PERCENTILES["energy"], "true_energy"], "float64"),
 }
 Tables = dict[str, list[Row]]
-Outlooks = dict[float, Outlook]
-"""By the share of avalanches that count as large."""
+ByShare = dict[float, AvalancheForecast]
+"""A forecast for each share of the avalanches that counts as large."""
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ class Forecaster:
             yield state, driver
 
     @cached_property
-    def _outcomes(self) -> list[Outlooks]:
+    def _outcomes(self) -> list[ByShare]:
         if not self.truth:
             return [{}] * len(self._seen)
         lattice = self.setting.true_lattice
@@ -93,31 +93,31 @@ class Forecaster:
         )
         return run_freely(lattice, starts, self._horizon)
 
-    def _issue(self, futures: Futures) -> tuple[int, Outlooks]:
+    def _issue(self, futures: Futures) -> tuple[int, ByShare]:
         """Return the number of runs, and what they say."""
         large, interval, leads = self.climate.large, self.setting.interval, self.options.leads
-        return len(futures.origins), {share: futures.outlook(large[share], interval, leads) for share in large}
+        return len(futures.origins), {share: futures.forecast(large[share], interval, leads) for share in large}
 
-    def _tables(self, issues: Iterable[tuple[int, Outlooks]]) -> Tables:
+    def _tables(self, issues: Iterable[tuple[int, ByShare]]) -> Tables:
         forecasts, next_events, leads = [], [], np.arange(1, self.options.leads + 1)
-        for seen, (runs, outlooks), outcomes in zip(self._seen, issues, self._outcomes, strict=True):
-            for share, outlook in outlooks.items():
+        for seen, (runs, by_share), outcomes in zip(self._seen, issues, self._outcomes, strict=True):
+            for share, forecast in by_share.items():
                 true = outcomes.get(share)
                 keys = {"issued": seen * self.setting.bin_width, "large": share}
                 keys["large_energy"] = self.climate.large[share]
                 occurred = true.probabilities > 0 if true else None
-                forecasts.append(keys | {"lead": leads, "probability": outlook.probabilities, "occurred": occurred})
-                next_events.append(keys | {"horizon": self._horizon, "runs": runs} | _next_event(outlook, true))
+                forecasts.append(keys | {"lead": leads, "probability": forecast.probabilities, "occurred": occurred})
+                next_events.append(keys | {"horizon": self._horizon, "runs": runs} | _next_event(forecast, true))
         return {"forecasts": forecasts, "next_events": next_events}
 
 
-def _next_event(outlook: Outlook, true: Outlook | None) -> Row:
+def _next_event(forecast: AvalancheForecast, true: AvalancheForecast | None) -> Row:
     return {
-        "probability": outlook.within,
+        "probability": forecast.within,
         "occurred": true.within > 0 if true else None,
-        **dict(zip(PERCENTILES["wait"], outlook.waits.tolist(), strict=True)),
+        **dict(zip(PERCENTILES["wait"], forecast.waits.tolist(), strict=True)),
         "true_wait": true.waits[0] if true else np.nan,
-        **dict(zip(PERCENTILES["energy"], outlook.energies.tolist(), strict=True)),
+        **dict(zip(PERCENTILES["energy"], forecast.energies.tolist(), strict=True)),
         "true_energy": true.energies[0] if true else np.nan,
     }
 

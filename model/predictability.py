@@ -26,7 +26,7 @@ _OVERTIME = 128
 """The steps taken at a time to see an avalanche to its end."""
 
 
-class Outlook(NamedTuple):
+class AvalancheForecast(NamedTuple):
     """A forecast of the avalanches above one energy. From a single run, it is what happened."""
 
     probabilities: Floats
@@ -49,7 +49,7 @@ class Futures:
     """The first step of each avalanche, rising."""
     energies: Floats
 
-    def outlook(self, large: float, interval: int, leads: int) -> Outlook:
+    def forecast(self, large: float, interval: int, leads: int) -> AvalancheForecast:
         """Return the forecast of avalanches with more energy than `large`, over `leads` intervals."""
         chosen = self.energies > large
         starts, energies = self.starts[chosen], self.energies[chosen]
@@ -58,7 +58,7 @@ class Futures:
         first = before[some, 0]
         waits = np.full(len(some), np.nan)
         waits[some] = starts[first] - self.origins[some]
-        return Outlook(
+        return AvalancheForecast(
             (np.diff(before) > 0).mean(axis=0), float(some.mean()), _quantiles(waits), _quantiles(energies[first])
         )
 
