@@ -11,7 +11,8 @@ import pandas as pd
 from ensemble.errors import InputError
 from ensemble.store import Results, open_results
 from model.scoring.consecutive import Row, Streak, consecutive_table
-from model.scoring.skill import Median, Ratio, Resampled, Statistic, verdict
+from model.scoring.skill import Median, Ratio, Resampled, Statistic
+from model.verification import verdict
 
 FREE_RUN = "dns"
 CONTROLS = {"4dvar": "random"}

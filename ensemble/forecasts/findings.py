@@ -5,8 +5,7 @@ from typing import Any
 from ensemble.forecasts.skill import HEADLINE, interval
 from ensemble.sheets import Sheet
 from ensemble.store import Results
-from model.scoring.skill import verdict
-from model.verification import Estimate
+from model.verification import Estimate, verdict
 
 _STYLES = {"bss": ".3f", "tss": ".2f", "roc_area": ".3f", "reliability": ".4f"}
 

@@ -13,8 +13,8 @@ from ensemble.predictability.issuing import CLIMATOLOGY, PERCENTILES
 from ensemble.store import Results
 from model.arrays import Floats
 from model.predictability import QUANTILES
-from model.scoring.skill import Ratio, Resampled, verdict
-from model.verification import reliability
+from model.scoring.skill import Ratio, Resampled
+from model.verification import reliability, verdict
 from model.verification.scores import ratio
 
 Loss = Callable[[pd.DataFrame], Floats]

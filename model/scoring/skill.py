@@ -14,12 +14,14 @@ from scipy.sparse import csr_array
 from scipy.special import ndtr, stdtrit
 
 from model.arrays import Floats, Integers
-from model.verification.bootstrap import MOST_UNDEFINED, Estimate
+from model.verification.bootstrap import TAIL, Estimate, times_drawn
+from model.verification.scores import ratio
 
 RESAMPLES = 2000
 FEWEST_SETS = 5
 """A bootstrap over fewer sets than this says nothing reliable, so it gives no interval."""
 _CELLS = 200_000
+"""Resamples come in batches of about so many counts, which bounds the memory. The draws do not depend on it."""
 _MOST_SETS_KEPT = 50_000
 
 
@@ -45,8 +47,7 @@ class Ratio:
         return cls(*(np.bincount(sets[known], values[known], count).astype(float) for values in (above, below)))
 
     def __call__(self, counts: Floats) -> Floats:
-        with np.errstate(invalid="ignore", divide="ignore"):
-            return (counts @ self.above) / (counts @ self.below)
+        return ratio(counts @ self.above, counts @ self.below)
 
 
 @dataclass(frozen=True)
@@ -108,18 +109,10 @@ class Resampled:
         The plain percentile interval is too narrow for ten or so sets. This is Hesterberg's expanded one, which
         moves the percentiles outward as Student's t widens the normal interval.
         """
-        defined = self.draws[np.isfinite(self.draws)]
-        if not len(defined) or len(defined) < (1 - MOST_UNDEFINED) * len(self.draws):
+        if not len(self.draws):
             return Estimate(self.value, np.nan, np.nan)
-        tail = ndtr(np.sqrt(self.sets / (self.sets - 1)) * stdtrit(self.sets - 1, 0.025))
-        return Estimate(self.value, *np.quantile(defined, [tail, 1 - tail]).tolist())
-
-
-def verdict(difference: Estimate, *, higher_is_better: bool) -> str:
-    """Return `better`, `worse` or `not distinguishable`, by whether the interval leaves out 0."""
-    if difference.low > 0 or difference.high < 0:
-        return "better" if (difference.low > 0) == higher_is_better else "worse"
-    return "not distinguishable"
+        tail = ndtr(np.sqrt(self.sets / (self.sets - 1)) * stdtrit(self.sets - 1, TAIL))
+        return Estimate.of(self.value, self.draws, tail)
 
 
 def _resamples(sets: int) -> Iterator[Floats]:
@@ -133,8 +126,6 @@ def _kept_draws(sets: int) -> list[np.ndarray]:
 
 
 def _draws(sets: int) -> Iterator[Integers]:
-    generator, rows = np.random.default_rng(0), int(np.clip(_CELLS // sets, 1, 50))
+    generator, rows = np.random.default_rng(0), max(_CELLS // sets, 1)
     for done in range(0, RESAMPLES, rows):
-        count = min(rows, RESAMPLES - done)
-        drawn = generator.integers(sets, size=(count, sets)) + sets * np.arange(count)[:, None]
-        yield np.bincount(drawn.ravel(), minlength=count * sets).reshape(count, sets)
+        yield times_drawn(generator.integers(sets, size=(min(rows, RESAMPLES - done), sets)))

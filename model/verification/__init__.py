@@ -1,6 +1,6 @@
 """Verifies probability forecasts of a yes-or-no event: scores, reliability, and their uncertainty."""
 
-from model.verification.bootstrap import Estimate, block_resamples, difference, estimate, group_resamples
+from model.verification.bootstrap import Estimate, block_resamples, difference, estimate, verdict
 from model.verification.reliability import Reliability, reliability
 from model.verification.scores import best_threshold, brier_score, brier_skill, roc_area, true_skill
 
@@ -13,8 +13,8 @@ __all__ = [
     "brier_skill",
     "difference",
     "estimate",
-    "group_resamples",
     "reliability",
     "roc_area",
     "true_skill",
+    "verdict",
 ]

@@ -1,6 +1,7 @@
 """Intervals for scores of cases that are not independent.
 
 A set of resamples is a matrix of weights: how often each case (column) was drawn into each resample (row).
+Here the days of a record are drawn in blocks. `model.scoring.skill` draws an ensemble's observation sets.
 """
 
 from collections.abc import Callable
@@ -12,6 +13,8 @@ from model.arrays import Booleans, Floats, Integers
 
 Score = Callable[[Floats, Booleans, Floats | None], Floats]
 RESAMPLES = 1000
+TAIL = 0.025
+"""What a 95% interval leaves out at each end."""
 # Past this share of resamples with no score (say, with no event), the rest no longer describe the uncertainty.
 MOST_UNDEFINED = 0.2
 
@@ -25,30 +28,21 @@ class Estimate:
     high: float
 
     @classmethod
-    def of(cls, value: Floats | float, resampled: Floats) -> "Estimate":
-        """Return `value` with the interval of the same figure in each resample."""
+    def of(cls, value: Floats | float, resampled: Floats, tail: float = TAIL) -> "Estimate":
+        """Return `value` with the interval that leaves out a `tail` of its resampled values at each end."""
         defined = resampled[np.isfinite(resampled)]
         if defined.size == 0 or defined.size < (1 - MOST_UNDEFINED) * resampled.size:
             return cls(float(value), np.nan, np.nan)
-        low, high = np.quantile(defined, [0.025, 0.975])
+        low, high = np.quantile(defined, [tail, 1 - tail])
         return cls(float(value), float(low), float(high))
 
 
-def block_resamples(cases: int, block: int, *, seed: int = 0) -> Floats:
+def block_resamples(cases: int, block: int) -> Floats:
     """Resample a time series in circular blocks of `block` cases. Fewer than two blocks give no resamples."""
     if cases < 2 * block:
         return np.empty((0, cases))
-    starts = np.random.default_rng(seed).integers(cases, size=(RESAMPLES, -(-cases // block), 1))
-    return _counts((starts + np.arange(block)).reshape(RESAMPLES, -1)[:, :cases] % cases, cases)
-
-
-def group_resamples(groups: Integers, *, seed: int = 0) -> Floats:
-    """Resample whole groups, given each case's group. Fewer than two groups give no resamples."""
-    labels, group = np.unique(groups, return_inverse=True)
-    if labels.size < 2:
-        return np.empty((0, groups.size))
-    drawn = np.random.default_rng(seed).integers(labels.size, size=(RESAMPLES, labels.size))
-    return _counts(drawn, labels.size)[:, group]
+    starts = np.random.default_rng(0).integers(cases, size=(RESAMPLES, -(-cases // block), 1))
+    return times_drawn((starts + np.arange(block)).reshape(RESAMPLES, -1)[:, :cases] % cases).astype(np.float64)
 
 
 def estimate(score: Score, probability: Floats, occurred: Booleans, resamples: Floats) -> Estimate:
@@ -62,5 +56,14 @@ def difference(score: Score, first: Floats, second: Floats, occurred: Booleans, 
     return Estimate.of(value, resampled)
 
 
-def _counts(drawn: Integers, size: int) -> Floats:
-    return np.array([np.bincount(row, minlength=size) for row in drawn], dtype=np.float64)
+def verdict(difference: Estimate, *, higher_is_better: bool) -> str:
+    """Return `better`, `worse` or `not distinguishable`, by whether there is an interval that leaves out 0."""
+    if difference.low > 0 or difference.high < 0:
+        return "better" if (difference.low > 0) == higher_is_better else "worse"
+    return "not distinguishable"
+
+
+def times_drawn(drawn: Integers) -> Integers:
+    """Return how often each case is in each resample, from rows that each draw as many cases as there are."""
+    rows, cases = drawn.shape
+    return np.bincount((drawn + cases * np.arange(rows)[:, None]).ravel(), minlength=drawn.size).reshape(drawn.shape)

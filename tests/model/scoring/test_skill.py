@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from model.scoring.skill import Median, Ratio, Resampled, verdict
-from model.verification.bootstrap import Estimate
+from model.scoring.skill import Median, Ratio, Resampled
+from model.verification import verdict
 
 
 def mean(values, sets):
@@ -40,9 +40,9 @@ def test_few_sets_establish_nothing():
     assert verdict(estimate, higher_is_better=True) == "not distinguishable"
 
 
-@pytest.mark.parametrize(
-    ("low", "high", "higher", "word"),
-    [(1, 2, True, "better"), (1, 2, False, "worse"), (-2, -1, False, "better"), (0, 2, True, "not distinguishable")],
-)
-def test_verdicts(low, high, higher, word):
-    assert verdict(Estimate(0, low, high), higher_is_better=higher) == word
+def test_the_interval_does_not_depend_on_the_size_of_the_batches(monkeypatch):
+    values, sets = np.random.default_rng(3).integers(100, size=21).astype(float), np.arange(21) // 3
+    whole = mean(values, sets).estimate()
+    monkeypatch.setattr("model.scoring.skill._CELLS", 3 * 7)
+    monkeypatch.setattr("model.scoring.skill._MOST_SETS_KEPT", 0)
+    assert mean(values, sets).estimate() == whole

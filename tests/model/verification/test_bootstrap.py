@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from model.verification import block_resamples, brier_score, brier_skill, difference, estimate, group_resamples
+from model.verification import Estimate, block_resamples, brier_score, brier_skill, difference, estimate, verdict
 
 
 def test_blocks_widen_the_interval_of_a_persistent_series():
@@ -20,12 +20,6 @@ def test_resamples_keep_the_number_of_cases_and_repeat():
     assert np.array_equal(resamples, block_resamples(100, 27))
 
 
-def test_groups_are_drawn_whole():
-    resamples = group_resamples(np.array([7, 3, 7, 9]))
-    assert np.array_equal(resamples[:, 0], resamples[:, 2])
-    assert (resamples[:, [0, 1, 3]].sum(axis=1) == 3).all()
-
-
 def test_pairing_resolves_a_gain_that_separate_intervals_hide():
     random = np.random.default_rng(1)
     truth = random.beta(1, 3, 3000)
@@ -37,7 +31,15 @@ def test_pairing_resolves_a_gain_that_separate_intervals_hide():
     assert 0 < gain.low < gain.value == pytest.approx(better.value - worse.value)
 
 
-@pytest.mark.parametrize("resamples", [block_resamples(40, 27), group_resamples(np.zeros(40)), block_resamples(40, 1)])
+@pytest.mark.parametrize("resamples", [block_resamples(40, 27), block_resamples(40, 1)])
 def test_too_few_blocks_or_events_give_no_interval(resamples):
     found = estimate(brier_skill, np.full(40, 0.1), np.arange(40) == 3, resamples)
     assert np.isfinite(found.value) and np.isnan(found.low) and np.isnan(found.high)
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "higher", "word"),
+    [(1, 2, True, "better"), (1, 2, False, "worse"), (-2, -1, False, "better"), (0, 2, True, "not distinguishable")],
+)
+def test_verdicts(low, high, higher, word):
+    assert verdict(Estimate(0, low, high), higher_is_better=higher) == word
