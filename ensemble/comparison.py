@@ -23,17 +23,19 @@ class Measure(NamedTuple):
     """One way to judge a method."""
 
     title: str
+    short: str
+    """For a narrow column."""
     higher_is_better: bool
     digits: int
 
 
 MEASURES = {
-    "first_match": Measure("first event matched", True, 2),
-    "observed_matched": Measure("observed events matched", True, 2),
-    "false_alarms": Measure("false alarms a run", False, 2),
-    "csi": Measure("critical success index", True, 2),
-    "q": Measure("median Q", True, 1),
-    "cost_ratio": Measure("cost ratio", False, 2),
+    "first_match": Measure("first event matched", "first matched", True, 2),
+    "observed_matched": Measure("observed events matched", "events matched", True, 2),
+    "false_alarms": Measure("false alarms a run", "false alarms", False, 2),
+    "csi": Measure("critical success index", "CSI", True, 2),
+    "q": Measure("median Q", "median Q", True, 1),
+    "cost_ratio": Measure("cost ratio", "cost ratio", False, 2),
 }
 _COUNTS = ["matches", "misses", "false_alarms", "observed_events", "observed_matched"]
 _READ = [*_COUNTS, "q", "first_match", "cost", "seconds"]
@@ -66,7 +68,8 @@ def summary(results: Results | str | Path) -> pd.DataFrame:
 
     `low` and `high` bound the 95% interval of `value`, from a bootstrap over observation sets. `difference`, which is
     `value` less `control_value`, has its own interval from the same resamples, and `verdict` words it. The control is
-    the free run, `dns`; `4dvar` is also held against `random`. With under five observation sets there are no intervals.
+    the free run, `dns`; `4dvar` is also held against `random`. With under five observation sets there are no intervals,
+    and every `verdict` is `not distinguishable`, however large the difference.
     """
     results = ensemble_results(results)
     of_setting, of_method = sweeps(results)

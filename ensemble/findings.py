@@ -6,30 +6,17 @@ from typing import Any
 import pandas as pd
 
 from ensemble.comparison import FREE_RUN, MEASURES, grouped, sweeps
-from ensemble.sheets import Sheet
+from ensemble.labels import counted, label, titled
+from ensemble.sheets import Answer, Claim, Sheet, bounds, figure
 from ensemble.store import Results
 from model.scoring.skill import FEWEST_SETS
 
 REACHABLE_CLASSES = 50
 """A bin rarely passes this many times the energy of a C1 flare: 400, in the paper's model."""
-
-
-def label(values: Mapping[str, Any]) -> str:
-    """Name a method's variant or a setting by its swept options."""
-    options = [
-        f"{key.partition('_')[2]} {value}"
-        for key, value in values.items()
-        if key.startswith(("model_", "window_", "method_")) and not pd.isna(value)
-    ]
-    if "method" not in values:
-        return ", ".join(options)
-    name = "free run" if values["method"] == FREE_RUN else values["method"]
-    return f"{name} ({', '.join(options)})" if options else name
-
-
-def figure(value: float, digits: int, sign: str = "") -> str:
-    """Format a figure, or a dash if there is none."""
-    return "-" if pd.isna(value) else f"{value:{sign}.{digits}f}"
+MEASURES_KEY = (
+    "Matched events are shares of those observed, and false alarms and seconds are for one run. "
+    "CSI is matches / (matches + misses + false alarms). The cost ratio is to the free run's."
+)
 
 
 def lead_threshold(rows: pd.DataFrame) -> float:
@@ -43,38 +30,49 @@ def at_lead_threshold(results: Results, table: pd.DataFrame) -> Iterator[tuple[s
     for keys, rows in grouped(table, sweeps(results)[0]):
         if len(rows):
             lead = lead_threshold(rows)
-            yield ", ".join(filter(None, [label(keys), f"threshold {lead:g}"])), rows[rows["threshold"] == lead]
+            yield titled(keys, f"threshold {lead:g}"), rows[rows["threshold"] == lead]
 
 
-def answers(results: Results, summary: pd.DataFrame) -> Iterator[str]:
+def answers(results: Results, summary: pd.DataFrame) -> Iterator[Answer]:
     """Say of each method whether it beat its controls, and by how much."""
     for title, part in at_lead_threshold(results, summary):
         for keys, rows in grouped(part.dropna(subset="control"), ["method", *sweeps(results)[1], "control"]):
             by_measure = {row["measure"]: row for row in rows.to_dict("records")}
             control = "the free run" if keys["control"] == FREE_RUN else f"its control, {keys['control']}"
             claims = [_claim(by_measure[name]) for name in ("observed_matched", "false_alarms")]
-            yield f"{label(keys)} against {control} ({title}): {'; '.join(claims)}."
+            yield Answer(f"{label(keys)} against {control} ({title})", claims)
 
 
-def _claim(row: Mapping[Any, Any]) -> str:
+def _claim(row: Mapping[Any, Any]) -> Claim:
     measure = MEASURES[row["measure"]]
     values = " against ".join(figure(row[name], measure.digits) for name in ("value", "control_value"))
-    return f"{measure.title} {values}, {row['verdict']}{_interval(row, ' (', ')')}"
+    interval = bounds(row["difference_low"], row["difference_high"], measure.digits, "+")
+    return Claim(f"{measure.short} {values}", worded_verdict(row, "difference_low"), interval)
 
 
-def _interval(row: Mapping[Any, Any], before: str = "", after: str = "") -> str:
-    if pd.isna(row["difference_low"]):
-        return ""
-    low, high = (figure(row[f"difference_{end}"], MEASURES[row["measure"]].digits, "+") for end in ("low", "high"))
-    return f"{before}{low} to {high}{after}"
+def worded_verdict(row: Mapping[Any, Any] | pd.Series, low: str) -> str:
+    """Return a row's verdict or, if it has no interval in the column `low`, what is lacking."""
+    if not pd.isna(row[low]):
+        return row["verdict"]
+    return f"too few {'sets' if row['sets'] < FEWEST_SETS else 'events'} to tell"
+
+
+def few_sets(results: Results, sets: int) -> Iterator[str]:
+    """Say, if `sets` are too few for an interval, how to get more."""
+    if sets < FEWEST_SETS:
+        files, observations = results.manifest["observation_sets"], results.manifest["experiment"]["observations"]
+        if (len(files) or observations["count"]) >= FEWEST_SETS:
+            advice = "The others are not done."
+        else:
+            advice = f"More drivers do not help: {'add regions or files' if files else 'raise observations.count'}."
+        yield f"A verdict needs {FEWEST_SETS} observation sets, and these figures are from {sets}. {advice}"
 
 
 def cautions(results: Results, summary: pd.DataFrame) -> Iterator[str]:
     """Say what the figures do not show."""
     if summary.empty:
         return
-    if (sets := summary["sets"].min()) < FEWEST_SETS:
-        yield f"An interval needs {FEWEST_SETS} observation sets, and there are {sets}: no difference is established."
+    yield from few_sets(results, summary["sets"].min())
     if summary.loc[summary["measure"] == "observed_matched", "value"].isna().any():
         yield "At some thresholds no event was observed, so Q and the match rates are missing there."
     yield "A lower cost, or fewer false alarms, shows nothing alone: a run with no large avalanche has both."
@@ -88,31 +86,42 @@ def cautions(results: Results, summary: pd.DataFrame) -> Iterator[str]:
 
 
 def skill_sheets(results: Results, summary: pd.DataFrame) -> Iterator[Sheet]:
+    """Yield, for each setting and threshold, a row of every measure for each method."""
+    header = ["method", *(measure.short for measure in MEASURES.values()), "seconds"]
+    for title, part in _by_threshold(results, summary):
+        rows = []
+        for variant, lines in grouped(part, ["method", *sweeps(results)[1]]):
+            values = dict(zip(lines["measure"], lines["value"], strict=True))
+            figures = (figure(values[name], measure.digits) for name, measure in MEASURES.items())
+            rows.append([label(variant), *figures, figure(lines["seconds"].iloc[0], 2)])
+        yield Sheet(title, header, rows)
+
+
+def difference_sheets(results: Results, summary: pd.DataFrame) -> Iterator[Sheet]:
     """Yield, for each setting and threshold, every measure of every method beside its control's."""
-    of_setting, of_method = sweeps(results)
-    for keys, part in grouped(summary, [*of_setting, "threshold"]):
-        sizes = f"threshold {keys['threshold']:g}, {part['members'].iloc[0]:,} members"
-        title = ", ".join(filter(None, [label(keys), sizes, f"{part['sets'].iloc[0]:,} observation sets"]))
-        rows, compared = [], part.dropna(subset="control")
-        for variant, lines in grouped(part if compared.empty else compared, ["method", *of_method, "control"]):
-            control = "" if compared.empty else label({"method": variant["control"]})
+    header = ["method", "control", "measure", "value", "control's", "difference", "95% interval", "verdict"]
+    for title, part in _by_threshold(results, summary.dropna(subset="control")):
+        rows = []
+        for variant, lines in grouped(part, ["method", *sweeps(results)[1], "control"]):
             for index, row in enumerate(lines.to_dict("records")):
                 measure = MEASURES[row["measure"]]
                 rows.append(
                     [
-                        *(("", "") if index else (label(variant), control)),
+                        *(("", "") if index else (label(variant), label({"method": variant["control"]}))),
                         measure.title,
                         *(figure(row[name], measure.digits) for name in ("value", "control_value")),
                         figure(row["difference"], measure.digits, "+"),
-                        _interval(row) or "-",
-                        "" if compared.empty else row["verdict"],
+                        bounds(row["difference_low"], row["difference_high"], measure.digits, "+") or "-",
+                        worded_verdict(row, "difference_low"),
                     ]
                 )
-            if compared.empty or variant["control"] == FREE_RUN:
-                seconds = lines["seconds"].iloc[0], part["seconds"].iloc[0]
-                rows.append(["", "", "seconds a member", *(figure(each, 2) for each in seconds), "", "", ""])
-        header = ["method", "control", "measure", "value", "control's", "difference", "95% interval", "verdict"]
         yield Sheet(title, header, rows, words=3)
+
+
+def _by_threshold(results: Results, summary: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
+    for keys, rows in grouped(summary, [*sweeps(results)[0], "threshold"]):
+        sizes = counted(rows["members"].iloc[0], "member"), counted(rows["sets"].iloc[0], "observation set")
+        yield titled(keys, f"threshold {keys['threshold']:g}", *sizes), rows
 
 
 def streak_sheets(results: Results, consecutive: pd.DataFrame) -> Iterator[Sheet]:
@@ -130,7 +139,7 @@ def streak_sheets(results: Results, consecutive: pd.DataFrame) -> Iterator[Sheet
                     for alarms in sorted({*pd.concat(pair).query("runs > 0")["false_alarms"]})
                 ]
                 rows.append([str(n), *counts, ", ".join(spread)])
-            header = ["event", "matched", "missed", "no such event", "false alarms since the last match: runs"]
+            header = ["event", "matched", "missed", "no such event", "false alarms since last match: runs"]
             yield Sheet(f"Consecutive matches of {label(keys)} [free run], {title}", header, rows)
 
 

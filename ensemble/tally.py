@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ensemble.dashboard import Table
-from ensemble.findings import label
+from ensemble.labels import label
 from ensemble.store import Results, Rows
 
 _COUNTS = ["matches", "misses", "false_alarms", "observed_events", "observed_matched", "first_match"]

@@ -1,26 +1,41 @@
 """Prints an ensemble's results."""
 
-from ensemble.cli.output import print_sheet
+from collections.abc import Iterable
+
+from ensemble.cli.output import print_answers, print_sheet, say
 from ensemble.comparison import consecutive, summary
-from ensemble.findings import answers, cautions, skill_sheets, streak_sheets
-from ensemble.predictability import forecast_findings
+from ensemble.findings import MEASURES_KEY, answers, cautions, skill_sheets, streak_sheets
+from ensemble.headlines import headlines
+from ensemble.predictability.findings import QUESTION, forecast_findings
 from ensemble.store import Results
 
 
 def print_ensemble(results: Results) -> None:
-    """Print the paper's Table 1, each method's skill, the answer, and last any forecast."""
+    """Print the tables, and last what stays on the screen: the answer, and that of any forecast."""
     table = summary(results)
+    if table.empty:
+        return
     for sheet in *streak_sheets(results, consecutive(results)), *skill_sheets(results, table):
         print_sheet(sheet)
-    if lines := list(answers(results, table)):
-        print("\nDid assimilation beat its controls? In brackets, the 95% interval of the difference.")
-        print(*(f"- {line}" for line in lines), sep="\n")
-    print("", *cautions(results, table), sep="\n")
+    _paragraph([f"{MEASURES_KEY} The report has every difference, with its interval."])
+    if found := list(answers(results, table)):
+        intervals = " Brackets: 95% intervals of the differences." * bool(table["difference_low"].notna().any())
+        _paragraph([f"Each method against its controls.{intervals}"])
+        print_answers(found)
+    said = list(cautions(results, table))
+    _paragraph(said)
+    _paragraph(headlines(results, table))
     if "forecasts" in results.tables:
         findings = forecast_findings(results)
         for sheet in findings.sheets:
             print_sheet(sheet)
         if findings.answers:
-            print("\nDid the forecasts beat climatology? In brackets, the 95% interval of the skill.")
-            print(*(f"- {line}" for line in findings.answers), sep="\n")
-        print("", *findings.cautions, sep="\n")
+            _paragraph([QUESTION])
+            print_answers(findings.answers)
+        _paragraph(line for line in findings.cautions if line not in said)
+
+
+def _paragraph(lines: Iterable[str]) -> None:
+    print()
+    for line in lines:
+        say(line)

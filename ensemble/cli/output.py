@@ -1,13 +1,21 @@
 """How commands print: results on standard output, notes on standard error, and users' text as text."""
 
+import shutil
 import sys
-from collections.abc import Iterable, Sequence
+import textwrap
+from collections.abc import Iterable
+from typing import Any
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from ensemble.sheets import Sheet
+from ensemble.sheets import Answer, Sheet
+
+_LONGEST_LINE, _PIPE_WIDTH = 100, 400
+_GAP = 3
+"""Between two columns."""
+_WHOLE_WORDS: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}
 
 
 def note(text: str) -> None:
@@ -15,18 +23,59 @@ def note(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
 
-def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], *, left: int = 1) -> None:
-    """Print a table whose first `left` columns are words and whose others are figures."""
-    terminal = sys.stdout.isatty()
-    table = Table(box=box.SIMPLE_HEAD if terminal else box.MARKDOWN, show_edge=False, pad_edge=False)
-    for index, name in enumerate(header):
-        table.add_column(name, justify="left" if index < left else "right", overflow="fold")
-    for row in rows:
-        table.add_row(*map(str, row))
-    Console(markup=False, emoji=False, highlight=False, width=None if terminal else 400).print(table)
+def say(text: str, *, indent: str = "") -> None:
+    """Print a paragraph. On a terminal it is broken between words; in a file or a pipe it stays one line."""
+    if not sys.stdout.isatty():
+        print(indent + text)
+        return
+    width = min(shutil.get_terminal_size().columns, _LONGEST_LINE)
+    print(textwrap.fill(text, width, initial_indent=indent, subsequent_indent=indent, **_WHOLE_WORDS))
+
+
+def print_answers(answers: Iterable[Answer]) -> None:
+    """Print each answer's subject, and its claims under it."""
+    for answer in answers:
+        say(f"{answer.subject}:")
+        for claim in answer.claims:
+            say(str(claim), indent="  ")
 
 
 def print_sheet(sheet: Sheet) -> None:
     """Print a table of text under its title, if it has one."""
-    print(f"\n{sheet.title[:1].upper()}{sheet.title[1:]}\n" if sheet.title else "")
-    print_table(sheet.header, sheet.rows, left=sheet.words)
+    if sheet.title:
+        print()
+        say(sheet.title[0].upper() + sheet.title[1:])
+    terminal = sys.stdout.isatty()
+    width = shutil.get_terminal_size().columns if terminal else _PIPE_WIDTH
+    for part in _fitted(sheet, width) if terminal else [sheet]:
+        table = Table(box=box.SIMPLE_HEAD if terminal else box.MARKDOWN, show_edge=False, pad_edge=False)
+        for index, name in enumerate(part.header):
+            table.add_column(name, justify="left" if index < part.words else "right", overflow="fold")
+        for row in part.rows:
+            table.add_row(*row)
+        print()
+        Console(markup=False, emoji=False, highlight=False, width=width).print(table)
+
+
+def _fitted(sheet: Sheet, width: int) -> list[Sheet]:
+    """Fit a table without breaking a figure: wrap its header, and then deal its figures out to several tables."""
+    cells = [max((len(row[index]) for row in sheet.rows), default=1) for index in range(len(sheet.header))]
+    if sum(max(cell, len(name)) + _GAP for cell, name in zip(cells, sheet.header, strict=True)) - _GAP <= width:
+        return [sheet]
+    widths = [max([cell, *map(len, name.split())]) for cell, name in zip(cells, sheet.header, strict=True)]
+    header = [textwrap.fill(name, each or 1, **_WHOLE_WORDS) for name, each in zip(sheet.header, widths, strict=True)]
+    words, figures = list(range(sheet.words)), range(sheet.words, len(header))
+
+    def span(columns: list[int]) -> int:
+        return sum(widths[index] + _GAP for index in columns) - _GAP
+
+    if not figures or span(words) > width / 2:  # Words can be wrapped, and these are too long to repeat.
+        return [sheet]
+    parts = [[*words, figures[0]]]
+    for index in figures[1:]:
+        if span([*parts[-1], index]) > width:
+            parts.append([*words])
+        parts[-1].append(index)
+    lines = [header, *sheet.rows]
+    tables = ([[line[index] for index in part] for line in lines] for part in parts)
+    return [sheet._replace(header=names, rows=rows) for names, *rows in tables]

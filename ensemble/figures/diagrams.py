@@ -6,14 +6,14 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ensemble.figures.canvas import BLUE, canvas
-from ensemble.figures.panels import GREY, PALE_GREY, grid, heading, literal, with_interval
+from ensemble.figures.panels import GREY, PALE_GREY, arranged, grid, heading, literal, with_interval
 from model.arrays import Floats
 
 
 def reliability_diagrams(title: str, forecasters: Sequence[tuple[str, Floats]]) -> Figure:
     """Draw a diagram for each name. A row of points is the probability, the rate, its two bounds and the count."""
-    columns = 2 if len(forecasters) == 4 else min(len(forecasters), 3)
-    figure = canvas(0.9 + -(-len(forecasters) // columns) * (1.75 if columns == 3 else 2.3))
+    rows, columns = arranged(len(forecasters))
+    figure = canvas(0.9 + rows * (1.75 if columns == 3 else 2.3))
     panels = grid(figure, len(forecasters), columns, sharex=True, sharey=True)
     for axes, (name, points) in zip(panels, forecasters, strict=True):
         probability, rate, low, high, count = points.T

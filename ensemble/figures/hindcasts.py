@@ -10,9 +10,19 @@ from ensemble.errors import InputError
 from ensemble.figures.canvas import BLUE, GREEN, ORANGE, VERMILION, canvas
 from ensemble.figures.diagrams import reliability_diagrams
 from ensemble.figures.folders import Folder, opened
-from ensemble.figures.panels import GREY, dated, grid, heading, key, legend, style, unframed, with_interval
+from ensemble.figures.panels import (
+    GREY,
+    REFERENCE_LINE,
+    dated,
+    grid,
+    heading,
+    key,
+    legend,
+    style,
+    unframed,
+    with_interval,
+)
 
-_ZERO: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 0.8, "zorder": 0}
 _LATTICE_PAIRS = {
     "no-lattice": ("the blend", {"color": BLUE, "marker": "o"}),
     "loading": ("the filter alone", {"color": ORANGE, "marker": "s"}),
@@ -30,7 +40,7 @@ def hindcast_skill(results: Folder, *, flare_class: str = "M") -> Figure:
         places = rows["method"].map(methods.index) + 0.24 * (index - (len(horizons) - 1) / 2)
         with_interval(axes, places, rows["bss"], rows["bss_low"], rows["bss_high"], across=True, **style(index))
         handles.append(key(f"within {hours} h", **style(index)))
-    axes.axvline(0, **_ZERO)
+    axes.axvline(0, zorder=0, **REFERENCE_LINE)
     axes.set_yticks(range(len(methods)), methods)
     axes.set(xlabel="Brier skill score", ylim=(len(methods) - 0.5, -0.5))
     for row in range(0, len(methods), 2):
@@ -60,7 +70,7 @@ def lattice_gain(results: Folder) -> Figure:
         rows = table[table["against"] == against]
         figures = (rows[f"difference{end}"] for end in ("", "_low", "_high"))
         with_interval(axes, rows["target"].map(targets.index) + shift, *figures, across=True, markersize=4.5, **look)
-    axes.axvline(0, **_ZERO)
+    axes.axvline(0, zorder=0, **REFERENCE_LINE)
     axes.set_yticks(range(len(targets)), targets)
     axes.set(xlabel="Brier skill score with the lattice, less without", ylim=(len(targets) - 0.5, -0.5))
     axes.locator_params(axis="x", nbins=5)

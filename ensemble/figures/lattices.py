@@ -13,9 +13,9 @@ from ensemble.errors import InputError
 from ensemble.experiment import lattice_from
 from ensemble.figures.canvas import VERMILION, canvas
 from ensemble.figures.folders import Folder
-from ensemble.figures.panels import GREY, grid, heading, literal
+from ensemble.figures.panels import GREY, arranged, grid, heading, literal
 from ensemble.figures.selection import Member, Selection
-from ensemble.findings import label
+from ensemble.labels import label
 from ensemble.tables import unpacked_lattice
 from model.arrays import Floats
 from model.lattices.threshold import ThresholdLattice
@@ -80,8 +80,8 @@ def _states(chosen: Selection, member: dict[str, int], which: str) -> list[tuple
 
 
 def _maps(count: int, title: str) -> tuple[Figure, list[Axes]]:
-    columns = 2 if count == 4 else min(count, 3)
-    figure = canvas(1.2 + -(-count // columns) * (1.9 if columns == 3 else 2.4))
+    rows, columns = arranged(count)
+    figure = canvas(1.2 + rows * (1.9 if columns == 3 else 2.4))
     heading(figure, title)
     panels = grid(figure, count, columns)
     for axes in panels:

@@ -14,7 +14,7 @@ from ensemble.figures.canvas import BLUE, GREEN, ORANGE, VERMILION, canvas
 from ensemble.figures.folders import Folder
 from ensemble.figures.panels import GREY, PALE_GREY, dated, grid, heading, key, legend, literal, unframed
 from ensemble.figures.selection import Member, Selection
-from ensemble.findings import label
+from ensemble.labels import label
 from model.arrays import Floats
 from model.scoring.classes import energy_of_flux
 from model.scoring.matching import Outcome

@@ -12,9 +12,23 @@ from matplotlib.ticker import MaxNLocator
 from ensemble.comparison import FREE_RUN, MEASURES, summary
 from ensemble.figures.canvas import GREEN, VERMILION, canvas
 from ensemble.figures.folders import Folder
-from ensemble.figures.panels import GREY, PALE_GREY, grid, heading, key, legend, literal, style, unframed, with_interval
+from ensemble.figures.panels import (
+    GREY,
+    PALE_GREY,
+    REFERENCE_LINE,
+    arranged,
+    grid,
+    heading,
+    key,
+    legend,
+    literal,
+    style,
+    unframed,
+    with_interval,
+)
 from ensemble.figures.selection import Selection
-from ensemble.findings import label
+from ensemble.findings import worded_verdict
+from ensemble.labels import label
 
 kept_summary = lru_cache(maxsize=1)(summary)
 """Opened results never change, so a page and its figures share one bootstrap."""
@@ -23,8 +37,8 @@ _VERDICTS: dict[str, dict[str, Any]] = {
     "not distinguishable": {"color": GREY, "marker": "o", "markerfacecolor": "white"},
     "worse": {"color": VERMILION, "marker": "X"},
 }
+_UNTOLD: dict[str, Any] = {"color": GREY, "marker": "d"}
 _FREE: dict[str, Any] = {"color": "black", "marker": "s", "markersize": 5}
-_REFERENCE: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 0.8}
 
 
 def skill(results: Folder, **where: Any) -> Figure:
@@ -32,17 +46,21 @@ def skill(results: Folder, **where: Any) -> Figure:
     chosen = Selection.of(results, where)
     table = kept_summary(chosen.results)
     against_free = (table["control"] == FREE_RUN) | (table["method"] == FREE_RUN)
-    methods = chosen.methods(table[against_free & (table["threshold"] == chosen.threshold)])
+    table = chosen.rows(table[against_free & (table["threshold"] == chosen.threshold)])
+    methods = chosen.methods(table)
     names = [literal(label(keys), 18) for keys, _ in methods]
+    marks = dict(_VERDICTS) if table["difference_low"].notna().any() else {}
     row_height = 0.32 if any("\n" in name for name in names) else 0.2
     figure = canvas(0.9 + 3 * (0.7 + row_height * len(methods)))
     for axes, (name, measure) in zip(grid(figure, len(MEASURES), 2, sharey=True), MEASURES.items(), strict=True):
         for place, (keys, rows) in enumerate(methods):
             row = rows[rows["measure"] == name].iloc[0]
             look = _FREE if keys["method"] == FREE_RUN else _VERDICTS[row["verdict"]]
+            if look is not _FREE and np.isnan(row["difference_low"]):
+                look = marks[worded_verdict(row, "difference_low")] = _UNTOLD
             with_interval(axes, place, row["value"], row["low"], row["high"], across=True, **look)
             if look is _FREE and np.isfinite(row["value"]):
-                axes.axvline(row["value"], zorder=0, **_REFERENCE)
+                axes.axvline(row["value"], zorder=0, **REFERENCE_LINE)
             elif look is _FREE:
                 axes.text(0.5, 0.5, "not defined", transform=axes.transAxes, ha="center", va="center", color=GREY)
         axes.set_title(f"{measure.title} {'↑' if measure.higher_is_better else '↓'}", fontsize="medium")
@@ -56,7 +74,8 @@ def skill(results: Folder, **where: Any) -> Figure:
         axes.locator_params(axis="x", nbins=4)
         unframed(axes)
     heading(figure, f"Skill: {chosen.title}")
-    legend(figure, [key(verdict, **look) for verdict, look in _VERDICTS.items()], 3)
+    if marks:
+        legend(figure, [key(verdict, **look) for verdict, look in marks.items()], 3 if len(marks) < 4 else 2)
     return figure
 
 
@@ -67,8 +86,8 @@ def quality(results: Folder, **where: Any) -> Figure:
     shape = runs["observation"].max() + 1, runs["driver"].max() + 1
     known = runs["q"].dropna().to_numpy()
     norm = SymLogNorm(3, vmin=known.min(initial=-2), vmax=known.max(initial=10))
-    columns = 2 if len(methods) == 4 else min(len(methods), 3)
-    figure = canvas(1.4 + 1.9 * -(-len(methods) // columns))
+    lines, columns = arranged(len(methods))
+    figure = canvas(1.4 + 1.9 * lines)
     panels = grid(figure, len(methods), columns, sharex=True, sharey=True)
     for axes, (keys, rows) in zip(panels, methods, strict=True):
         cells = np.full(shape, np.nan)
@@ -92,8 +111,8 @@ def costs(results: Folder, **where: Any) -> Figure:
     (_, free), *methods = chosen.methods(chosen.results.table("costs"))
     free_cost = free.set_index(["observation", "driver"])["cost"].where(lambda cost: cost > 0)
     figure = canvas(3.6 + 0.2 * (len(methods) // 2))
-    axes, handles = figure.subplots(), [key("free run", **_REFERENCE)]
-    axes.axhline(1, **_REFERENCE)
+    axes, handles = figure.subplots(), [key("free run", **REFERENCE_LINE)]
+    axes.axhline(1, **REFERENCE_LINE)
     for index, (keys, rows) in enumerate(methods):
         # A search that stopped early stays at its last cost.
         history = rows.pivot(index=["observation", "driver"], columns="iteration", values="cost").ffill(axis=1)

@@ -14,6 +14,7 @@ from matplotlib.lines import Line2D
 from ensemble.figures.canvas import BLUE, GREEN, ORANGE, PALE_BLUE, VERMILION
 
 GREY, PALE_GREY = "#5f6670", "#cfd3d8"
+REFERENCE_LINE: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 0.8}
 _COLOURS = (BLUE, ORANGE, GREEN, VERMILION, PALE_BLUE, "#CC79A7")
 _MARKERS = "osD^v"
 
@@ -44,6 +45,12 @@ def legend(figure: Figure, handles: Sequence[Any], columns: int) -> None:
 def heading(figure: Figure, text: str) -> None:
     """Say above the panels what they show."""
     figure.suptitle(literal(text[:1].upper() + text[1:], 60), fontsize="medium", fontweight="bold")
+
+
+def arranged(count: int) -> tuple[int, int]:
+    """Return the rows and the columns in which so many square panels fit best."""
+    columns = 2 if count == 4 else min(count, 3)
+    return -(-count // columns), columns
 
 
 def grid(figure: Figure, count: int, columns: int, **shared: Any) -> list[Axes]:

@@ -11,11 +11,22 @@ from ensemble.errors import InputError
 from ensemble.figures.canvas import canvas
 from ensemble.figures.diagrams import reliability_diagrams
 from ensemble.figures.folders import Folder
-from ensemble.figures.panels import GREY, grid, heading, key, legend, literal, style, unframed, with_interval
+from ensemble.figures.panels import (
+    GREY,
+    REFERENCE_LINE,
+    grid,
+    heading,
+    key,
+    legend,
+    literal,
+    style,
+    unframed,
+    with_interval,
+)
 from ensemble.figures.selection import Selection
-from ensemble.findings import label
+from ensemble.labels import label, titled
 from ensemble.predictability import forecast_reliability, forecast_skill
-from ensemble.predictability.findings import REFERENCES, forecast_label
+from ensemble.predictability.findings import REFERENCES, forecast_label, large_label
 from ensemble.predictability.issuing import CEILING, CLIMATOLOGY, UNRELATED
 
 _kept_skill, _kept_reliability = (lru_cache(maxsize=1)(table) for table in (forecast_skill, forecast_reliability))
@@ -24,7 +35,6 @@ _CONTROLS: dict[str, dict[str, Any]] = {
     UNRELATED: {"color": "#9aa0a8", "marker": "x", "markersize": 4.5},
     CEILING: {"color": GREY, "marker": "^", "markersize": 5, "markerfacecolor": "white"},
 }
-_CLIMATOLOGY: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 0.8}
 
 
 def skill_by_lead(results: Folder, **where: Any) -> Figure:
@@ -33,7 +43,7 @@ def skill_by_lead(results: Folder, **where: Any) -> Figure:
     lines = _forecasters(chosen, _kept_skill(chosen.results))
     shares = lines[0][1]["large"].unique()
     figure = canvas(1.5 + 0.2 * (len(lines) // 2) + 2 * len(shares))
-    panels, handles = grid(figure, len(shares), 1, sharex=True), [key(REFERENCES[CLIMATOLOGY], **_CLIMATOLOGY)]
+    panels, handles = grid(figure, len(shares), 1, sharex=True), [key(REFERENCES[CLIMATOLOGY], **REFERENCE_LINE)]
     for index, (keys, rows) in enumerate(lines):
         look = _CONTROLS.get(keys["method"]) or style(index - 1)
         handles.append(key(literal(forecast_label(keys), 26), **look))
@@ -42,12 +52,12 @@ def skill_by_lead(results: Folder, **where: Any) -> Figure:
             places = own["lead"] + 0.3 * ((index + 0.5) / len(lines) - 0.5)
             with_interval(axes, places, own["skill"], own["low"], own["high"], across=False, linestyle="-", **look)
     for axes, share in zip(panels, shares, strict=True):
-        axes.axhline(0, **_CLIMATOLOGY)
+        axes.axhline(0, **REFERENCE_LINE)
         # Skill has no lower bound, and one interval of a rare event would flatten all the rest.
         least = min(rows.loc[rows["large"] == share, "skill"].min() for _, rows in lines)
         if axes.get_ylim()[0] < (floor := min(-1.0, 1.1 * least)):
             axes.set_ylim(floor, 1)
-        axes.set_title(_large(share), fontsize="medium")
+        axes.set_title(large_label(share), fontsize="medium")
         axes.set_ylabel("Brier skill score")
         axes.locator_params(axis="x", integer=True, min_n_ticks=1)
         unframed(axes)
@@ -67,7 +77,7 @@ def reliability(results: Folder, *, large: float | None = None, lead: int = 1, *
     if points[0][1].empty:
         shares = ", ".join(f"{share:g}" for share in table["large"].unique())
         raise InputError(f"{chosen.results.folder} has forecasts for large {shares}, leads 1 to {table['lead'].max()}")
-    title = ", ".join(filter(None, [label(chosen.setting["columns"]), _large(large), f"interval {lead}"]))
+    title = titled(chosen.setting["columns"], large_label(large), f"interval {lead}")
     columns = ["probability", "rate", "low", "high", "forecasts"]
     return reliability_diagrams(title, [(name, rows[columns].to_numpy(float)) for name, rows in points])
 
@@ -77,7 +87,3 @@ def _forecasters(chosen: Selection, table: pd.DataFrame) -> list[tuple[dict[str,
         raise InputError(f"{chosen.results.folder} has no verified forecasts: only a twin knows what came next")
     own = chosen.rows(table)
     return chosen.methods(own) + [({"method": name}, own[own["method"] == name]) for name in (UNRELATED, CEILING)]
-
-
-def _large(share: float) -> str:
-    return f"top {100 * share:g}% of avalanches"

@@ -10,7 +10,8 @@ import pandas as pd
 from ensemble.comparison import CONTROLS, FREE_RUN, ensemble_results, grouped, sweeps
 from ensemble.errors import InputError
 from ensemble.figures.folders import Folder
-from ensemble.findings import label, lead_threshold
+from ensemble.findings import lead_threshold
+from ensemble.labels import titled
 from ensemble.store import Results
 
 MOST_METHODS = 9
@@ -119,7 +120,7 @@ class Selection:
     @property
     def title(self) -> str:
         """The setting and the threshold, in words."""
-        return ", ".join(filter(None, [label(self.setting["columns"]), f"threshold {self.threshold:g}"]))
+        return titled(self.setting["columns"], f"threshold {self.threshold:g}")
 
 
 def _having(table: pd.DataFrame, values: dict[str, Any]) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ensemble.forecasts.cases import TARGET, target_columns
+from ensemble.sheets import estimated
 from model import verification
 from model.arrays import Booleans, Floats, Integers
 from model.forecasting.history import DAY, TARGETS
@@ -16,22 +17,24 @@ from model.verification import Estimate, brier_skill
 
 PAIRS = (("flarepile", "no-lattice"), ("avalanche", "loading"), ("flarepile", "outside"))
 HEADLINE = {"flare_class": "M", "horizon_hours": 24}
+BLOCK_DAYS = ROTATION // DAY
+"""Days are resampled in blocks of so many."""
 
 
-def _estimated(*names: str) -> dict[str, str]:
+def _with_bounds(*names: str) -> dict[str, str]:
     return {name + end: "float64" for name in names for end in ("", "_low", "_high")}
 
 
 _COUNTS = {"cases": "int64", "events": "int64"}
 SCHEMAS = {
     "scores": {"method": "str", **TARGET, **_COUNTS, "brier": "float64", "threshold": "float64"}
-    | _estimated("bss", "bss_training", "tss", "roc_area", "reliability"),
+    | _with_bounds("bss", "bss_training", "tss", "roc_area", "reliability"),
     "reliability": {"method": "str", **TARGET, "bin_low": "float64", "bin_high": "float64", "cases": "int64"}
     | {"forecast": "float64"}
-    | _estimated("observed"),
+    | _with_bounds("observed"),
     "differences": {"method": "str", "against": "str", **TARGET, **_COUNTS}
     | {"bss": "float64", "against_bss": "float64"}
-    | _estimated("difference"),
+    | _with_bounds("difference"),
 }
 
 
@@ -54,7 +57,7 @@ class Verified:
 
     def __init__(self, issued: Integers, forecasts: Mapping[str, Floats], outcomes: Floats) -> None:
         self._issued, self._forecasts, self._outcomes = issued, forecasts, outcomes
-        self._resamples = lru_cache(maxsize=4)(partial(verification.block_resamples, block=ROTATION // DAY))
+        self._resamples = lru_cache(maxsize=4)(partial(verification.block_resamples, block=BLOCK_DAYS))
 
     def scores(self, thresholds: Mapping[str, Floats], climatology: Floats) -> pd.DataFrame:
         """Return the scores of the methods that have `thresholds`. Those and `climatology` come from training."""
@@ -117,16 +120,6 @@ def _columns(name: str, found: Estimate) -> dict[str, float]:
     return {name: found.value, f"{name}_low": found.low, f"{name}_high": found.high}
 
 
-def interval(row: Any, name: str, style: str = ".2f") -> str:
-    """Return a row's figure with its interval, as `0.34 (0.26 to 0.41)`."""
-    value, low, high = (row[name + end] for end in ("", "_low", "_high"))
-    if not np.isfinite(value):
-        return "undefined"
-    return (
-        f"{value:{style}} ({low:{style}} to {high:{style}})" if np.isfinite(low) else f"{value:{style}} (no interval)"
-    )
-
-
 def lattice_verdict(differences: pd.DataFrame, weight: float) -> str:
     """Say what the lattice adds, from the table of differences and the avalanche filter's weight in the blend.
 
@@ -143,7 +136,7 @@ def lattice_verdict(differences: pd.DataFrame, weight: float) -> str:
         verdict = "takes skill away"
     else:
         verdict = "adds nothing that can be told from chance"
-    blend, alone = (interval(pair, "difference", "+.4f") for pair in pairs)
+    blend, alone = (estimated(pair.to_dict(), "difference", 4, "+") for pair in pairs)
     return (
         f"The lattice {verdict}. For M in 24 h, the Brier skill score with it less that without it is {blend} "
         f"for the blend, and {alone} for the filter alone."

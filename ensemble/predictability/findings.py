@@ -7,21 +7,22 @@ import numpy as np
 import pandas as pd
 
 from ensemble.comparison import FREE_RUN, grouped, sweeps
-from ensemble.findings import figure, label
+from ensemble.findings import few_sets, worded_verdict
+from ensemble.labels import counted, label, titled
 from ensemble.predictability.issuing import CEILING, CLIMATOLOGY, PERCENTILES, UNRELATED
 from ensemble.predictability.skill import forecast_skill, next_event_skill
-from ensemble.sheets import Sheet
+from ensemble.sheets import Answer, Claim, Sheet, bounds, figure
 from ensemble.store import Results
-from model.scoring.skill import FEWEST_SETS
 
 REFERENCES = {CLIMATOLOGY: "climatology", UNRELATED: "unrelated states", CEILING: "true state (ceiling)"}
+QUESTION = "Did the forecasts beat climatology? In brackets, any 95% interval of the skill."
 
 
 class Findings(NamedTuple):
     """What there is to say of an ensemble's forecasts."""
 
     sheets: list[Sheet]
-    answers: list[str]
+    answers: list[Answer]
     """Whether each method beat climatology in the next interval."""
     cautions: list[str]
 
@@ -39,8 +40,7 @@ def forecast_findings(results: Results) -> Findings:
     skill, cautions = forecast_skill(results), []
     if len(skill):
         cautions.append("Skill is 1 for a perfect forecast and 0 for climatology. Few runs add noise, which lowers it.")
-    if (sets := skill["sets"].min()) < FEWEST_SETS:
-        cautions.append(f"An interval needs {FEWEST_SETS} observation sets, and there are {sets}: no skill is shown.")
+        cautions += few_sets(results, skill["sets"].min())
     if observations["same_state"] and not observations["truth"]:
         cautions.append(
             "Members start from the truth's state, which flatters early forecasts. "
@@ -54,14 +54,17 @@ def forecast_label(values: Mapping[str, Any]) -> str:
     return REFERENCES.get(values["method"]) or label(values)
 
 
+def large_label(share: float) -> str:
+    """Name the avalanches that count as large."""
+    return f"top {100 * share:g}% of avalanches"
+
+
 def _title(keys: Mapping[str, Any], *more: str) -> str:
-    setting = label({key: value for key, value in keys.items() if not key.startswith("method")})
-    return ", ".join(filter(None, [setting, f"top {100 * keys['large']:g}% of avalanches", *more]))
+    return titled(keys, large_label(keys["large"]), *more)
 
 
 def _skill(row: Mapping[Any, Any]) -> str:
-    interval = "" if pd.isna(row["low"]) else f" ({row['low']:.2f} to {row['high']:.2f})"
-    return figure(row["skill"], 2) + interval
+    return str(Claim(figure(row["skill"], 2), interval=bounds(row["low"], row["high"], 2)))
 
 
 def _skill_sheets(results: Results, skill: pd.DataFrame) -> Iterator[Sheet]:
@@ -79,20 +82,22 @@ def _skill_sheets(results: Results, skill: pd.DataFrame) -> Iterator[Sheet]:
                 control, *others = part.to_dict("records")
                 rates = [figure(control.get(name, np.nan), 2) for name in ("rate", "probability")]
                 rows.append([title.format(**which), *rates, *map(_skill, others)])
-        sizes = f"{by_lead['forecasts'].iloc[0]:,} forecasts in {by_lead['sets'].iloc[0]:,} observation sets"
+        forecasts, sets = by_lead[["forecasts", "sets"]].iloc[0]
+        sizes = f"{counted(forecasts, 'forecast')} in {counted(sets, 'observation set')}"
         header = ["forecast of", "observed rate", "climatology's", *names[1:]]
         yield Sheet(f"Skill against climatology: {_title(values, sizes)}", header, rows)
 
 
-def _answers(results: Results, skill: pd.DataFrame) -> Iterator[str]:
+def _answers(results: Results, skill: pd.DataFrame) -> Iterator[Answer]:
     of_setting, of_method = sweeps(results)
     for keys, part in grouped(skill[skill["lead"] == 1], [*of_setting, "large"]):
         free, ceiling = (figure(part.loc[part["method"] == name, "skill"].iloc[0], 2) for name in (FREE_RUN, CEILING))
         for row in part[~part["method"].isin([*REFERENCES, FREE_RUN])].to_dict("records"):
             name = label({key: row[key] for key in ("method", *of_method)})
-            yield (
-                f"{name} ({_title(keys, 'next interval')}): Brier skill score {_skill(row)}, {row['verdict']}; "
-                f"free run {free}, ceiling {ceiling}."
+            own = f"Brier skill score {figure(row['skill'], 2)}"
+            claim = Claim(own, worded_verdict(row, "low"), bounds(row["low"], row["high"], 2))
+            yield Answer(
+                f"{name} ({_title(keys, 'next interval')})", [claim, Claim(f"free run {free}, ceiling {ceiling}")]
             )
 
 

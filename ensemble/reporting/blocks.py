@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeAlias
 
 from matplotlib.figure import Figure
 
-from ensemble.sheets import Sheet
+from ensemble.sheets import Answer, Sheet
 
 
 class Text(NamedTuple):
@@ -21,9 +21,9 @@ class Headline(NamedTuple):
 
 
 class Answers(NamedTuple):
-    """Sentences that hold verdicts, which are picked out."""
+    """Answers, with their verdicts picked out."""
 
-    lines: Sequence[str]
+    answers: Sequence[Answer]
 
 
 class Notes(NamedTuple):

@@ -1,6 +1,6 @@
 """The page of an ensemble."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
@@ -10,15 +10,18 @@ from ensemble.errors import InputError
 from ensemble.experiment import load_experiment, resolved
 from ensemble.figures.methods import kept_summary
 from ensemble.figures.selection import MOST_METHODS, RANKING, RANKS, Rank, Selection
-from ensemble.findings import answers, at_lead_threshold, cautions, label, skill_sheets, streak_sheets
+from ensemble.findings import MEASURES_KEY, answers, cautions, difference_sheets, skill_sheets, streak_sheets
+from ensemble.headlines import headlines
+from ensemble.labels import label, listed
 from ensemble.reporting.blocks import Answers, Block, Code, Gallery, Headline, Notes, Page, Picture, Section, Text
 from ensemble.reporting.commands import NO_COMMAND, change, command
 from ensemble.reporting.predictability import forecast_section
+from ensemble.sheets import Sheet
 from ensemble.store import Results
-from model.scoring.skill import FEWEST_SETS
 
 MOST_SETTINGS = 4
 """So many settings of a sweep get figures. All get answers and tables."""
+MOST_OPEN_SHEETS = 9
 
 
 def ensemble_page(results: Results) -> Page:
@@ -42,22 +45,17 @@ def _subject(results: Results) -> str:
     manifest = results.manifest
     settings, sources = manifest["settings"], [source["label"] for source in manifest["observation_sets"]]
     lattices = dict.fromkeys("{kind} {size} × {size}".format(**setting["lattice"]) for setting in settings)
-    observed = _listed(sources) or f"synthetic observation sets: {manifest['experiment']['observations']['count']:,}"
+    observed = listed(sources) or f"synthetic observation sets: {manifest['experiment']['observations']['count']:,}"
     drivers = manifest["experiment"]["drivers"]["count"]
-    return f"Ensemble · {_listed(list(lattices))} · {observed} · drivers: {drivers:,}"
-
-
-def _listed(names: list[str], most: int = 6) -> str:
-    names = names if len(names) <= most else [*names[: most - 1], f"{len(names) - most + 1:,} more"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+    return f"Ensemble · {listed(list(lattices))} · {observed} · drivers: {drivers:,}"
 
 
 def _answer(results: Results, summary: pd.DataFrame, shown: list[Selection], settings: int) -> Iterator[Block]:
-    for title, rows in at_lead_threshold(results, summary):
-        yield Headline(f"For {title}: " * (settings > 1) + headline(rows, sweeps(results)[1]))
-    if lines := list(answers(results, summary)):
-        yield Text("In brackets, the 95% interval of the difference.")
-        yield Answers(lines)
+    yield from map(Headline, headlines(results, summary))
+    if found := list(answers(results, summary)):
+        if summary["difference_low"].notna().any():
+            yield Text("In brackets, the 95% interval of the difference.")
+        yield Answers(found)
     yield Notes(list(cautions(results, summary)))
     pictures = []
     for chosen in shown:
@@ -76,41 +74,6 @@ def _answer(results: Results, summary: pd.DataFrame, shown: list[Selection], set
         left_out.append(f"the first {MOST_METHODS} of {methods:,} methods")
     if left_out:
         yield Text(f"The figures show {' and '.join(left_out)}. The tables have all, and ensemble.figures draws any.")
-
-
-def headline(rows: pd.DataFrame, of_method: list[str]) -> str:
-    """Sum up one setting at one threshold.
-
-    A method beats its controls if it matches more of the observed events than each, and has no more false alarms.
-    """
-    matched, compared = rows[rows["measure"] == "observed_matched"], rows.dropna(subset="control")
-    if compared.empty:
-        return "Only the free run was made, so nothing was assimilated."
-    if matched["value"].isna().all():
-        return "No event was observed, so no method can be judged. Try lower scoring.thresholds."
-    if rows["sets"].iloc[0] < FEWEST_SETS:
-        return "There are too few observation sets to say whether assimilation beat its controls."
-    beat: list[str] = []
-    others: dict[str, list[str]] = {}
-    for keys, own in grouped(compared, ["method", *of_method]):
-        events, alarms = (own[own["measure"] == name] for name in ("observed_matched", "false_alarms"))
-        if set(events["verdict"]) != {"better"}:
-            fault = (
-                "fewer events were matched" if "worse" in set(events["verdict"]) else "no gain can be told from chance"
-            )
-            others.setdefault(fault, []).append(label(keys))
-        elif "worse" in set(alarms["verdict"]):
-            others.setdefault("more events were matched, but with more false alarms", []).append(label(keys))
-        else:
-            beat.append(f"{events['value'].iloc[0]:.0%} with {label(keys)}")
-    first = "No method beat its controls."
-    if beat:
-        free = matched.loc[matched["method"] == FREE_RUN, "value"].iloc[0]
-        first = (
-            f"Assimilation beat its controls. Where the free run matched {free:.0%} of the observed events, "
-            f"it matched {_listed(beat)}."
-        )
-    return " ".join([first, *(f"With {_listed(names)}, {fault}." for fault, names in others.items())])
 
 
 def _series(chosen: Selection, rank: Rank) -> Picture:
@@ -150,14 +113,19 @@ def _members(chosen: Selection) -> Iterator[Section]:
 
 
 def _tables(results: Results, summary: pd.DataFrame) -> Iterator[Block]:
+    yield Text(MEASURES_KEY)
+    yield from _folded(skill_sheets(results, summary), after=MOST_OPEN_SHEETS)
+    yield from _folded(difference_sheets(results, summary), after=0, prefix="Differences and verdicts: ")
     yield Text(
         "The paper's Table 1 follows the runs that have matched every event so far, and counts what they did with the "
         "next one. The free run's counts are in brackets."
     )
-    for index, sheet in enumerate(streak_sheets(results, consecutive(results))):
-        yield Section(sheet.title, [sheet._replace(title="")], folded=True) if index >= MOST_METHODS else sheet
-    for sheet in skill_sheets(results, summary):
-        yield Section(f"Every measure: {sheet.title}", [sheet._replace(title="")], folded=True)
+    yield from _folded(streak_sheets(results, consecutive(results)), after=MOST_OPEN_SHEETS)
+
+
+def _folded(sheets: Iterable[Sheet], *, after: int, prefix: str = "") -> Iterator[Block]:
+    for index, sheet in enumerate(sheets):
+        yield sheet if index < after else Section(prefix + sheet.title, [sheet._replace(title="")], folded=True)
 
 
 def _command(results: Results) -> Code | Text:

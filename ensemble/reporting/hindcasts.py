@@ -3,8 +3,8 @@
 import re
 
 from ensemble import figures
-from ensemble.forecasts.findings import answers, lattice_sheet, lattice_verdict, score_sheet
-from ensemble.forecasts.skill import HEADLINE, interval
+from ensemble.forecasts.findings import answers, lattice_and_blend, lattice_sheet, score_sheet
+from ensemble.forecasts.skill import HEADLINE
 from ensemble.reporting.blocks import (
     Answers,
     Block,
@@ -20,6 +20,7 @@ from ensemble.reporting.blocks import (
 )
 from ensemble.reporting.commands import NO_COMMAND, command
 from ensemble.reporting.predictability import RELIABILITY
+from ensemble.sheets import estimated
 from ensemble.store import Results
 
 _METHODS: dict[str, object] = {
@@ -59,12 +60,12 @@ def _answer(results: Results) -> list[Block]:
     outside = results.manifest["outside"]
     return [
         Headline(
-            f"For M1.0 or more in 24 hours, flarepile's Brier skill score is {interval(own, 'bss', '.3f')}. "
+            f"For M1.0 or more in 24 hours, flarepile's Brier skill score is {estimated(own, 'bss', 3)}. "
             + results.manifest["lattice"].partition(". ")[0]
             + "."
         ),
         Text(f"Such a flare followed on {own['events']:,} of {own['cases']:,} days. {_SKILL}"),
-        Answers(answers(results)),
+        Answers(list(answers(results))),
         Notes([note.removeprefix("warning: ") for note in results.manifest["notes"] if note.startswith("warning: ")]),
         score_sheet(results, **HEADLINE),
         Gallery(
@@ -80,7 +81,7 @@ def _answer(results: Results) -> list[Block]:
 def _lattice(results: Results) -> list[Block]:
     gain = "Paired differences on the same days, with 95% intervals. Of so many, one may leave out 0 by chance."
     return [
-        Text(lattice_verdict(results)),
+        Text(lattice_and_blend(results)),
         lattice_sheet(results),
         Gallery(
             [

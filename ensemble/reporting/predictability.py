@@ -3,6 +3,7 @@
 from ensemble import figures
 from ensemble.figures.selection import Selection
 from ensemble.predictability import forecast_findings
+from ensemble.predictability.findings import QUESTION
 from ensemble.reporting.blocks import Answers, Block, Gallery, Notes, Picture, Section, Text
 from ensemble.store import Results
 
@@ -20,8 +21,7 @@ def forecast_section(results: Results, shown: list[Selection]) -> Section:
     findings = forecast_findings(results)
     blocks: list[Block] = []
     if findings.answers:
-        question = "Did the forecasts beat climatology? In brackets, the 95% interval of the skill."
-        blocks += [Text(question), Answers(findings.answers)]
+        blocks += [Text(QUESTION), Answers(findings.answers)]
     blocks.append(Notes(findings.cautions))
     if not results.manifest["observation_sets"]:
         caption = (

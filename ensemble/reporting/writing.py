@@ -1,7 +1,6 @@
 """Puts a folder's page together, and writes it."""
 
 import base64
-import re
 import warnings
 from collections.abc import Callable
 from io import BytesIO
@@ -29,7 +28,6 @@ PAGES: dict[str, Callable[[Results], Page]] = {
 }
 """By the kind of folder."""
 DOTS_PER_INCH = 180
-_VERDICT = re.compile(r"(?<=, )(better|worse|not distinguishable)(?= \(|\.?$)")
 
 
 def report(folder: Results | str | Path) -> Path:
@@ -68,7 +66,6 @@ def _template() -> jinja2.Template:
     environment.filters |= {
         "form": lambda block: type(block).__name__,
         "image": _image,
-        "around_verdicts": _VERDICT.split,
         "capital": lambda text: text[:1].upper() + text[1:],
     }
     return environment.get_template("page.html")

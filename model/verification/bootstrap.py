@@ -13,6 +13,7 @@ from model.arrays import Booleans, Floats, Integers
 
 Score = Callable[[Floats, Booleans, Floats | None], Floats]
 RESAMPLES = 1000
+FEWEST_BLOCKS = 2
 TAIL = 0.025
 """What a 95% interval leaves out at each end."""
 # Past this share of resamples with no score (say, with no event), the rest no longer describe the uncertainty.
@@ -38,8 +39,8 @@ class Estimate:
 
 
 def block_resamples(cases: int, block: int) -> Floats:
-    """Resample a time series in circular blocks of `block` cases. Fewer than two blocks give no resamples."""
-    if cases < 2 * block:
+    """Resample a time series in circular blocks of `block` cases. Too few blocks give no resamples."""
+    if cases < FEWEST_BLOCKS * block:
         return np.empty((0, cases))
     starts = np.random.default_rng(0).integers(cases, size=(RESAMPLES, -(-cases // block), 1))
     return times_drawn((starts + np.arange(block)).reshape(RESAMPLES, -1)[:, :cases] % cases).astype(np.float64)

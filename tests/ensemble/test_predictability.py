@@ -141,7 +141,7 @@ def test_run_prints_the_skill_beside_its_controls(results, capsys):
     printed = capsys.readouterr().out
     for words in "top 10% of avalanches, 60 forecasts in 5", "unrelated states", "true state (ceiling)", "interval 2":
         assert words in printed
-    assert "- particle (top 20% of avalanches, next interval): Brier skill score" in printed
+    assert "particle (top 20% of avalanches, next interval):\n  Brier skill score" in printed
     assert "flatters" not in printed
 
 

@@ -136,7 +136,7 @@ def test_swept_options_become_columns(client, tmp_path):
     pd.testing.assert_frame_equal(consecutive(results), results.table("consecutive"), check_column_type=False)
     lines = list(answers(results, ensemble.summary(results)))
     assert len(lines) == 4
-    assert lines[1].startswith("particle (particles 8) against the free run (size 12, threshold 22)")
+    assert lines[1].subject.startswith("particle (particles 8) against the free run (size 12, threshold 22)")
     keys = {"observation": 0, "driver": 0, "method": "particle"}
     assert ensemble.member(results, **keys, model_size=16, method_particles=4)["sites"].max() > 12**2
     with pytest.raises(InputError, match="model_size=12 or model_size=16"):

@@ -79,7 +79,7 @@ def _minute(stamp: str | None) -> str:
 
 
 def _print_table(rows: list[dict[str, Any]]) -> None:
-    """Print in fixed columns, since `print_table` measures every cell and a catalogue has a hundred thousand."""
+    """Print in fixed columns, since `print_sheet` measures every cell and a catalogue has a hundred thousand."""
     layout = "{:16}  {:16}  {:16}  {:>5}  {:>9}  {:>6}  {}"
     print(layout.format("start (UT)", "peak", "end", "class", "flux W/m2", "region", "remarks"))
     for row in rows:

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ensemble.cli.output import note, print_table
+from ensemble.cli.output import note, print_sheet, say
 from ensemble.cli.reading import Columns, DayFirst, Files, Region, Scale, read_options
+from ensemble.sheets import Sheet, estimated
 
 if TYPE_CHECKING:
     from ensemble.forecasts import Forecast
@@ -58,29 +59,26 @@ def _plain(value: Any) -> Any:
 
 
 def _print(found: "Forecast") -> None:
-    from ensemble.forecasts.skill import interval
-
     scope = "the whole disk" if found.region is None else f"region {found.region}"
-    print(f"Forecast for {scope}, issued {found.issued:%Y-%m-%d %H:%M} UT, with classes on the {found.scale} scale.")
+    say(f"Forecast for {scope}, issued {found.issued:%Y-%m-%d %H:%M} UT, with classes on the {found.scale} scale.")
     age = f"{found.age_hours:.0f} hours" if found.age_hours < 48 else f"{found.age_hours / 24:,.0f} days"
     used = f"{found.covered_days:.1f} days and {found.flares:,} flares"
-    print(f"The record used has {used}. It ends {found.record_end:%Y-%m-%d %H:%M} UT, and is {age} old.\n")
+    say(f"The record used has {used}. It ends {found.record_end:%Y-%m-%d %H:%M} UT, and is {age} old.")
     usual = found.methods[found.methods["method"] == "climatology"]["probability"]
-    print_table(
-        ["flare", "within", "probability", "climatology", "Brier skill score (95%)"],
+    rows = [
         [
-            [
-                f"{row['flare_class']}1.0 or more",
-                f"{row['horizon_hours']} h",
-                _percent(row["probability"]),
-                _percent(rate),
-                interval(row, "bss"),
-            ]
-            for row, rate in zip(found.probabilities.to_dict("records"), usual, strict=True)
-        ],
-    )
-    print(f"\nThe skill is that of {found.verification}; 0 is no better than a constant, 1 is perfect.")
-    print(found.lattice)
+            f"{row['flare_class']}1.0 or more",
+            f"{row['horizon_hours']} h",
+            _percent(row["probability"]),
+            _percent(rate),
+            estimated(row, "bss"),
+        ]
+        for row, rate in zip(found.probabilities.to_dict("records"), usual, strict=True)
+    ]
+    print_sheet(Sheet("", ["flare", "within", "probability", "climatology", "Brier skill score (95%)"], rows))
+    print()
+    say(f"The skill is that of {found.verification}; 0 is no better than a constant, 1 is perfect.")
+    say(found.lattice)
 
 
 def _percent(probability: float) -> str:

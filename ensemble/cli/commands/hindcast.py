@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ensemble.cli.clustering import ClusterOption
-from ensemble.cli.output import note, print_sheet
+from ensemble.cli.output import note, print_answers, print_sheet, say
 from ensemble.cli.reading import Columns, DayFirst, Files, Scale, read_options
 
 
@@ -27,7 +27,7 @@ def hindcast(
 ) -> None:
     """Issue forecasts at 00:00 UT on each day of a past period, and verify them."""
     from ensemble import forecasts
-    from ensemble.forecasts.findings import answers, lattice_sheet, lattice_verdict, score_sheet
+    from ensemble.forecasts.findings import answers, lattice_and_blend, lattice_sheet, score_sheet
     from ensemble.forecasts.skill import HEADLINE
 
     reading = dict(read_options(columns, day_first, scale))
@@ -36,8 +36,11 @@ def hindcast(
     )
     for line in results.manifest["notes"]:
         note(line)
-    print("Verified on {test}, fitted on {train}. Intervals are 95%.".format(**results.manifest["identity"]))
+    say("Verified on {test}, fitted on {train}. Intervals are 95%.".format(**results.manifest["identity"]))
     print_sheet(score_sheet(results, **HEADLINE))
     print_sheet(lattice_sheet(results))
-    print("", lattice_verdict(results), *answers(results), sep="\n")
+    print()
+    say(lattice_and_blend(results))
+    print()
+    print_answers(answers(results))
     print(f"\nThe tables are in {out}. For figures: flarepile report {quote(str(out))}")

@@ -3,8 +3,9 @@ import shutil
 import pytest
 
 import ensemble
+from ensemble import figures
 from ensemble.cli.ensembles import print_ensemble
-from ensemble.reporting.ensembles import headline
+from ensemble.headlines import headlines
 from ensemble.store import Store
 from tests.ensemble.reporting.made import ODD, Clock, Copy, Read, clock, fill, spikes
 
@@ -25,8 +26,10 @@ def test_the_page_leads_with_the_answer_and_says_what_the_terminal_says(worked, 
     print_ensemble(worked)
     printed = capsys.readouterr().out
     assert page.agrees_with(printed)
-    (answer,) = (line[2:] for line in printed.splitlines() if line.startswith("- "))
-    assert answer in page.text
+    claims = [line.strip() for line in printed.splitlines() if line.startswith("  ")]
+    assert claims[0].startswith("events matched 0.75 against 0.05, better (+")
+    assert all(line in page.text for line in [*claims, printed.splitlines()[-1]])
+    assert printed.splitlines()[-1].startswith("Assimilation beat its controls")
     assert page.tags.count("img") == 8
 
 
@@ -68,7 +71,8 @@ def test_a_browser_asks_for_nothing_and_never_scrolls_sideways(drawn):
     [
         ([], [spikes(6)] * 5, "Only the free run was made"),
         ([Copy()], [spikes()] * 5, "No event was observed"),
-        ([Copy()], [spikes(6)] * 4, "too few observation sets"),
+        ([Copy()], [spikes(6)] * 4, "too few observation sets to tell"),
+        ([Copy()], [spikes(6), *[spikes()] * 4], "too few observed events to tell"),
         ([Copy(skip=1)], [spikes(6)] * 5, "No method beat its controls. With copy, no gain can be told from chance."),
         ([Copy(skip=1)], [spikes(2)] * 5, "No method beat its controls. With copy, fewer events were matched."),
         ([Copy(extra=True)], [spikes(8)] * 5, "No method beat its controls. With copy, more events were matched, but"),
@@ -76,7 +80,21 @@ def test_a_browser_asks_for_nothing_and_never_scrolls_sideways(drawn):
     ],
 )
 def test_the_headline_claims_no_more_than_was_shown(methods, observed, words, tmp_path):
-    assert words in headline(ensemble.summary(fill(tmp_path, clock(methods), observed)), [])
+    results = fill(tmp_path, clock(methods), observed)
+    (headline,) = headlines(results, ensemble.summary(results))
+    assert words in headline
+
+
+@pytest.mark.parametrize(("count", "advice"), [(2, "raise observations.count"), (5, "The others are not done")])
+def test_too_few_sets_are_not_taken_for_a_tie(count, advice, page, tmp_path, capsys):
+    results = fill(tmp_path, clock([Copy()], count=count), [spikes(6)] * 2, total=count)
+    print_ensemble(results)
+    for text in capsys.readouterr().out, page(results).text:
+        assert "events matched 1.00 against 0.00, too few sets to tell" in text
+        assert "it matched 100% with copy, but that may be chance" in text
+        assert advice in text
+        assert "not distinguishable" not in text
+    assert [text.get_text() for text in figures.skill(results).legends[0].texts] == ["too few sets to tell"]
 
 
 def test_only_a_free_run_and_no_events_still_draw(tmp_path):

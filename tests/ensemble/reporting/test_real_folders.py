@@ -130,6 +130,7 @@ def test_a_hindcast(page, again):
     read = page(results)
     assert results.manifest["lattice"] in read.text
     assert "<i>theirs.csv" in read.text
+    assert "too few days to tell" in read.text and "not distinguishable" not in read.text
     assert read.agrees_with(again(read))
     assert_same("past", "forecasts", "scores")
 
