@@ -49,12 +49,15 @@ class Appender:
         if self._weight >= PART_BYTES:
             self._number, self._groups, self._weight = self._number + 1, 0, 0
         self._weight += weight(self._schema, rows)
-        if self._groups >= MAX_ROW_GROUPS:
+        earlier = b""
+        if self._groups:
             with open_part(self._path, self._schema) as part:
-                rows, self._groups = joined(self._schema, [self._rows_of(part), rows]), 0
-        content = encode(self._schema, rows, after=self._path.read_bytes() if self._groups else b"")
+                if self._groups < MAX_ROW_GROUPS:
+                    earlier = part.content()
+                else:
+                    rows, self._groups = joined(self._schema, [self._rows_of(part), rows]), 0
         self._groups += 1
-        return self._path, content
+        return self._path, encode(self._schema, rows, after=earlier)
 
     def _rows_of(self, part: Part, units: Set[str] | None = None) -> Columns:
         frame = part.read(list(self._schema))

@@ -26,6 +26,8 @@ DTYPES = {
 }
 _OBJECTS = ("Int64", "boolean", "str", "bytes")
 _POINTER = 8
+_TEXT = pd.Series(["text"]).dtype
+"""What this version of pandas keeps text in."""
 
 
 def to_columns(table: str, schema: Schema, rows: Rows) -> Columns:
@@ -98,6 +100,11 @@ def to_frame(schema: Schema, columns: Columns) -> pd.DataFrame:
         },
         copy=False,
     )
+
+
+def as_read(schema: Schema, frame: pd.DataFrame) -> pd.DataFrame:
+    """Return some columns of a table with the types that a reader gets."""
+    return frame.astype({name: _TEXT if schema[name] == "str" else DTYPES[schema[name]] for name in frame.columns})
 
 
 def length(columns: Columns) -> int:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ensemble.errors import InputError
+from ensemble.store.columns import DTYPES
 from ensemble.store.files import FAILURES, UNITS
 
 MANIFEST = "manifest.json"
@@ -45,6 +46,9 @@ def read_manifest(folder: Path) -> Manifest:
             raise InputError(f"{folder / MANIFEST}: damaged ({key} is missing or malformed)")
     if not {UNITS, FAILURES} <= manifest["tables"].keys():
         raise InputError(f"{folder / MANIFEST}: damaged (it lacks the tables {UNITS} and {FAILURES})")
+    for name, schema in manifest["tables"].items():
+        if not isinstance(schema, dict) or not schema or not set(map(str, schema.values())) <= DTYPES.keys():
+            raise InputError(f"{folder / MANIFEST}: damaged (the columns of table {name} are malformed)")
     return manifest
 
 

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ensemble.errors import InputError
-from ensemble.store.columns import joined, to_frame
+from ensemble.store.columns import Schema, as_read, joined, to_frame
 from ensemble.store.files import FAILURES, UNIT, UNITS, as_folder, part_paths
 from ensemble.store.manifest import read_manifest
-from ensemble.store.parquet import open_part
+from ensemble.store.parquet import RESTORE, Part, open_part
 
 
 def _natural(unit: str) -> tuple[list[str | int], str]:
@@ -31,8 +31,8 @@ class Results:
         self.tables = tuple(self.manifest["tables"])
         """The names of the tables."""
         schema = self.manifest["tables"][UNITS]
-        counts = [to_frame(schema, joined(schema, []))]
-        for path in part_paths(self.folder, UNITS):
+        counts = [_empty(schema)]
+        for path in self._paths(UNITS):
             with open_part(path, schema) as part:
                 counts.append(part.read(list(schema)))
         saved = pd.concat(counts)
@@ -55,52 +55,71 @@ class Results:
             if column not in schema:
                 raise InputError(f"{self.folder / name} has no column {column!r}; it has {', '.join(schema)}")
         pieces = list(self._selected(name, columns, equals))
-        frame = pd.concat(pieces) if pieces else to_frame(schema, joined(schema, []))[columns]
+        frame = pd.concat(pieces) if pieces else _empty(schema)[columns]
         frame = frame.sort_index(kind="stable").reset_index(drop=True)
         if name == FAILURES and UNIT in frame:
             frame = frame.sort_values(UNIT, key=lambda units: units.map(_natural), ignore_index=True)
-        return frame.astype({column: _TEXT for column in columns if schema[column] == "str"})
+        return frame
 
     def _schema(self, name: str) -> dict[str, str]:
         if name not in self.tables:
             raise InputError(f"{self.folder} has no table {name!r}; it has {', '.join(self.tables)}")
         return self.manifest["tables"][name]
 
+    def _paths(self, name: str) -> list[Path]:
+        # In a new folder the writer gives every table a file, and `failures` last.
+        begun, paths = part_paths(self.folder, FAILURES), part_paths(self.folder, name)
+        if begun and not paths:
+            raise InputError(f"{self.folder / name} has lost its files. {RESTORE}")
+        return paths
+
     def _selected(self, name: str, columns: list[str], equals: Mapping[str, Any]) -> Iterator[pd.DataFrame]:
         """Yield the wanted rows of each file, indexed by the rank of their unit."""
-        schema, found = self._schema(name), 0
-        for path in part_paths(self.folder, name):
+        schema, saved, found = self._schema(name), self._rows.get(name), 0
+        for path in self._paths(name):
             with open_part(path, schema) as part:
-                ranks = np.zeros(part.rows, dtype=np.intp)
-                if UNIT in schema:
-                    ranks = self._units.get_indexer(pd.Index(part.read([UNIT])[UNIT], dtype=object))
-                wanted = ranks < 0 if name == FAILURES else ranks >= 0
-                found += int(wanted.sum())
+                wanted = np.ones(part.rows, dtype=bool)
                 for column, value in equals.items():
                     if wanted.any():
                         wanted &= _matches(part.read([column])[column], schema[column], value)
-                if wanted.any():
+                # Saved rows come before all others, so a file that ends before the last of them holds no other.
+                if saved is not None and found + part.rows < saved and not wanted.any():
+                    found += part.rows
+                    continue
+                ranks = self._ranks(part) if UNIT in schema else np.zeros(part.rows, dtype=np.intp)
+                counts = ranks < 0 if name == FAILURES else ranks >= 0
+                found += int(counts.sum())
+                if (wanted := wanted & counts).any():
                     yield part.read(columns).set_axis(ranks)[wanted]
-        if found != self._rows.get(name, found):
-            raise damaged(self.folder, name, found, self._rows[name])
+        if saved is not None and found != saved:
+            raise damaged(self.folder, name, found, saved)
+
+    def _ranks(self, part: Part) -> np.ndarray:
+        """Return the rank of each row's unit, or -1 if that is not saved. A unit's rows lie together."""
+        units = part.read([UNIT])[UNIT]
+        firsts = np.flatnonzero(units != units.shift())
+        ranks = self._units.get_indexer(pd.Index(units.iloc[firsts], dtype=object))
+        return ranks.repeat(np.diff(firsts, append=part.rows))
 
 
-_TEXT = pd.Series(["text"]).dtype
-"""What this version of pandas keeps text in."""
+def _empty(schema: Schema) -> pd.DataFrame:
+    return as_read(schema, to_frame(schema, joined(schema, [])))
 
 
 def _matches(column: pd.Series, kind: str, value: Any) -> np.ndarray:
     values = list(value) if pd.api.types.is_list_like(value) else [value]
     if kind == "datetime":
-        values = [pd.to_datetime(moment, utc=True) for moment in values]
+        try:
+            values = [pd.to_datetime(moment, utc=True) for moment in values]
+        except (ValueError, TypeError):
+            raise InputError(f"{column.name} should be a time, such as 2014-10-24, not {value!r:.60}") from None
     return column.isin(values).to_numpy(dtype=bool)
 
 
 def damaged(folder: Path, table: str, found: int, saved: int) -> InputError:
     """Return the error for a table whose files someone has removed or changed."""
     return InputError(
-        f"{folder / table} holds {found:,} rows where {saved:,} were saved: files have been removed or changed. "
-        "Restore them, or run again into another folder."
+        f"{folder / table} holds {found:,} rows where {saved:,} were saved: files were removed or changed. {RESTORE}"
     )
 
 

@@ -5,6 +5,7 @@ import pytest
 
 from ensemble.errors import InputError
 from ensemble.store import Store, appending, open_results
+from ensemble.store.parquet import Part
 from tests.ensemble.store.test_writing import fill
 
 
@@ -24,6 +25,15 @@ def test_times_are_selected_by_their_text(tmp_path):
     with Store(tmp_path, kind="hindcast", identity={}, tables={"days": {"issued": "datetime", "n": "int64"}}) as store:
         store.add("all", {"days": {"issued": ["2014-10-24", "2014-10-25"], "n": [1, 2]}})
         assert store.results().table("days", issued="2014-10-25").n.tolist() == [2]
+        with pytest.raises(InputError, match=r"issued should be a time.*'soon'"):
+            store.results().table("days", issued="soon")
+
+
+def test_nulls_are_selected_by_none(tmp_path):
+    with Store(tmp_path, kind="x", identity={}, tables={"runs": {"stop": "str", "n": "int64"}}) as store:
+        store.add("all", {"runs": {"stop": [None, "stalled"], "n": [1, 2]}})
+        assert store.results().table("runs", stop=None).n.tolist() == [1]
+        assert store.results().table("runs", stop=["stalled", 1]).n.tolist() == [2]
 
 
 def test_tables_agree_with_each_other_while_the_folder_grows(tmp_path):
@@ -47,6 +57,27 @@ def test_one_member_is_found_without_loading_the_others(tmp_path, monkeypatch):
     assert peak < 3_000_000
 
 
+def test_a_selection_decodes_the_units_only_of_its_own_files_and_the_last(tmp_path, monkeypatch):
+    monkeypatch.setattr(appending, "PART_BYTES", 1)
+    fill(tmp_path, range(6))
+    results, read, decoded = open_results(tmp_path), Part.read, []
+    monkeypatch.setattr(Part, "read", lambda part, names: decoded.extend(names) or read(part, names))
+    assert results.table("runs", member=2).q.tolist() == [0.25]
+    assert decoded.count("unit") == 2
+
+
+@pytest.mark.parametrize("lost", range(3))
+def test_rows_that_came_later_do_not_make_up_for_a_lost_file(tmp_path, monkeypatch, lost):
+    monkeypatch.setattr(appending, "PART_BYTES", 1)
+    fill(tmp_path, range(3))
+    results = open_results(tmp_path)
+    fill(tmp_path, range(6))
+    assert results.table("runs", member=[1, 4]).member.tolist() == [1]
+    (tmp_path / "runs" / f"part-00000{lost}.parquet").unlink()
+    with pytest.raises(InputError, match="holds 2 rows where 3 were saved"):
+        results.table("runs", member=lost)
+
+
 def test_unknown_names_list_the_known(tmp_path):
     fill(tmp_path, [])
     with pytest.raises(InputError, match="no table 'run'; it has runs, events"):
@@ -68,6 +99,8 @@ def test_what_is_not_a_result_folder_is_refused(tmp_path):
         ({"format_version": 2, "tables": None}, "written in format 2.*upgrade flarepile"),
         ({"tables": None}, "damaged"),
         ({"tables": {"runs": {}}}, "damaged"),
+        ({"tables": {"units": None, "failures": {"unit": "str"}}}, "columns of table units"),
+        ({"tables": {"units": {"unit": "str"}, "failures": {"unit": "text"}}}, "columns of table failures"),
     ],
 )
 def test_a_newer_or_damaged_manifest_is_refused(tmp_path, change, message):
