@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ensemble.paths import expanded
 from ensemble.store import Results, open_results
-from ensemble.store.files import as_folder
 from ensemble.store.locking import current_writer
 
 
@@ -26,7 +26,7 @@ class Status:
 def status(folder: str | Path) -> Status:
     """Return the state of any result folder. It changes nothing, and is safe during a run."""
     # Asked first, so that a run that ends meanwhile is not taken for one that stopped short.
-    writer = current_writer(as_folder(folder))
+    writer = current_writer(expanded(folder))
     results = open_results(folder)
     done, failed = (len(results.table(name, ["unit"])) for name in ("units", "failures"))
     total = results.manifest.get("total_units")

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from ensemble.errors import InputError
 from ensemble.experiment.reference import starter_file
+from ensemble.paths import expanded
 from ensemble.shipped import shipped
 
 
@@ -12,7 +13,7 @@ def init(folder: str | Path = ".") -> list[Path]:
 
     A file that is already there is left as it is.
     """
-    folder = Path(folder).expanduser()
+    folder = expanded(folder)
     texts = {"experiment.yaml": starter_file()}
     texts |= {file.name: file.read_text("utf-8") for file in sorted(shipped("deploy").glob("*.yaml"))}
     written = []

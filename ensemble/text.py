@@ -8,6 +8,7 @@ from typing import Any
 import yaml
 
 from ensemble.errors import InputError
+from ensemble.paths import expanded
 
 MAX_TEXT_BYTES = 1_000_000
 MAX_YAML_VALUES = 100_000
@@ -59,11 +60,11 @@ def decode(data: bytes, where: str) -> str:
 def read_bytes(path: str | Path, limit: int) -> bytes:
     """Return the content of a file of at most `limit` bytes."""
     try:
-        with Path(path).expanduser().open("rb") as file:
+        with expanded(path).open("rb") as file:
             data = file.read(limit + 1)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file") from None
-    except (OSError, ValueError, RuntimeError) as error:
+    except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read ({getattr(error, 'strerror', None) or error})") from None
     if len(data) > limit:
         raise InputError(f"{path}: larger than the limit of {limit / 1e6:g} MB")

@@ -16,7 +16,7 @@ from ensemble.clusters.quantities import (
     Line,
     Memory,
     Name,
-    check_worker_memory,
+    check_memory,
     matching,
     to_bytes,
     to_seconds,
@@ -60,8 +60,8 @@ class Kubernetes(Cluster):
     @model_validator(mode="after")
     def _check(self) -> Self:
         require_extra("kubernetes", "dask_kubernetes")
-        check_worker_memory(self.memory)
-        check_worker_memory(self.scheduler_memory)
+        check_memory("memory", self.memory)
+        check_memory("scheduler_memory", self.scheduler_memory)
         return self
 
     def describe(self) -> str:

@@ -12,6 +12,7 @@ from ensemble.clusters.local import Local
 from ensemble.clusters.scheduler import ExistingScheduler
 from ensemble.clusters.slurm import Slurm
 from ensemble.errors import InputError
+from ensemble.paths import exists, expanded
 from ensemble.text import read_yaml
 from model.options import unknown
 
@@ -33,7 +34,7 @@ def load_cluster(cluster: ClusterChoice) -> Cluster:
     if cluster == "local":
         return Local()
     given = os.fspath(cluster)
-    if os.path.exists(os.path.expanduser(given)):  # noqa: PTH110, PTH111 (pathlib's raise on what is no path)
+    if given and exists(expanded(given)):
         return _from_file(given)
     if re.fullmatch(r"\w+://.*|[^/]*:[0-9]+", given):
         return checked(ExistingScheduler, {"address": given}, "cluster")
@@ -44,7 +45,7 @@ def load_cluster(cluster: ClusterChoice) -> Cluster:
 
 
 def _from_file(file: str) -> Cluster:
-    values, path = read_yaml(file), Path(file).expanduser().absolute()
+    values, path = read_yaml(file), expanded(file).absolute()
     if values.get("type") == "Scheduler":
         return checked(ExistingScheduler, {"scheduler_file": path}, file)
     if "kind" not in values:
@@ -58,7 +59,7 @@ def _from_file(file: str) -> Cluster:
 def _paths(kind: type[Cluster], values: dict[str, Any], folder: Path) -> dict[str, Path]:
     """Return the paths among `values`, with `~` and `$NAME` filled in, as seen from the cluster file's folder."""
     return {
-        key: folder / os.path.expanduser(os.path.expandvars(values[key]))  # noqa: PTH111
+        key: folder / expanded(os.path.expandvars(values[key]))
         for key, field in kind.model_fields.items()
         if Path in (field.annotation, *get_args(field.annotation)) and isinstance(values.get(key), str)
     }

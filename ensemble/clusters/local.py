@@ -17,7 +17,7 @@ from pydantic import Field, model_validator
 
 from ensemble.clusters.cluster import Cluster, Connection
 from ensemble.clusters.hosting import DASHBOARD, first_cause, hosted_scheduler
-from ensemble.clusters.quantities import LEAST_WORKER_MEMORY, Listener, Memory, check_worker_memory, to_bytes
+from ensemble.clusters.quantities import LEAST_WORKER_MEMORY, Listener, Memory, check_memory, to_bytes
 from ensemble.clusters.settings import log_level
 from ensemble.errors import RunError
 
@@ -38,7 +38,7 @@ class Local(Cluster):
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.memory:
-            check_worker_memory(self.memory)
+            check_memory("memory", self.memory)
         if self.workers and self.workers > MOST_WORKERS:
             raise ValueError(f"workers: this machine has memory for {MOST_WORKERS}, not {self.workers}")
         return self

@@ -45,8 +45,8 @@ def to_seconds(duration: str) -> float:
     return float(parse_timedelta(duration))
 
 
-def check_worker_memory(memory: str, workers: int = 1) -> None:
-    """Refuse memory in which workers would be killed while they compile the kernels."""
+def check_memory(key: str, memory: str, workers: int = 1) -> None:
+    """Refuse memory in which a process would be killed while it loads or compiles the kernels."""
     if to_bytes(memory) < workers * LEAST_WORKER_MEMORY:
         share = f" for {workers} workers" if workers > 1 else ""
-        raise ValueError(f"memory: {memory} is too little{share}: a worker needs {LEAST_WORKER_MEMORY >> 20} MiB")
+        raise ValueError(f"{key}: {memory} is too little{share}: a process needs {LEAST_WORKER_MEMORY >> 20} MiB")

@@ -22,7 +22,7 @@ from ensemble.clusters.quantities import (
     Listener,
     Memory,
     Name,
-    check_worker_memory,
+    check_memory,
     matching,
     to_bytes,
     to_seconds,
@@ -102,7 +102,7 @@ class Slurm(Cluster):
     def _check(self) -> Self:
         require_extra("slurm", "dask_jobqueue", *["cryptography"] * self.tls)
         if self.memory:
-            check_worker_memory(self.memory, self.cores)
+            check_memory("memory", self.memory, self.cores)
         if self.minimum_jobs > self.maximum_jobs:
             raise ValueError(f"minimum_jobs ({self.minimum_jobs}) is more than maximum_jobs ({self.maximum_jobs})")
         if self._wall_seconds() < 60:

@@ -9,7 +9,9 @@ from pydantic import ValidationError
 
 from ensemble.checking import checked, worded
 from ensemble.errors import InputError
-from ensemble.experiment.schema import Experiment, build_lattice
+from ensemble.experiment.schema import Experiment, build_lattice, implied_kind
+from ensemble.paths import exists, expanded
+from ensemble.records.sources import looked_for_in
 from ensemble.text import parse_yaml, read_yaml
 from model.lattices import Lattice
 from model.options import unknown
@@ -45,10 +47,10 @@ def lattice_from(values: Mapping[str, Any], where: str) -> Lattice:
 
 
 def _find(source: str | Path) -> Path:
-    path = Path(source)
+    path = expanded(source)
     if str(source) in PRESETS and not path.is_file():
         return PRESETS[str(source)]
-    if not path.suffix and len(path.parts) == 1 and not path.exists():
+    if not path.suffix and len(path.parts) == 1 and not exists(path):
         raise InputError(f"no experiment file of that name, and {unknown('preset', str(source), PRESETS)}")
     return path
 
@@ -58,16 +60,9 @@ def _anchor_paths(observations: Any, folder: Path) -> None:
     if isinstance(observations, dict) and "paths" in observations:
         paths = observations["paths"]
         observations["paths"] = [
-            str(folder / path) if isinstance(path, str) and path and _exists(folder / path) else path
+            looked_for_in(folder, path) if isinstance(path, str) else path
             for path in (paths if isinstance(paths, list) else [paths])
         ]
-
-
-def _exists(path: Path) -> bool:
-    try:
-        return path.exists()
-    except OSError:
-        return False
 
 
 def _apply(values: dict[str, Any], change: str) -> None:
@@ -78,7 +73,7 @@ def _apply(values: dict[str, Any], change: str) -> None:
     value = parse_yaml(text, f"--set {key}")
     if path == ["observations", "kind"]:
         section = values.get("observations")
-        if not isinstance(section, dict) or section.get("kind", value) != value:
+        if not isinstance(section, dict) or section.get("kind", implied_kind(section)) != value:
             values["observations"] = {}
     if path[0] == "methods" and len(path) > 2:
         targets, path = _methods_named(values, path[1], change), path[2:]

@@ -51,7 +51,7 @@ scoring: {thresholds: [90, 140, 200], match_window: 1000}
 - **`--set`** changes one dotted key: `--set model.size=24`, `--set "methods=[particle]"`, or for a method's option,
   `--set methods.particle.particles=100`.
 - **Seeds.** A member's random numbers depend only on the two seeds and on its own indices.
-- **Paths** are looked for beside the experiment file, and then in the working directory.
+- **Paths** and patterns are looked for beside the experiment file, and then in the working directory.
 - **Limits.** 10,000,000 members, 1,000 variants and 100,000 bins. Adjoint methods take up to 1,000,000 steps.
 """
 
@@ -69,7 +69,13 @@ def _allowed(field: FieldInfo) -> str:
     if get_origin(field.annotation) is Literal:
         return ", ".join(f"`{choice}`" for choice in get_args(field.annotation))
     bounds = ((sign, getattr(rule, name, None)) for rule in field.metadata for name, sign in _BOUNDS.items())
-    return ", ".join(f"{sign} {bound:g}" for sign, bound in bounds if bound is not None)
+    return " and ".join(f"{sign} {_figure(bound)}" for sign, bound in bounds if bound is not None)
+
+
+def _figure(bound: float) -> str:
+    if isinstance(bound, int) and bound >= 2**32 and bound.bit_count() == 1:
+        return f"2^{bound.bit_length() - 1}"
+    return f"{bound:,}" if isinstance(bound, int) else f"{bound:g}"
 
 
 def reference_page() -> str:

@@ -9,6 +9,7 @@ from pydantic import PlainSerializer, PlainValidator, ValidationError, model_val
 from ensemble.checking import worded
 from ensemble.experiment.sections import Drivers, Execution, Files, Forecast, Scoring, Synthetic, Window
 from ensemble.experiment.sweeps import MOST_VARIANTS, chosen, swept, variants
+from ensemble.records.sources import shown
 from model.lattices import LATTICES, Hyperdiffusion, Lattice
 from model.methods import METHODS, FourDVar, FreeRun, Method
 from model.options import Options
@@ -44,11 +45,15 @@ def _methods(section: Any) -> tuple[Method, ...]:
     return methods
 
 
+def implied_kind(observations: Any) -> str:
+    """Return the kind of observations of a section that does not name one."""
+    return "files" if isinstance(observations, dict) and "paths" in observations else "synthetic"
+
+
 def _observations(section: Any) -> Any:
     if isinstance(section, Synthetic | Files):
         return section
-    default = "files" if isinstance(section, dict) and "paths" in section else "synthetic"
-    return chosen(OBSERVATIONS, "kind", "kind of observations", default)(section)
+    return chosen(OBSERVATIONS, "kind", "kind of observations", implied_kind(section))(section)
 
 
 def _dump(value: Any) -> Any:
@@ -175,8 +180,13 @@ def method_columns(experiment: Experiment) -> list[dict[str, Any]]:
 
 
 def resolved(experiment: Experiment) -> dict[str, Any]:
-    """Return the experiment as plain data, with each default from the lattice filled in if all settings share it."""
+    """Return the experiment as plain data, with each default from the lattice filled in if all settings share it.
+
+    This is for the manifest, so the keys in addresses are left out.
+    """
     plain, settings = experiment.model_dump(mode="json"), settings_of(experiment)
+    if isinstance(experiment.observations, Files):
+        plain["observations"]["paths"] = list(map(shown, experiment.observations.paths))
     sections = {"steps": "window", "bin_width": "window", "match_window": "scoring", "thresholds": "scoring"}
     if experiment.forecast:
         sections["interval"] = "forecast"

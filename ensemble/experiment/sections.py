@@ -84,7 +84,10 @@ class Files(ReadOptions):
     @field_validator("start", "end")
     @classmethod
     def _take_as_universal_time(cls, value: datetime | None) -> datetime | None:
-        return value and value.replace(tzinfo=value.tzinfo or UTC).astimezone(UTC)
+        try:
+            return value and value.replace(tzinfo=value.tzinfo or UTC).astimezone(UTC)
+        except OverflowError:
+            raise ValueError("is outside the calendar, once it is put in UT") from None
 
     @model_validator(mode="after")
     def _check_selection(self) -> Self:

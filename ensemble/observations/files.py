@@ -12,6 +12,7 @@ from ensemble.experiment import Setting
 from ensemble.experiment.sections import Files
 from ensemble.observations.sets import ObservationSet
 from ensemble.records import Record, is_series, read_record, read_series
+from ensemble.records.sources import shown
 from model.arrays import Floats
 from model.cost import Observed
 from model.driver import Driver
@@ -99,7 +100,7 @@ def read_files(options: Files) -> Reading:
     reading = Reading()
     for path in series:
         read = read_series(path, options)
-        reading.sources.append(SeriesSource(Path(path).name, read.energy))
+        reading.sources.append(SeriesSource(Path(shown(path)).name, read.energy))
         reading.inputs.update(read.inputs)
         reading.notes.extend(read.notes)
     return reading

@@ -16,6 +16,7 @@ from pathlib import Path
 from urllib import request
 
 from ensemble.errors import InputError
+from ensemble.paths import exists, expanded, is_folder
 from ensemble.records.account import Account
 from ensemble.records.options import ReadOptions
 from ensemble.text import decode, read_bytes
@@ -85,19 +86,36 @@ def is_address(source: str | Path) -> bool:
     return str(source).lower().startswith(("http://", "https://"))
 
 
+def shown(source: str | Path) -> str:
+    """Return a source's name for notes and manifests, which are shared: without the keys in an address."""
+    secret = r"(?i)([?&][^=&]*(?:key|token|secret|signature|password)[^=&]*=)[^&]*"
+    return re.sub(secret, r"\1...", str(source)) if is_address(source) else str(source)
+
+
+def _is_pattern(source: str) -> bool:
+    return bool(re.search(r"[*?]", source)) and "://" not in source
+
+
+def looked_for_in(folder: Path, source: str) -> str:
+    """Return a path or a pattern as seen from `folder` if it finds something there, or else as it is."""
+    if source and exists(folder / source):
+        return str(folder / source)
+    pattern = str(Path(glob.escape(str(folder)), source))
+    return pattern if _is_pattern(source) and any(glob.iglob(pattern)) else source  # noqa: PTH207
+
+
 def files_in(source: str | Path) -> list[Path] | None:
     """Return the files below a folder, or those that a pattern such as `events/*.txt` matches; otherwise None."""
     if is_address(source):
         return None
     if not str(source):
         raise InputError("a file's name is empty")
-    # These forms of the tests answer no, where pathlib's raise, for a name that is too long.
-    path = os.path.expanduser(source)  # noqa: PTH111
+    path = expanded(source)
     found: Iterator[Path]
-    if os.path.isdir(path):  # noqa: PTH112
+    if is_folder(path):
         found = _walk(path)
-    elif re.search(r"[*?]", path) and "://" not in path and not os.path.exists(path):  # noqa: PTH110
-        found = map(Path, glob.iglob(path))  # noqa: PTH207
+    elif _is_pattern(str(source)) and not exists(path):
+        found = map(Path, glob.iglob(str(path)))  # noqa: PTH207
     else:
         return None
     files = []
@@ -111,7 +129,7 @@ def files_in(source: str | Path) -> list[Path] | None:
     return sorted(files)
 
 
-def _walk(folder: str) -> Iterator[Path]:
+def _walk(folder: Path) -> Iterator[Path]:
     def refuse(error: OSError) -> None:
         raise InputError(f"{error.filename}: cannot be read ({error.strerror})")
 
@@ -122,10 +140,8 @@ def _walk(folder: str) -> Iterator[Path]:
 
 def load(source: str | Path, options: ReadOptions, account: Account) -> Content:
     """Return the content of a file or an address. The hash is of the bytes as stored."""
-    name = str(source)
+    name = shown(source)
     if is_address(source):
-        # The name goes into notes and manifests, which are shared.
-        name = re.sub(r"(?i)([?&][^=&]*(?:key|token|secret|signature|password)[^=&]*=)[^&]*", r"\1...", name)
         if re.match(r"[^/]*//[^/]*@", name):
             raise InputError(f"{re.sub(r'//[^/]*@', '//', name)}: an address cannot hold a password; download the file")
         stored = _download(str(source), name)

@@ -11,11 +11,6 @@ UNIT = "unit"
 TEMPORARY = ".flarepile-*.tmp"
 
 
-def as_folder(name: str | Path) -> Path:
-    """Return the folder that a user means. `Path.expanduser` would raise on a name such as `~draft`."""
-    return Path(os.path.expanduser(name))  # noqa: PTH111
-
-
 def part_path(folder: Path, table: str, number: int) -> Path:
     """Return the path of a table's file."""
     return folder / table / f"part-{number:06d}.parquet"

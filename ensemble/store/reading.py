@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ensemble.errors import InputError
+from ensemble.paths import expanded
 from ensemble.store.columns import Schema, as_read, joined, to_frame
-from ensemble.store.files import FAILURES, UNIT, UNITS, as_folder, part_paths
+from ensemble.store.files import FAILURES, UNIT, UNITS, part_paths
 from ensemble.store.manifest import read_manifest
 from ensemble.store.parquet import RESTORE, Part, open_part
 
@@ -24,7 +25,7 @@ class Results:
     """The work that was saved in a folder when it was opened. Open it again to see what a run has added since."""
 
     def __init__(self, folder: str | Path) -> None:
-        self.folder = as_folder(folder)
+        self.folder = expanded(folder)
         self.manifest = read_manifest(self.folder)
         self.kind: str = self.manifest["kind"]
         """What made the folder, such as `ensemble`."""

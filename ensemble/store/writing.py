@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from ensemble.errors import InputError, RunError
+from ensemble.paths import expanded
 from ensemble.store import files
 from ensemble.store.appending import PART_BYTES, Appender
 from ensemble.store.columns import DTYPES, Columns, Rows, Schema, joined, length, to_columns, weight
@@ -45,7 +46,7 @@ class Store:
         derived: Mapping[str, Schema] | None = None,
         check: Callable[[Manifest], None] | None = None,
     ) -> None:
-        self.folder = files.as_folder(out).absolute()
+        self.folder = expanded(out).absolute()
         self.manifest: Manifest = {}
         self.done: set[str] = set()
         """The units that are saved, or are about to be."""

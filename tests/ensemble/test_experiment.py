@@ -4,6 +4,7 @@ from hypothesis import strategies as st
 
 import ensemble
 from ensemble import Experiment, InputError
+from ensemble.clusters import load_cluster
 from ensemble.experiment import PRESETS, load_experiment, method_columns, resolved, settings_of
 from ensemble.experiment.reference import SECTIONS
 from model.lattices import Hyperdiffusion
@@ -111,6 +112,20 @@ def test_set_reaches_a_methods_option_and_changes_the_kind_of_observations():
 def test_an_unknown_preset_suggests_the_nearest():
     with pytest.raises(InputError, match="did you mean 'paper'"):
         load_experiment("papr")
+    with pytest.raises(InputError, match="unknown preset"):
+        load_experiment("a" * 300)
+
+
+def test_set_changes_a_kind_of_observations_that_was_only_implied():
+    files = load_experiment({"observations": {"count": 2}}, ["observations.kind=files", "observations.paths=a.csv"])
+    assert files.observations.paths == ("a.csv",)
+    assert load_experiment({"observations": {"paths": "a.csv"}}, ["observations.kind=synthetic"]) == Experiment()
+    assert load_experiment({"observations": {"count": 2}}, ["observations.kind=synthetic"]).observations.count == 2
+
+
+def test_a_time_beyond_the_calendar_is_refused():
+    with pytest.raises(InputError, match=r"observations\.start: is outside the calendar"):
+        load_experiment({"observations": {"paths": "a.csv", "start": "0001-01-01T00:00+05:00"}})
 
 
 def test_paths_are_found_beside_the_file(tmp_path):
@@ -150,3 +165,14 @@ def test_init_writes_the_default_experiment_and_overwrites_nothing(tmp_path):
     (tmp_path / "local.yaml").write_text("mine")
     assert ensemble.init(tmp_path) == []
     assert (tmp_path / "local.yaml").read_text() == "mine"
+
+
+def test_a_name_with_a_tilde_is_a_home_folder_only_if_there_is_one(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    assert {file.parent.name for file in ensemble.init("~draft")} == {"~draft"}
+    assert load_experiment("~draft/experiment.yaml") == load_experiment(ensemble.init("~")[0])
+    assert load_cluster("~draft/local.yaml") == load_cluster("local")
+    (tmp_path / "home" / "flares.csv").touch()
+    (tmp_path / "home" / "mine.yaml").write_text("observations: {paths: flares.csv}")
+    assert load_experiment("~/mine.yaml").observations.paths == (str(tmp_path / "home" / "flares.csv"),)

@@ -113,3 +113,19 @@ def test_a_series_holds_bins_or_steps(tmp_path):
         binned(tmp_path / "bins.csv", bins=5)
     with pytest.raises(InputError, match="no regions or dates"):
         binned(tmp_path / "bins.csv", regions=[12673])
+
+
+def test_a_pattern_is_matched_beside_the_experiment_file(tmp_path):
+    folder = tmp_path / "study [2017]"
+    folder.mkdir()
+    (folder / "flares.csv").write_text(FLARES)
+    (folder / "mine.yaml").write_text("observations: {paths: 'fl*.csv'}")
+    assert list(Plan.of(load_experiment(folder / "mine.yaml")).reading.inputs) == [str(folder / "flares.csv")]
+
+
+@pytest.mark.parametrize("text", [FLARES, "energy\n" + "1\n" * 100], ids=["flares", "series"])
+def test_the_key_in_an_address_is_not_in_the_manifest(monkeypatch, text):
+    monkeypatch.setattr("ensemble.records.sources._download", lambda address, _: "hush" in address and text.encode())
+    plan = Plan.of(load_experiment({"observations": {"paths": "http://127.0.0.1/a.csv?api_key=hush"}}))
+    assert plan.details()["experiment"]["observations"]["paths"] == ["http://127.0.0.1/a.csv?api_key=..."]
+    assert "hush" not in repr([plan.details(), plan.identity()])

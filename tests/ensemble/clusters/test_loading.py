@@ -47,6 +47,7 @@ def test_a_file_as_windows_saves_it_is_the_same_cluster(tmp_path, encoding):
         ("kind: local\nworkers: 1000000", "has memory for"),
         ("kind: local\nmemory: 4", "with its unit"),
         ("kind: local\nmemory: 100 MB", "too little"),
+        ("kind: kubernetes\nimage: a\nscheduler_memory: 100 MB", "scheduler_memory: 100 MB is too little"),
         ("kind: local\ndashboard: 8787", "a host and a port"),
         ("kind: local\ndashboard: ':8787'", "a host and a port"),
         ("kind: local\ndashboard: localhost:65536", "a host and a port"),
