@@ -1,4 +1,5 @@
 import os
+import re
 import shlex
 import stat
 import subprocess
@@ -78,37 +79,40 @@ def test_jobs_follow_the_work_and_keep_to_themselves(slurm, monkeypatch, tmp_pat
     assert sorted(path.name for path in key.parent.iterdir()) == sorted(f"{job}.log" for job in jobs)
 
 
-# Until one of them has done a member, a job's workers do one each and then nothing for the rest of their life.
-SLOW_AT_FIRST = """
+# The first job's workers reach their end of life once they have done a member, by the call that Dask's timer makes.
+SHORT_LIVED = """
 import os, pathlib
-import ensemble.tasks
 from distributed import Status, WorkerPlugin
 
 FOLDER, JOB = pathlib.Path(os.environ["NOTES"]), os.environ["SLURM_JOB_ID"]
 
-class Slow(WorkerPlugin):
+class Age(WorkerPlugin):
     def setup(self, worker):
-        self.worker, self.first = worker, all(path.stem == JOB for path in FOLDER.glob("*.worked"))
+        self.worker, self.doomed = worker, all(path.stem == JOB for path in FOLDER.glob("*.worked"))
 
     def transition(self, key, start, finish, **_):
         if finish == "memory" and "member" in str(key):
-            (FOLDER / f"{JOB}.worked").write_text(self.worker.address)
-            if self.first:
-                self.worker.loop.add_callback(setattr, self.worker, "status", Status.paused)
+            (FOLDER / f"{JOB}.worked").write_text(f"{self.worker.address} {self.worker.lifetime:.0f}")
+            if self.doomed:
+                self.doomed = False
+                self.worker.loop.add_callback(self.retire)
+
+    async def retire(self):
+        self.worker.status = Status.paused
+        await self.worker.close_gracefully(reason="worker-lifetime-reached")
 
 async def dask_setup(worker):
-    await worker.plugin_add(Slow())
+    await worker.plugin_add(Age())
 """
 
 
 def test_an_ensemble_outlives_its_workers_and_gives_the_local_tables(slurm, tmp_path, gives_the_local_tables):
-    (tmp_path / "slow.py").write_text(SLOW_AT_FIRST)
-    preload = "export DASK_DISTRIBUTED__WORKER__PRELOAD=" + shlex.quote(repr([str(tmp_path / "slow.py")]))
+    (tmp_path / "age.py").write_text(SHORT_LIVED)
+    preload = "export DASK_DISTRIBUTED__WORKER__PRELOAD=" + shlex.quote(repr([str(tmp_path / "age.py")]))
     notes = "export NOTES=" + shlex.quote(str(tmp_path))
-    cluster = slurm(cores=2, maximum_jobs=1, lifetime="6 seconds", prologue=[preload, notes])
+    cluster = slurm(cores=2, maximum_jobs=1, lifetime="50 minutes", prologue=[preload, notes])
     gives_the_local_tables(cluster)
-    first, *later = sorted(tmp_path.glob("*.worked"), key=lambda path: int(path.stem))
-    assert later
-    assert all(path.read_text().startswith("tls://") for path in [first, *later])
+    first, second = sorted(tmp_path.glob("*.worked"), key=lambda path: int(path.stem))
+    assert all(re.fullmatch(r"tls://\S+ 3000", path.read_text()) for path in (first, second))
     assert "worker-lifetime-reached" in next(cluster.folder.glob(f"*/{first.stem}.log")).read_text()
     until(lambda: not queued(cluster))
