@@ -1,8 +1,11 @@
 """What every kind of cluster offers."""
 
+import asyncio
 import logging
 from abc import abstractmethod
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future
 from contextlib import AbstractContextManager
 from importlib.util import find_spec
 from time import monotonic
@@ -26,7 +29,7 @@ class Connection:
     def __init__(self, client: Client, watch: Callable[[], str | None] | None = None) -> None:
         self.client = client
         self.faults: list[str] = []
-        self._watch = watch or self._await_workers
+        self._watch = watch or while_no_workers(client, lambda: "none has joined the scheduler")
         self._stream = client.scheduler_comm
         self._quiet_until = monotonic() + QUIET_SECONDS
         self._told: str | None = None
@@ -39,7 +42,7 @@ class Connection:
     def check(self) -> None:
         """Raise `RunError` if waiting for results has become pointless, and say what a long wait is for.
 
-        Call it every second or so. It asks nothing of the network.
+        Call it every second or so. It never waits for the network.
         """
         if self.faults:
             raise RunError(self.faults[0])
@@ -51,9 +54,6 @@ class Connection:
         elif waiting != self._told and monotonic() >= self._quiet_until:
             logger.warning("waiting for workers: %s", waiting)
             self._told = waiting
-
-    def _await_workers(self) -> str | None:
-        return None if has_workers(self.client) else "none has joined the scheduler"
 
 
 class Cluster(Options):
@@ -68,10 +68,32 @@ class Cluster(Options):
         """Start the cluster, and release all that it holds on leaving the context."""
 
 
-def has_workers(client: Client) -> bool:
-    """Return whether the scheduler had workers when the client last heard. `scheduler_info` would ask it, and wait."""
-    identity = client._scheduler_identity
-    return bool(identity.get("n_workers") or identity.get("workers"))
+def while_no_workers(client: Client, reason: Callable[[], str]) -> Callable[[], str | None]:
+    """Return a `watch` that gives `reason()` if the scheduler had no workers when it last answered.
+
+    The scheduler is asked in the background, since one that is busy or cut off would hold the caller up.
+    """
+    asked: Future[int] | None = None
+    empty = False
+
+    async def count() -> int:
+        return len(await client.nthreads(asynchronous=True))
+
+    def watch() -> str | None:
+        nonlocal asked, empty
+        if asked is not None and asked.done():
+            empty = not asked.cancelled() and asked.exception() is None and asked.result() == 0
+            asked = None
+        if asked is None:
+            asked = asyncio.run_coroutine_threadsafe(count(), client.loop.asyncio_loop)
+        return reason() if empty else None
+
+    return watch
+
+
+def tallied(states: Iterable[str]) -> str:
+    """Word the states of jobs or pods, as in `3 pending, 1 running`."""
+    return ", ".join(f"{count} {state}" for state, count in sorted(Counter(states).items()))
 
 
 def require_extra(extra: str, *modules: str) -> None:

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Self
 import yaml
 from pydantic import Field, model_validator
 
-from ensemble.clusters.cluster import Cluster, Connection, require_extra
+from ensemble.clusters.cluster import Cluster, Connection, require_extra, while_no_workers
 from ensemble.clusters.fingerprint import LIBRARIES, fingerprint
 from ensemble.clusters.quantities import (
     Duration,
@@ -22,7 +22,7 @@ from ensemble.clusters.quantities import (
     to_seconds,
 )
 from ensemble.clusters.scheduler import open_client
-from ensemble.clusters.settings import dask_environment
+from ensemble.clusters.settings import WORKER_OPTIONS, dask_environment
 
 Label = Annotated[
     str, matching(r"[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?", "at most 63 small letters, digits and inner dashes")
@@ -80,7 +80,7 @@ class Kubernetes(Cluster):
         with Pods(manifest) as pods, open_client(pods.start(to_seconds(self.start_timeout)), 30) as client:
             # The client takes the forwarded dashboard's address from here.
             client.cluster = pods.cluster
-            yield Connection(client, lambda: pods.watch(client))
+            yield Connection(client, while_no_workers(client, lambda: pods.state("worker")))
 
     def manifest(self, name: str) -> dict[str, Any]:
         """Return the DaskCluster resource. The operator tells workers their name and the scheduler's address."""
@@ -88,7 +88,7 @@ class Kubernetes(Cluster):
         scheduler += ["--dashboard-address", f"127.0.0.1:{PORTS['http-dashboard']}"]
         scheduler += ["--preload", "ensemble.clusters.kubernetes_health"]
         worker = ["dask", "worker", "--name", "$(DASK_WORKER_NAME)", "--nthreads", "1"]
-        worker += ["--memory-limit", str(to_bytes(self.memory)), "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        worker += ["--memory-limit", str(to_bytes(self.memory)), *WORKER_OPTIONS]
         serving = {
             "ports": [{"name": port, "containerPort": number, "protocol": "TCP"} for port, number in PORTS.items()],
             "readinessProbe": {"httpGet": {"port": "http-dashboard", "path": "/health"}, "periodSeconds": 2},

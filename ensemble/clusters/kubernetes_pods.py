@@ -5,7 +5,6 @@
 
 import asyncio
 import os
-from collections import Counter
 from collections.abc import Coroutine
 from contextlib import suppress
 from time import monotonic, sleep
@@ -13,11 +12,10 @@ from typing import Any, Self, TypeVar
 
 import kr8s
 from dask_kubernetes.operator import KubeCluster
-from distributed import Client
 from distributed.utils import LoopRunner
 from kr8s.asyncio.objects import Pod
 
-from ensemble.clusters.cluster import QUIET_SECONDS, has_workers, logger
+from ensemble.clusters.cluster import QUIET_SECONDS, logger, tallied
 from ensemble.clusters.hosting import first_cause
 from ensemble.errors import RunError
 
@@ -65,7 +63,7 @@ class Pods:
         try:
             starting = self._wait(self._create(seconds))
             while not starting.done():
-                state = self._state("scheduler")
+                state = self.state("scheduler")
                 if monotonic() - began > seconds:
                     raise RunError(f"the scheduler did not start within `start_timeout`: {state}")
                 if state != told and monotonic() - began > QUIET_SECONDS:
@@ -80,15 +78,12 @@ class Pods:
                 "Check that `kubectl get daskclusters` works: it needs your kubeconfig and the Dask operator"
             ) from None
 
-    def watch(self, client: Client) -> str | None:
-        """While there are no workers, return the state of their pods, or raise `RunError` if none can start."""
-        return None if has_workers(client) else self._state("worker")
-
-    def _state(self, component: str) -> str:
-        states = Counter(self.states.get(component, []))
+    def state(self, component: str) -> str:
+        """Word the state of the `scheduler` or `worker` pods, or raise `RunError` if none of them can start."""
+        states = self.states.get(component, [])
         if not states:
             return f"there is no {component} pod yet (is the Dask operator running, and is there quota?)"
-        words = f"{component} pods: " + ", ".join(f"{count} {state}" for state, count in sorted(states.items()))
+        words = f"{component} pods: {tallied(states)}"
         if all(state.startswith(HOPELESS) for state in states):
             raise RunError(f"Kubernetes cannot start the {words}. Check `image`, and that it holds this flarepile")
         return words

@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from distributed import Client, Security
+from distributed.comm import connect
+from distributed.utils import LoopRunner
 from distributed.versions import VersionMismatchWarning
 from pydantic import TypeAdapter, ValidationError, model_validator
 
@@ -91,21 +93,21 @@ class ExistingScheduler(Cluster):
             yield Connection(client)
 
 
-class _Client(Client):
-    """Gives up on a port that accepts and never answers, as a stale tunnel does. Dask's handshake has no time limit."""
-
-    async def _ensure_connected(self, timeout: float | None = None) -> None:
-        # The extra second lets Dask's own errors, which say more, come first.
-        await asyncio.wait_for(super()._ensure_connected(timeout), timeout and timeout + 1)
+async def _greet(address: str, seconds: float, security: Security) -> None:
+    """Give up on a port that accepts and never answers, as a stale tunnel does. A `Client` would wait for ever."""
+    greeting = connect(address, timeout=seconds, **security.get_connection_args("client"))
+    # The extra second lets Dask's own errors, which say more, come first.
+    await (await asyncio.wait_for(greeting, seconds + 1)).close()
 
 
 def open_client(address: str, seconds: float, security: Security | None = None) -> Client:
     """Connect to a scheduler in another process, or raise `RunError` after `seconds`."""
     try:
+        LoopRunner().run_sync(_greet, address, seconds, security or Security())
         with warnings.catch_warnings():
             # The differences that matter are refused, by name, once connected.
             warnings.simplefilter("ignore", VersionMismatchWarning)
-            return _Client(address, timeout=seconds, security=security)
+            return Client(address, timeout=seconds, security=security)
     except (OSError, ImportError) as error:
         advice = "accepts these certificates" if address.startswith("tls") else "does not need TLS"
         raise RunError(

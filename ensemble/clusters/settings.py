@@ -11,6 +11,9 @@ import yaml
 
 from ensemble.shipped import shipped
 
+WORKER_OPTIONS = ("--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+"""For `dask worker`, which serves its plain pages even without a dashboard, and by default to other machines."""
+
 
 def dask_settings() -> dict[str, Any]:
     """Return the value to run with for each dotted key of dask-config.yaml: the user's if there is one, or ours."""

@@ -27,7 +27,7 @@ from ensemble.clusters.quantities import (
     to_bytes,
     to_seconds,
 )
-from ensemble.clusters.settings import dask_environment
+from ensemble.clusters.settings import WORKER_OPTIONS, dask_environment
 from ensemble.errors import RunError
 
 if TYPE_CHECKING:
@@ -188,8 +188,7 @@ class Slurm(Cluster):
         from ensemble.clusters.slurm_jobs import Job
 
         log = str(folder).replace("%", "%%") + "/%j.log"
-        arguments = ["--lifetime", f"{self._life_seconds():.0f}s", "--no-dashboard"]
-        arguments += ["--dashboard-address", "127.0.0.1:0"]
+        arguments = ["--lifetime", f"{self._life_seconds():.0f}s", *WORKER_OPTIONS]
         for option in ("--tls-ca-file", "--tls-cert", "--tls-key") if self.tls else ():
             arguments += [option, str(folder / "tls.pem")]
         exports = [f"export {name}={shlex.quote(value)}" for name, value in dask_environment().items()]

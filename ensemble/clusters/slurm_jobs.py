@@ -9,7 +9,6 @@ import math
 import os
 import shlex
 import subprocess
-from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -20,7 +19,7 @@ from typing import Any, Self
 from dask_jobqueue.slurm import SLURMJob
 from distributed import Scheduler, SchedulerPlugin
 
-from ensemble.clusters.cluster import logger
+from ensemble.clusters.cluster import logger, tallied
 from ensemble.errors import RunError
 
 STEP_SECONDS = 0.5
@@ -108,10 +107,8 @@ class Fleet(SchedulerPlugin):
             raise RunError(self.fault)
         if self.running.done():
             self.running.result()
-        states = Counter(job.state for job in list(self.jobs.values()))
-        if self.scheduler.workers or not states:
-            return None
-        return "SLURM jobs: " + ", ".join(f"{count} {state}" for state, count in sorted(states.items()))
+        states = [job.state for job in list(self.jobs.values())]
+        return None if self.scheduler.workers or not states else f"SLURM jobs: {tallied(states)}"
 
     def add_worker(self, scheduler: Scheduler, worker: str) -> None:
         if job := self.jobs.get(str(scheduler.workers[worker].name).partition("-")[0]):
