@@ -9,6 +9,7 @@ from concurrent.futures import Future
 from contextlib import AbstractContextManager
 from importlib.util import find_spec
 from time import monotonic
+from typing import Any
 
 import yaml
 from distributed import Client
@@ -73,6 +74,7 @@ def while_no_workers(client: Client, reason: Callable[[], str]) -> Callable[[], 
 
     The scheduler is asked in the background, since one that is busy or cut off would hold the caller up.
     """
+    loop: Any = client.loop
     asked: Future[int] | None = None
     empty = False
 
@@ -85,7 +87,7 @@ def while_no_workers(client: Client, reason: Callable[[], str]) -> Callable[[], 
             empty = not asked.cancelled() and asked.exception() is None and asked.result() == 0
             asked = None
         if asked is None:
-            asked = asyncio.run_coroutine_threadsafe(count(), client.loop.asyncio_loop)
+            asked = asyncio.run_coroutine_threadsafe(count(), loop.asyncio_loop)
         return reason() if empty else None
 
     return watch
