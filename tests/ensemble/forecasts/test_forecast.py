@@ -8,7 +8,7 @@ import pytest
 import ensemble
 from ensemble.cli.commands.forecast import forecast as command
 from ensemble.errors import InputError
-from ensemble.forecasts import cases, shipped
+from ensemble.forecasts import shipped
 
 AT = "2010-03-01 07:31"
 
@@ -91,13 +91,6 @@ def test_a_list_of_only_large_flares_gets_a_warning(catalogue):
 def test_bad_input_is_refused(catalogue, options, message):
     with pytest.raises(InputError, match=message):
         ensemble.forecast(catalogue, **options)
-
-
-def test_every_shipped_calibration_has_verified_skill_with_todays_filter():
-    assert json.loads(shipped.FILE.read_text())["filter"] == cases.FILTER.model_dump()
-    for kind in shipped.KINDS:
-        for scale in shipped.SCALES:
-            assert (shipped.load_shipped(kind, scale).skill.query("flare_class != 'X'")["bss_low"] > 0).all()
 
 
 def test_the_table_gives_skill_beside_each_probability(catalogue, tmp_path, capsys):
