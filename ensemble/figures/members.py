@@ -65,6 +65,7 @@ def series(results: Folder, member: Member = "median", **where: Any) -> Figure:
     if span is None:
         last.set(xlabel="step", ylim=(0, 1.25 * top))
         last.xaxis.set_major_formatter("{x:,.0f}")
+        last.yaxis.set_major_formatter("{x:,g}")  # A power of ten above the axis would meet the title.
         last.locator_params(axis="x", nbins=5)
     else:
         _show_classes(last, setting["c_class"], top)

@@ -5,9 +5,11 @@ import warnings
 from collections.abc import Callable
 from io import BytesIO
 from pathlib import Path
+from typing import Any
 
 import jinja2
 import matplotlib.style
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from ensemble.errors import InputError, RunError
@@ -28,6 +30,8 @@ PAGES: dict[str, Callable[[Results], Page]] = {
 }
 """By the kind of folder."""
 DOTS_PER_INCH = 180
+_STYLE: list[Any] = ["default", {"axes.titley": 1.0}]
+"""The same whatever the user's matplotlibrc says. Titles stay put, since finding room for them measures every tick."""
 
 
 def report(folder: Results | str | Path) -> Path:
@@ -36,8 +40,7 @@ def report(folder: Results | str | Path) -> Path:
     results = found.results
     if results.kind not in PAGES:
         raise InputError(f"{results.folder} holds {results.kind} results, which this flarepile cannot report")
-    # The page looks the same whatever the user's matplotlibrc says.
-    with matplotlib.style.context("default"), warnings.catch_warnings():
+    with matplotlib.style.context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")  # Captions repeat users' names.
         page = PAGES[results.kind](results)
         sections = [*page.sections, failures(results), provenance(results, page)]
@@ -74,7 +77,8 @@ def _template() -> jinja2.Template:
 def _image(figure: Figure) -> dict[str, object]:
     """Return the attributes of an `img`. A PNG's size is bounded, however many points the figure has."""
     buffer = BytesIO()
-    figure.savefig(buffer, format="png", dpi=DOTS_PER_INCH, metadata={"Software": None})
+    figure.set_dpi(DOTS_PER_INCH)
+    FigureCanvasAgg(figure).print_png(buffer, metadata={"Software": None})  # `savefig` would go over it twice.
     width, height = (round(inches * DOTS_PER_INCH) for inches in figure.get_size_inches())
     return {
         "src": f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}",
