@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from distributed import Client
 
+from ensemble.clusters import ClusterChoice
 from ensemble.errors import RunError
 from ensemble.forecasts.times import Period, seconds
 from ensemble.records import Record
@@ -94,15 +96,22 @@ def identity(history: History, training: Period, testing: Period) -> dict[str, A
     return {"flares": digest, "train": str(training), "test": str(testing), "filter": FILTER.model_dump()}
 
 
-def evidence_of(batches: Mapping[str, Batch], store: Store, **running: Any) -> Floats:
-    """Return the batches' evidence in their order, computing what `store` lacks. `running` is for `complete`."""
+def evidence_of(
+    batches: Mapping[str, Batch],
+    store: Store,
+    *,
+    cluster: ClusterChoice = "local",
+    client: Client | None,
+    progress: bool,
+) -> Floats:
+    """Return the batches' evidence in their order, computing on the cluster what `store` lacks."""
 
     def tasks(_: object) -> Iterator[Task]:
         for unit, batch in batches.items():
             past = batch.history.between(batch.issued[0] - MEMORY, batch.issued[-1])
             yield Task("forecasts", unit, _evidence_rows, (batch.view, past, batch.issued, FILTER))
 
-    if failed := complete(store, tasks, total=len(batches), **running).failed:
+    if failed := complete(store, tasks, total=len(batches), cluster=cluster, client=client, progress=progress).failed:
         raise RunError(
             f"{failed} of {len(batches)} blocks of days failed, so nothing was scored. Their tracebacks are in "
             f"{store.folder / 'failures'}, and the same command tries them again."
