@@ -65,4 +65,4 @@ def lattice_sheet(results: Results) -> Sheet:
         for row, own in zip(*(table.to_dict("records") for table in tables), strict=True)
     ]
     header = ["class", "within", "events", "with the lattice", "without", "what the lattice adds"]
-    return Sheet("Brier skill score of flarepile, the blend", header, rows)
+    return Sheet("Brier skill score of flarepile, the blend", header, rows, words=2)
