@@ -21,6 +21,8 @@ from ensemble.records.times import read_times
 from model.arrays import Booleans, Floats, Integers
 from model.forecasting.history import CLASSES, DAY, HORIZONS, TARGETS
 
+FRAME_NAME = "the outside forecast"
+"""What one that is given as a DataFrame is called, in messages and among a folder's inputs."""
 # Where a table has both, the day that a forecast is for matters, and not the evening before on which it was made.
 _DATES = ("validdate", "valid", "validfrom", "forecastdate", "date", "issued", "issuedate", "issuetime")
 _OTHER_DATES = ("datetime", "time", "timetag", "timestamp")
@@ -58,7 +60,7 @@ def read_outside(source: Source, day_first: bool | None) -> Outside:
     """Read daily probabilities, in per cent or as fractions, each for the hours that follow 00:00 UT of its date."""
     account, options = Account(), ReadOptions(day_first=day_first)
     if isinstance(source, pd.DataFrame):
-        table = numbered("the outside forecast", *frame_cells(source), options, account, unit="row")
+        table = numbered(FRAME_NAME, *frame_cells(source), options, account, unit="row")
         sha256 = hashlib.sha256(source.to_csv().encode()).hexdigest()
     else:
         content = load(source, options, account)

@@ -4,6 +4,7 @@ import re
 
 from ensemble import figures
 from ensemble.forecasts.findings import answers, lattice_and_blend, lattice_sheet, score_sheet
+from ensemble.forecasts.outside import FRAME_NAME
 from ensemble.forecasts.skill import HEADLINE
 from ensemble.reporting.blocks import (
     Answers,
@@ -109,7 +110,7 @@ def _command(results: Results) -> Code | Text:
     identity, reading, outside = manifest["identity"], manifest["reading"], manifest.get("outside")
     if "lattice" not in manifest:
         return Text("The command is given once the hindcast has finished.")
-    if any(re.fullmatch(r"DataFrame( \d+)?", name) for name in manifest["inputs"]):
+    if outside == FRAME_NAME or any(re.fullmatch(r"DataFrame( \d+)?", name) for name in manifest["inputs"]):
         return NO_COMMAND
     options = [[f"./{name}" if name.startswith("-") else name] for name in manifest["inputs"] if name != outside]
     options += [["--train", identity["train"], "--test", identity["test"], "--scale", reading["scale"]]]

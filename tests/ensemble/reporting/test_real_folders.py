@@ -141,3 +141,7 @@ def test_a_hindcast(page, again):
     np.testing.assert_array_equal(figures.lattice_gain(results).axes[0].lines[0].get_xdata(), gains)
     with pytest.raises(ensemble.InputError, match="no scores for flare_class 'B'"):
         figures.hindcast_skill(results, flare_class="B")
+
+    theirs = pd.read_csv("<i>theirs.csv")
+    rescored = ensemble.hindcast(AWKWARD, **periods, out="past", outside=theirs, columns={"peak": "when"})
+    assert "No command of this flarepile" in page(rescored).text
