@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from model.arrays import Floats, Integers
+from model.arrays import Floats, Integers, Nodes
 from model.compiled import inlined, kernel, pointer
 from model.driver import Driver
 from model.lattices import Hyperdiffusion
 from model.lattices.active import Grid, differences, spread
 from model.lattices.hyperdiffusion import Rule, drive, topple
 from model.lattices.loop import build_loop, interior
-from model.tape import Nodes, Topplings, run_taped, write_topplings
+from model.tape import Topplings, run_taped, write_topplings
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import intrinsic, register_jitable
 
+from model import vectors
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 _COMPILED: set[Callable[..., Any]] = set()
 _BARE: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
@@ -74,7 +76,7 @@ def source_digest(function: Callable[..., Any]) -> str:
             if isinstance(other, FunctionType) and other in _COMPILED and other not in found:
                 found.add(other)
                 waiting.append(other)
-    files = sorted({each.__code__.co_filename for each in found} | {__file__})
+    files = sorted({each.__code__.co_filename for each in found} | {__file__, vectors.__file__})
     names = sorted(f"{each.__module__}.{each.__qualname__}" for each in found)
     return hashlib.sha256(repr(names).encode() + b"".join(map(_source, files))).hexdigest()[:20]
 

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from model.arrays import Integers
+from model.arrays import Floats, Integers, Nodes
 from model.compiled import inlined, pointer
 from model.driver import Driver
 from model.lattices import Hyperdiffusion, Run
@@ -16,7 +15,6 @@ from model.lattices.loop import Loop, run_loop
 
 MOST_TOPPLINGS = 30_000_000
 """The longest tape, about 1 GB."""
-Nodes = NDArray[np.int32]
 
 
 @dataclass(frozen=True)
@@ -45,7 +43,7 @@ def write_topplings(grid: Grid, record: Any, active: int) -> int:
 
 
 def run_taped(
-    loop: Loop, lattice: Hyperdiffusion, state: np.ndarray, driver: Driver, steps: int, blank: Callable[[int], Any]
+    loop: Loop, lattice: Hyperdiffusion, state: Floats, driver: Driver, steps: int, blank: Callable[[int], Any]
 ) -> tuple[Topplings, Any]:
     """Run a loop whose watcher calls `write_topplings`. It gives what `lattice.advance` does, to the last bit.
 

@@ -1,14 +1,15 @@
 """The active-node machinery: the pieces from which a lattice's kernel is put together.
 
-A step costs in proportion to the nodes that topple. Whatever changes A *nominates* the nodes that it may have made
-unstable, and `confirm` turns the nominees into the next step's list of active nodes. Second differences are always
-taken afresh from A, so that no rounding builds up beside the state. Nodes are numbered row * size + column.
+A step costs in proportion to the nodes that topple. Whatever changes A *nominates* the nodes that it has made or left
+unstable, and `list_active` drops the repeats and the boundary. Second differences are always taken afresh from A, so
+that no rounding builds up beside the state. Nodes are numbered row * size + column.
 """
 
 from typing import Any, NamedTuple
 
 from model.compiled import bits, inlined
 from model.driver import uniform
+from model.vectors import append_chosen, four_beyond
 
 
 class Grid(NamedTuple):
@@ -24,7 +25,9 @@ class Grid(NamedTuple):
     inside: Any
     """1.0 at interior nodes and 0.0 on the boundary."""
     seen: Any
-    """The last round in which each node was confirmed or refused. The boundary counts as seen for ever."""
+    """The last round in which each node was nominated. The boundary counts as seen for ever."""
+    crosses: Any
+    """For each choice of the five nodes of a cross, as bits in the nodes' order: their offsets from its centre."""
     nominees: Any
     active: Any
     dxx: Any
@@ -59,10 +62,10 @@ def steepest_in_row(grid: Grid, row: int) -> int:
 
 
 @inlined
-def nominate(grid: Grid, count: int, node: int, doubt: bool) -> int:
-    """Add a node to the `count` nominees if there is doubt of it, without a branch. Return the new count."""
+def nominate(grid: Grid, count: int, node: int, unstable: bool) -> int:
+    """Add a node to the `count` nominees if it is unstable, without a branch. Return the new count."""
     grid.nominees[count] = node
-    return count + doubt
+    return count + unstable
 
 
 @inlined
@@ -116,8 +119,30 @@ def nominate_ring(grid: Grid, count: int, node: int, dxx: float, dyy: float) -> 
         (2 * n, dyy),
     ):
         if curvature(grid, node + offset) * push <= -grid.limit * abs(push):
-            count = nominate(grid, count, node + offset, 0 <= node + offset < n * n)
+            unstable = abs(curvature(grid, node + offset)) > grid.limit
+            count = nominate(grid, count, node + offset, unstable and 0 <= node + offset < n * n)
     return count
+
+
+@inlined
+def nominate_around(grid: Grid, count: int, node: int, dxx: float, dyy: float, roomy: bool) -> int:
+    """Nominate the nodes that a toppling with these second differences has made, or left, unstable.
+
+    Nearly every toppling is on the dome, where both are negative, and has no hollow near it that is unstable. Then only
+    its cross can be unstable, and three vectors settle it. `roomy` promises that the lattice has no such hollow.
+    """
+    n, a, limit = grid.size, grid.a, grid.limit
+    above, hollow_above = four_beyond(a, node - n - 1, n, limit)
+    beside, hollow_beside = four_beyond(a, node - 1, n, limit)
+    below, hollow_below = four_beyond(a, node + n - 1, n, limit)
+    unusual = max(dxx, dyy) > 0
+    if not roomy:
+        rest = max(curvature(grid, node - 2 * n), curvature(grid, node - 2), curvature(grid, node + 2 * n))
+        unusual |= ((hollow_above | hollow_beside | hollow_below) > 0) | (rest > limit)
+    if unusual:
+        return nominate_ring(grid, nominate_cross(grid, count, node), node, dxx, dyy)
+    cross = (above & 2) >> 1 | (beside & 7) << 1 | (below & 2) << 3
+    return append_chosen(grid.nominees, count, node, grid.crosses, cross)
 
 
 @inlined
@@ -126,7 +151,7 @@ def nominate_around_active(grid: Grid, active: int) -> int:
     count = 0
     for index in range(active):
         node, whole = grid.active[index], grid.dxx[index] + grid.dyy[index]
-        count = nominate_ring(grid, nominate_cross(grid, count, node), node, whole, whole)
+        count = nominate_around(grid, count, node, whole, whole, False)
     return count
 
 
@@ -142,16 +167,17 @@ def sort_active(grid: Grid, active: int) -> None:
 
 
 @inlined
-def confirm(grid: Grid, nominees: int, stamp: int) -> int:
-    """List each unstable interior nominee once as active, and return how many. `stamp` must rise from call to call."""
+def list_active(grid: Grid, nominees: int, stamp: int) -> int:
+    """List each interior nominee once as active, and return how many. `stamp` must rise from call to call."""
+    # Two loops, since a load may have to wait until it is known where the stores before it go.
     count = 0
     for index in range(nominees):
         node = grid.nominees[index]
-        dxx, dyy = differences(grid, node)
         last = grid.seen[node]
-        grid.seen[node] = max(last, stamp)
-        grid.active[count], grid.dxx[count], grid.dyy[count] = node, dxx, dyy
-        count += (last < stamp) & (abs(dxx + dyy) > grid.limit)
+        grid.seen[node], grid.active[count] = max(last, stamp), node
+        count += last < stamp
+    for index in range(count):
+        grid.dxx[index], grid.dyy[index] = differences(grid, grid.active[index])
     return count
 
 

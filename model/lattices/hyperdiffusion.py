@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, Self
 from pydantic import Field, model_validator
 
 from model.compiled import inlined
-from model.lattices.active import Grid, curvature, differences, kick, nominate_cross, nominate_ring, spread
+from model.lattices.active import Grid, curvature, differences, kick, nominate_around, spread
 from model.lattices.base import Scales
 from model.lattices.loop import Loop, build_loop
 from model.lattices.threshold import KickedLattice
@@ -49,16 +49,15 @@ def _survey(grid: Grid, rule: Rule, active: int) -> None:
 def topple(grid: Grid, rule: Rule, active: int, position: int) -> tuple[int, int, float]:
     """A ← A − rate · (δxx(δxx A) + δyy(δyy A)), with the inner differences kept only at the active nodes."""
     _survey(grid, rule, active)
-    strongest = 0.0
+    strongest, saddles = 0.0, 0
     for index in range(active):
         along, across = rule.rate * grid.dxx[index], rule.rate * grid.dyy[index]
         spread(grid, grid.active[index], 2 * (along + across), -along, -across)
         strongest = max(strongest, abs(along) + abs(across))
-    # Topplings on the dome raise a curvature by at most 10 (its own) + 4 (diagonal) + 4 (two away) times the strongest.
-    grid.notes[_HEADROOM] -= 18 * strongest
-    for index in range(active):
-        if max(grid.dxx[index], grid.dyy[index]) > 0:
-            grid.notes[_HEADROOM] -= 10 * strongest
+        saddles += max(along, across) > 0
+    # Topplings on the dome raise a curvature by at most 10 (its own) + 4 (diagonal) + 4 (two away) times the strongest,
+    # and any other by at most 10 times.
+    grid.notes[_HEADROOM] -= (18 + 10 * saddles) * strongest
     roomy = grid.notes[_HEADROOM] > 0
 
     nominees, fall = 0, 0.0
@@ -67,9 +66,7 @@ def topple(grid: Grid, rule: Rule, active: int, position: int) -> tuple[int, int
         dxx_after, dyy_after = differences(grid, node)
         # Summed by parts, the fall in ΣA² needs the toppling nodes only, and loses no digits to the size of A.
         fall += dxx * (dxx + dxx_after) + dyy * (dyy + dyy_after)
-        nominees = nominate_cross(grid, nominees, node)
-        if not roomy or max(dxx, dyy) > 0:
-            nominees = nominate_ring(grid, nominees, node, dxx, dyy)
+        nominees = nominate_around(grid, nominees, node, dxx, dyy, roomy)
     return nominees, position, rule.rate * fall
 
 

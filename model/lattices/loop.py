@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from model.arrays import Floats, Integers
+from model.arrays import Floats, Integers, Nodes
 from model.compiled import inlined, kernel, pointer
 from model.driver import Driver
-from model.lattices.active import Grid, confirm, nominate_all
+from model.lattices.active import Grid, list_active, nominate_all
 from model.lattices.base import Run
+from model.vectors import LANES
 
 Loop = Callable[..., tuple[int, int, int]]
 MOST_AVALANCHING_STEPS = 1 << 20
@@ -41,6 +42,8 @@ def build_loop(
         size: int,
         padded: Floats,
         inside: Floats,
+        crosses: Nodes,
+        nominated: Nodes,
         nodes: Integers,
         numbers: Floats,
         key: int,
@@ -57,7 +60,8 @@ def build_loop(
             pointer(padded[2 * size :]),
             pointer(inside),
             pointer(nodes),
-            pointer(nodes[2 * area :]),
+            pointer(crosses),
+            pointer(nominated),
             pointer(nodes[area:]),
             pointer(numbers),
             pointer(numbers[area:]),
@@ -71,7 +75,7 @@ def build_loop(
         nominees = nominate_all(grid)
         step = listed = 0
         while step < steps and listed < len(times):
-            active = confirm(grid, nominees, step)
+            active = list_active(grid, nominees, step)
             before = position
             if active:
                 nominees, position, fall = topple(grid, rule, active, position)
@@ -97,9 +101,9 @@ class _Bench:
         padded = np.zeros(area + 4 * size)
         self.state = padded[2 * size : -2 * size].reshape(size, size)
         self.times, self.energies = np.empty(room, np.int64), np.empty(room)
-        nodes, numbers = np.empty((2 + STENCIL) * area, np.int64), np.empty(2 * area + size + 4)
+        scratch = np.empty(STENCIL * area, np.int32), np.empty(2 * area, np.int64), np.empty(2 * area + size + 4)
         # numba is slow to recognise a named tuple, so the rule goes in as a plain one.
-        self.loop = partial(loop, tuple(rule), record, size, padded, interior(size), nodes, numbers)
+        self.loop = partial(loop, tuple(rule), record, size, padded, interior(size), _crosses(size), *scratch)
 
     def check(self, shape: tuple[int, ...]) -> None:
         if shape != self.state.shape:
@@ -136,6 +140,14 @@ def run_loop_on_each(loop: Loop, rule: Any, size: int, states: Floats, keys: Int
             left -= taken
         states[index], released[index] = bench.state, total
     return released
+
+
+@lru_cache(maxsize=8)
+def _crosses(size: int) -> Nodes:
+    table = np.zeros((1 << 5, LANES), np.int32)
+    for bits, row in enumerate(table):
+        row[: bits.bit_count()] = [offset for bit, offset in enumerate((-size, -1, 0, 1, size)) if bits >> bit & 1]
+    return table
 
 
 @lru_cache(maxsize=8)

@@ -13,11 +13,11 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from model.arrays import Floats
-from model.lanes import LANES
 from model.margins import Margins, margins_of
 from model.methods.base import AdjointMethod, Analysis, Problem
 from model.methods.corrections import Corrections
 from model.methods.judge import Judge
+from model.vectors import LANES
 
 CHECKPOINTS = 10
 """How often the cost of the whole window is taken, for the cost history."""

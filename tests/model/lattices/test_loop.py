@@ -1,5 +1,7 @@
 """What holds for every built-in lattice."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -41,6 +43,23 @@ def test_released_energy_is_the_fall_in_lattice_energy(lattice, seed):
     fall = lattice_energy(state) - lattice_energy(run.final)
     assert run.energies.sum() * lattice.rule.energy_unit == pytest.approx(fall, rel=1e-6)
     assert fall > 0
+
+
+@pytest.mark.parametrize("lattice", EVERY)
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_toppling_is_seen_to_tip_each_node_that_it_moves(lattice, side):
+    """One node topples on a dome or in a hollow. Another, at each place nearby in turn, is a hair from either limit."""
+    tipped = set()
+    for row, column, sign in product(range(3, 8), range(3, 8), (1, -1)):
+        loads = np.zeros((12, 12))
+        loads[row, column], loads[5, 5] = sign * (1 - 1e-9), side * (1 + 1e-9)
+        state = solve_poisson(-lattice.rule.limit * loads)
+        first = lattice.advance(state, Driver(0), 1)
+        if lattice.unstable(first.final)[row, column]:
+            tipped.add((row - 5, column - 5))
+            apart = lattice.advance(first.final, first.driver, 1)
+            np.testing.assert_allclose(lattice.advance(state, Driver(0), 2).final, apart.final, rtol=0, atol=1e-13)
+    assert tipped == {place for place in product(range(-2, 3), repeat=2) if 0 < abs(place[0]) + abs(place[1]) <= 2}
 
 
 @pytest.mark.parametrize("lattice", EVERY)
