@@ -1,6 +1,5 @@
 """What the built-in lattices have in common: a limit on the curvature, and for two of them, random kicks."""
 
-import math
 from abc import abstractmethod
 from typing import Any, Self
 
@@ -12,8 +11,12 @@ from model.compiled import kernel
 from model.driver import Driver
 from model.lattices.active import draw_kick
 from model.lattices.base import Lattice, Run
-from model.lattices.field import laplacian, solve_poisson
+from model.lattices.field import laplacian
+from model.lattices.guess import scaled_up, scattered
 from model.lattices.loop import Loop, run_loop, run_loop_on_each
+
+LARGEST_SCATTERED = 48
+"""Up to this size, a kicked lattice mends a rough first guess sooner than a better one could be made."""
 
 
 class ThresholdLattice(Lattice):
@@ -48,11 +51,7 @@ class ThresholdLattice(Lattice):
         return np.abs(laplacian(state)) > self.rule.limit
 
     def first_guess(self, driver: Driver) -> Floats:
-        low, high = self.critical_loads
-        loads = low + (high - low) * driver.uniforms(self.size**2).reshape(self.size, self.size)
-        # The solver's last bits depend on the processor, and chaos would magnify them. Round them off.
-        grain = math.ldexp(1, math.frexp(self.rule.limit)[1] - 22)
-        return np.round(solve_poisson(-self.rule.limit * loads) / grain) * grain
+        return scattered(self.size, self.rule.limit, self.critical_loads, driver)
 
 
 class KickedLattice(ThresholdLattice):
@@ -69,6 +68,11 @@ class KickedLattice(ThresholdLattice):
                 "kick_low must not be above kick_high, and their mean must be positive"
             )
         return self
+
+    def first_guess(self, driver: Driver) -> Floats:
+        if self.size <= LARGEST_SCATTERED:
+            return super().first_guess(driver)
+        return scaled_up(self.size, self.loop, self.rule, self.critical_loads, driver)
 
     def kicks(self, driver: Driver, count: int) -> tuple[Integers, Floats]:
         """Return the sites (row * size + column) and the amounts that the next `count` stable steps will use."""

@@ -40,6 +40,16 @@ def test_a_lattice_that_never_settles_is_reported(monkeypatch):
         spin_up(FromNothing(size=48))
 
 
+@pytest.mark.parametrize("lattice", [Hyperdiffusion(size=101), LuHamilton(size=101), LuHamilton(size=101, threshold=2)])
+def test_a_large_lattice_starts_with_what_it_gains_and_releases_in_balance(lattice):
+    """Curvatures that are only roughly right give one endless avalanche, or next to none."""
+    start = lattice.advance(lattice.first_guess(Driver(0)), Driver(1), 100_000)
+    run = lattice.advance(start.final, start.driver, 500_000)
+    released = run.energies.sum() * lattice.rule.energy_unit
+    gained = lattice_energy(run.final) - lattice_energy(start.final) + released
+    assert 0.6 * gained < released < 1.6 * gained
+
+
 def test_the_papers_lattice_is_critical():
     """The paper's plateau, and avalanches that span the lattice, which an early stop lacks."""
     lattice = Hyperdiffusion()

@@ -1,0 +1,55 @@
+"""States that are nearly critical, from which spin-up is short.
+
+Where topplings conserve A, an error in the smooth part of the curvature can only diffuse to the boundary, which takes
+some N⁴ steps. Too much, by a thousandth of the limit, is one avalanche of millions of steps at size 256. The critical
+curvature hardly depends on N, though, so a large lattice takes its smooth part from small ones under the same rule.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.ndimage import zoom
+
+from model.arrays import Floats
+from model.driver import Driver
+from model.lattices.field import laplacian, solve_poisson
+from model.lattices.loop import Loop, run_loop
+
+LADDER = (16, 32, 64)
+"""The sizes of the small lattices. Each starts from the one before."""
+SAMPLES = 400
+"""A small lattice settles for this many stretches of N² steps, and is then averaged over as many."""
+
+
+def scattered(size: int, limit: float, loads: tuple[float, float], driver: Driver) -> Floats:
+    """Return a dome whose curvatures are drawn independently from the range `loads`, in shares of the limit."""
+    low, high = loads
+    return _rounded(solve_poisson(-limit * (low + (high - low) * _noise(size, driver))), limit)
+
+
+def scaled_up(size: int, loop: Loop, rule: Any, loads: tuple[float, float], driver: Driver) -> Floats:
+    """Return a dome with the mean curvatures of a small critical lattice, roughened within the range `loads`."""
+    state = scattered(LADDER[0], rule.limit, loads, driver)
+    for small, large in zip(LADDER, (*LADDER[1:], size), strict=True):
+        total = np.zeros_like(state)
+        for sample in range(-SAMPLES, SAMPLES):
+            state, driver, *_ = run_loop(loop, rule, small, state, driver, small**2)
+            total += state * (sample >= 0)
+        curvatures = np.pad(laplacian(total / SAMPLES)[1:-1, 1:-1], 1, mode="edge")
+        # Noise in A, unlike noise in the curvatures, leaves their smooth part alone.
+        roughness = np.pad(_noise(large - 2, driver) - 0.5, 1) * rule.limit * (loads[1] - loads[0]) / 8
+        state = _rounded(
+            solve_poisson(zoom(curvatures, large / small, order=1, mode="nearest")) + roughness, rule.limit
+        )
+    return state
+
+
+def _noise(size: int, driver: Driver) -> Floats:
+    return driver.uniforms(size**2).reshape(size, size)
+
+
+def _rounded(state: Floats, limit: float) -> Floats:
+    """The Poisson solver's last bits depend on the processor, and chaos would magnify them. Round them off."""
+    grain = math.ldexp(1, math.frexp(limit)[1] - 22)
+    return np.round(state / grain) * grain
