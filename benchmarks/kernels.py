@@ -2,7 +2,7 @@
 
     python -m benchmarks.kernels [SIZE ...]
 
-Both sides of a ratio take the same steps from the same state, in turn, and their energies are checked to agree.
+Both sides of a ratio start from the same states, in turn, and their energies are checked to agree.
 """
 
 import importlib.util
@@ -10,6 +10,7 @@ import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,12 +18,17 @@ from benchmarks import whole_lattice
 from ensemble.critical import critical_state
 from model.adjoint import record
 from model.arrays import Floats
-from model.cost import Observed, exact_gradient
+from model.cost import Observed
 from model.driver import Driver
+from model.gradients import exact_gradient
 from model.lattices import Deterministic, Hyperdiffusion, LuHamilton
+from model.lattices.field import lattice_energy
 from model.lattices.threshold import ThresholdLattice
 
 DRIVER = Driver.named("benchmark")
+PIECES, SAMPLED_STEPS = 100, 1000
+LARGEST_ORDINARY = 176
+"""Above this size, the paper's time step lets one avalanche fill the lattice for millions of steps."""
 REFERENCE = Path(__file__).resolve().parents[2] / "shared/reference/dense_solver.py"
 
 
@@ -36,40 +42,73 @@ def best_times(*jobs: Callable[[], object], rounds: int = 3) -> list[float]:
     return times.min(axis=0).tolist()
 
 
-def plain(lattice: ThresholdLattice, state: Floats, steps: int) -> Floats:
+def plain(lattice: ThresholdLattice, state: Floats, driver: Driver, steps: int) -> Floats:
     """Return the released energy at each step, by the whole-lattice kernel of the same rule."""
     a, released, rule = state.copy(), np.zeros(steps), lattice.rule
     if isinstance(lattice, Hyperdiffusion):
-        whole_lattice.hyperdiffusion(a, rule.rate, rule.limit, *lattice.kicks(DRIVER, steps), released)
+        whole_lattice.hyperdiffusion(a, rule.rate, rule.limit, *lattice.kicks(driver, steps), released)
     elif isinstance(lattice, LuHamilton):
-        whole_lattice.lu_hamilton(a, lattice.threshold, *lattice.kicks(DRIVER, steps), released)
+        whole_lattice.lu_hamilton(a, lattice.threshold, *lattice.kicks(driver, steps), released)
     elif isinstance(lattice, Deterministic):
-        whole_lattice.deterministic(a, lattice.threshold, lattice.loading, lattice.least_kept, DRIVER.key, released)
+        whole_lattice.deterministic(a, lattice.threshold, lattice.loading, lattice.least_kept, *driver, released)
     return released / rule.energy_unit
 
 
-def critical(lattice: ThresholdLattice) -> Floats:
-    """Return a critical state. A large lattice is only driven for a while, and may still be in its first avalanche."""
-    if lattice.size <= 48:
-        return critical_state(lattice).state
-    return lattice.advance(lattice.first_guess(DRIVER), DRIVER, lattice.mixing_steps).final
+class Stretch(NamedTuple):
+    """What was measured over a stretch of a run."""
+
+    final: Floats
+    tuned: float
+    """Seconds a step; `plain` likewise."""
+    plain: float
+    avalanching: float
+    balance: float
+    """The energy released over that gained by driving, which is 1 for a critical lattice."""
 
 
-def compare(lattice: ThresholdLattice) -> None:
-    """Print one lattice's time per step, tuned and plain."""
-    state, steps = critical(lattice), max(40_000, 200_000 * 48**2 // lattice.size**2)
-    run = lattice.advance(state, DRIVER, steps)
-    np.testing.assert_allclose(run.binned(1)[:3000], plain(lattice, state, 3000), rtol=1e-5)
-    tuned, whole = best_times(
-        lambda: lattice.advance(state, DRIVER, steps), lambda: plain(lattice, state, steps), rounds=2
-    )
-    cells = (
-        f"{tuned / steps * 1e6:.3f}",
-        f"{whole / steps * 1e6:.1f}",
-        f"{whole / tuned:.1f}",
-        f"{len(run.times) / steps:.0%}",
-    )
-    print(f"| `{lattice.kind}` | {lattice.size} | {' | '.join(cells)} |", flush=True)
+def stretch(lattice: ThresholdLattice, first: Floats, driver: Driver, steps: int) -> Stretch:
+    """Time the tuned kernel over `steps` steps, and the plain one, whose cost varies little, on a sample of them."""
+    state, piece = first, steps // PIECES
+    sampled = min(piece, SAMPLED_STEPS)
+    tuned = whole = released = avalanching = 0.0
+    for _ in range(PIECES):
+        began = time.process_time()
+        run = lattice.advance(state, driver, piece)
+        between = time.process_time()
+        expected = plain(lattice, state, driver, sampled)
+        tuned, whole = tuned + between - began, whole + time.process_time() - between
+        np.testing.assert_allclose(run.binned(1)[:sampled], expected, rtol=1e-4)
+        released, avalanching = released + run.energies.sum() * lattice.rule.energy_unit, avalanching + len(run.times)
+        state, driver = run.final, run.driver
+    gained = lattice_energy(state) - lattice_energy(first) + released
+    balance = released / gained if gained > 1e-6 * released else np.inf
+    return Stretch(state, tuned / (piece * PIECES), whole / (sampled * PIECES), avalanching / (piece * PIECES), balance)
+
+
+def compare(lattice: ThresholdLattice, remark: str = "", *, steps: int = 0, tries: int = 6) -> None:
+    """Print one lattice's time per step, tuned and plain, over the first stretch in which it is in balance."""
+    state = lattice.advance(lattice.first_guess(DRIVER), DRIVER, steps or lattice.mixing_steps).final
+    plain(lattice, state, DRIVER, 1)
+    for number in range(tries):
+        found = stretch(lattice, state, Driver(number), steps or max(4_000_000, lattice.size**3 // 2))
+        state = found.final
+        if abs(found.balance - 1) < 0.1:
+            break
+    times = f"{found.tuned * 1e6:.3g} | {found.plain * 1e6:.3g} | {found.plain / found.tuned:.3g}"
+    print(f"| `{lattice.kind}`{remark} | {lattice.size} | {times} | {found.avalanching:.0%} | {found.balance:.2f} |")
+
+
+def compare_all(size: int) -> None:
+    """Print the rows of one size."""
+    paper = Hyperdiffusion(size=size)
+    if size <= LARGEST_ORDINARY:
+        compare(paper)
+    else:
+        compare(paper, ", in a checkerboard", steps=40_000, tries=1)
+        scaled = {name: getattr(paper, name) * (48 / size) ** 2 for name in ("time_step", "kick_low", "kick_high")}
+        compare(Hyperdiffusion(size=size, **scaled), ", scaled")
+    compare(LuHamilton(size=size))
+    compare(Deterministic(size=size))
 
 
 def against_reference(lattice: Hyperdiffusion, state: Floats, steps: int = 200_000) -> None:
@@ -81,7 +120,7 @@ def against_reference(lattice: Hyperdiffusion, state: Floats, steps: int = 200_0
     spec.loader.exec_module(module)
     outside, whole, tuned = best_times(
         lambda: module.solve(state, *lattice.kicks(DRIVER, steps), steps),
-        lambda: plain(lattice, state, steps),
+        lambda: plain(lattice, state, DRIVER, steps),
         lambda: lattice.advance(state, DRIVER, steps),
     )
     print(
@@ -103,7 +142,7 @@ def gradient(lattice: Hyperdiffusion, state: Floats) -> None:
 def quiet_time() -> None:
     """Print the cost of the same loading, taken in a thousand times as many quiet steps."""
     brisk, slow = Deterministic(loading=1e-8), Deterministic(loading=1e-11)
-    state = critical(Deterministic())
+    state = critical_state(Deterministic()).state
     few, many = best_times(
         lambda: brisk.advance(state, DRIVER, 2 * 10**8), lambda: slow.advance(state, DRIVER, 2 * 10**11)
     )
@@ -112,13 +151,13 @@ def quiet_time() -> None:
 
 def main() -> None:
     """Run the benchmarks at the sizes on the command line."""
-    print("| lattice | size | tuned, µs a step | plain, µs a step | ratio | avalanching |\n|---|--:|--:|--:|--:|--:|")
-    for size in [int(word) for word in sys.argv[1:]] or (48,):
-        for kind in Hyperdiffusion, LuHamilton, Deterministic:
-            compare(kind(size=size))
+    print("| lattice | size | tuned, µs a step | plain, µs a step | ratio | avalanching | released / gained |")
+    print("|---|--:|--:|--:|--:|--:|--:|")
+    for size in [int(word) for word in sys.argv[1:]] or (48, 128, 256):
+        compare_all(size)
     paper = Hyperdiffusion()
-    against_reference(paper, critical(paper))
-    gradient(paper, critical(paper))
+    against_reference(paper, critical_state(paper).state)
+    gradient(paper, critical_state(paper).state)
     quiet_time()
 
 

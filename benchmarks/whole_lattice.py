@@ -80,9 +80,11 @@ def lu_hamilton(a: Floats, threshold: float, sites: Integers, amounts: Floats, r
 
 
 @numba.njit
-def deterministic(a: Floats, threshold: float, loading: float, least_kept: float, key: int, released: Floats) -> None:
+def deterministic(
+    a: Floats, threshold: float, loading: float, least_kept: float, key: int, position: int, released: Floats
+) -> None:
     """Takes every quiet step, one at a time."""
-    moved, kept, change, position = np.zeros_like(a), np.zeros_like(a), np.zeros_like(a), 0
+    moved, kept, change = np.zeros_like(a), np.zeros_like(a), np.zeros_like(a)
     flat, flat_moved, flat_kept = a.reshape(-1), moved.reshape(-1), kept.reshape(-1)
     for step in range(len(released)):
         if _find_unstable(a, threshold, moved):
