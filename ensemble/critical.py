@@ -2,6 +2,7 @@
 
 import hashlib
 import tempfile
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
@@ -12,7 +13,13 @@ import numpy as np
 import model
 from model.compiled import cache_folder
 from model.lattices import LATTICES, Lattice
+from model.lattices.threshold import KickedLattice
 from model.spinup import Critical, spin_up
+
+LARGEST_QUICK = 100
+"""Up to this size, spin-up takes about a minute or less."""
+_SOURCES = ("driver", "spinup", "vectors")
+"""The modules of `model`, beside the lattices, on which a critical state depends."""
 
 
 def critical_state(lattice: Lattice) -> Critical:
@@ -32,12 +39,26 @@ def critical_state(lattice: Lattice) -> Critical:
     return critical
 
 
+def slow_spin_ups(lattices: Iterable[Lattice]) -> list[str]:
+    """Return a warning for each kind and size of lattice that will be slow to spin up."""
+    slow = {
+        (lattice.kind, lattice.size)
+        for lattice in lattices
+        if isinstance(lattice, KickedLattice) and lattice.size > LARGEST_QUICK
+        if not ((file := _cache_file(lattice)) and file.exists())
+    }
+    return [
+        f"Spinning up {kind} at size {size} is slow: it takes minutes at size 128, and hours or more from 200."
+        for kind, size in sorted(slow)
+    ]
+
+
 def _cache_file(lattice: Lattice) -> Path | None:
     """Name the file after the options and the code. A user's own lattice may change unseen, so it is not cached."""
     folder = cache_folder()
     if folder is None or type(lattice) not in LATTICES.values():
         return None
     package = Path(model.__file__).parent
-    sources = [*sorted(package.glob("lattices/*.py")), package / "driver.py", package / "spinup.py"]
+    sources = [*sorted(package.glob("lattices/*.py")), *(package / f"{name}.py" for name in _SOURCES)]
     digest = hashlib.sha256(lattice.model_dump_json().encode() + b"".join(file.read_bytes() for file in sources))
     return folder / "critical" / f"{lattice.kind}-{lattice.size}-{digest.hexdigest()[:20]}.npz"

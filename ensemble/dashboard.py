@@ -2,16 +2,16 @@
 
 import time
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import Any
 
 from distributed import Client
 from jinja2 import Template
 
 from ensemble.dispatch import in_background
+from ensemble.sheets import Sheet
 
 REFRESH_SECONDS = 1.0
 MAX_ROWS = 200
@@ -70,21 +70,12 @@ _RUN = Template(
 <div class="{{ name }}" style="width: {{ 100 * counts[name] / total }}%"></div>{% endfor %}</div>
 <p class="note">{{ state }}</p>
 {% if table and table.rows %}<div class="scroll"><table>
-<caption>{{ table.caption }}{% if table.rows | length > most %} Only the first {{ most }} rows are shown.{% endif %}
+<caption>{{ table.title }}{% if table.rows | length > most %} Only the first {{ most }} rows are shown.{% endif %}
 </caption><thead><tr>{% for name in table.header %}<th>{{ name }}</th>{% endfor %}</tr></thead><tbody>
 {% for row in table.rows[:most] %}<tr>{% for cell in row %}<td>{{ cell }}</td>{% endfor %}</tr>{% endfor %}
 </tbody></table></div>{% endif %}""",
     autoescape=True,
 )
-
-
-@dataclass(frozen=True)
-class Table:
-    """Running figures to show beneath the counts."""
-
-    header: Sequence[str]
-    rows: Sequence[Sequence[object]]
-    caption: str
 
 
 def _installer() -> Callable[..., bool]:
@@ -122,11 +113,11 @@ def _installer() -> Callable[..., bool]:
     return install
 
 
-class Page:
+class Panel:
     """One run's part of the page. A scheduler that will not show it does not stop the run."""
 
-    def __init__(self, client: Client, title: str, total: int, table: Callable[[], Table] | None) -> None:
-        self._client, self._title, self._total, self._table = client, title, total, table
+    def __init__(self, client: Client, title: str, total: int, sheet: Callable[[], Sheet] | None) -> None:
+        self._client, self._title, self._total, self._sheet = client, title, total, sheet
         self._token, self._shown = uuid.uuid4().hex, 0.0
         self._sending: Future[Any] | None = None
 
@@ -154,7 +145,7 @@ class Page:
 
     def _send(self, done: int, failed: int, state: str, *, running: bool) -> Future[Any]:
         counts = {"done": done, "failed": failed, "waiting": max(self._total - done - failed, 0)}
-        table = self._table() if self._table else None
+        table = self._sheet() if self._sheet else None
         html = _RUN.render(title=self._title, counts=counts, total=self._total, state=state, table=table, most=MAX_ROWS)
         run = {"html": html, "running": running, "client": self._client.id}
         self._shown = time.monotonic()

@@ -1,10 +1,8 @@
 """The tables that describe a free run's avalanches, as `simulate` and `validate` both keep them."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
-
 import numpy as np
 
+from ensemble.rows import Row, as_columns
 from ensemble.sheets import Sheet, fit_range, with_errors
 from ensemble.store import Results, Rows, Schema
 from model.statistics.census import LAWS, Census
@@ -21,7 +19,7 @@ TABLES: dict[str, Schema] = {
 
 def describe(census: Census) -> dict[str, Rows]:
     """Return the rows of `TABLES`. A quantity with too few values for a fit has no row in `fits`."""
-    records: dict[str, list[dict[str, Any]]] = {name: [] for name in TABLES}
+    records: dict[str, list[Row]] = {name: [] for name in TABLES}
     for quantity, histogram in census.histograms.items():
         counts, edges, density = histogram.counts.sum(axis=0), histogram.edges, histogram.density()
         mean, error = block_mean(histogram.sums.sum(axis=1), histogram.counts.sum(axis=1))
@@ -34,12 +32,7 @@ def describe(census: Census) -> dict[str, Rows]:
             if found := fit(histogram, LAWS[quantity], estimator):
                 names = {"quantity": quantity, "law": LAWS[quantity], "estimator": estimator}
                 records["fits"].append(names | found._asdict())
-    return {name: as_rows(schema, records[name]) for name, schema in TABLES.items()}
-
-
-def as_rows(schema: Schema, records: Sequence[Mapping[str, Any]]) -> Rows:
-    """Return one mapping a row as one list a column. What a row leaves out is null."""
-    return {column: [record.get(column) for record in records] for column in schema}
+    return {name: as_columns(records[name], schema) for name, schema in TABLES.items()}
 
 
 def fit_sheet(results: Results) -> Sheet:

@@ -7,8 +7,8 @@ import numpy as np
 
 from ensemble.comparison import ensemble_results
 from ensemble.errors import InputError
+from ensemble.rows import unpacked_drivers, unpacked_lattice
 from ensemble.store import Results
-from ensemble.tables import unpacked_drivers, unpacked_lattice
 from model.arrays import Floats
 from model.driver import Driver
 from model.lattices import LATTICES

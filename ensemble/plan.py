@@ -7,17 +7,17 @@ from uuid import uuid4
 
 from distributed import Client, Future
 
-from ensemble.critical import critical_state
+from ensemble.critical import critical_state, slow_spin_ups
+from ensemble.dispatch import Task
 from ensemble.errors import InputError
 from ensemble.experiment import Experiment, Setting, resolved, settings_of
 from ensemble.experiment.schema import MOST_MEMBERS
 from ensemble.experiment.sections import Files, Synthetic
 from ensemble.observations.files import Reading, read_files, set_from_file
 from ensemble.observations.synthetic import synthetic_set
-from ensemble.predictability.issuing import FORECAST_COLUMNS
-from ensemble.tables import schemas, sweep_columns
+from ensemble.tables import sweep_columns
 from ensemble.tasks import Recipe, run_member
-from ensemble.work import Task
+from model.lattices import Lattice
 from model.predictability import Climate
 
 
@@ -51,6 +51,11 @@ class Plan:
         """How many members the ensemble has."""
         return len(self.settings) * self.sets * self.experiment.drivers.count
 
+    def notes(self) -> list[str]:
+        """Return what the user should know before the work starts."""
+        lattices = [lattice for setting in self.settings for lattice in (setting.lattice, setting.true_lattice)]
+        return [*self.reading.notes, *slow_spin_ups(lattices)]
+
     def identity(self) -> dict[str, Any]:
         """Return what must not change between runs into one folder. Files count by their content, not their place."""
         identity = resolved(self.experiment)
@@ -60,14 +65,6 @@ class Plan:
         if observations.pop("paths", None):
             observations["contents"] = list(self.reading.inputs.values())
         return identity
-
-    def schemas(self) -> tuple[dict[str, dict[str, str]], dict[str, dict[str, str]]]:
-        """Return the tables that members add to, and those that are derived from them."""
-        growing, derived = schemas(self.experiment)
-        if self.experiment.forecast:
-            keys = {"observation": "int64", "driver": "int64", "method": "str", **sweep_columns(self.experiment)}
-            growing |= {name: keys | columns for name, columns in FORECAST_COLUMNS.items()}
-        return growing, derived
 
     def details(self) -> dict[str, Any]:
         """Return what the manifest says of the ensemble."""
@@ -103,7 +100,7 @@ class Plan:
         """Yield the members that are not done, and submit the spin-ups, climates and observation sets they need."""
         criticals: dict[str, Future] = {}
 
-        def critical(lattice: Any) -> Future:
+        def critical(lattice: Lattice) -> Future:
             if repr(lattice) not in criticals:
                 criticals[repr(lattice)] = client.submit(critical_state, lattice, key=f"spinup-{uuid4().hex}")
             return criticals[repr(lattice)]

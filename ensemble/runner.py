@@ -10,6 +10,7 @@ from ensemble.comparison import consecutive
 from ensemble.experiment import ExperimentChoice, load_experiment
 from ensemble.plan import Plan
 from ensemble.store import Results, Store
+from ensemble.tables import schemas
 from ensemble.tally import Tally
 from ensemble.work import complete
 
@@ -29,7 +30,7 @@ def run(
     """
     plan = Plan.of(load_experiment(experiment))
     cluster = cluster if client else load_cluster(cluster)
-    tables, derived = plan.schemas()
+    tables, derived = schemas(plan.experiment)
     store = Store(
         out,
         kind="ensemble",
@@ -40,7 +41,7 @@ def run(
         check=plan.check_extends,
     )
     with store:
-        for note in plan.reading.notes if progress else ():
+        for note in plan.notes() if progress else ():
             print(note, file=sys.stderr)
         tally = Tally(store.results())
         try:
@@ -52,7 +53,7 @@ def run(
                 client=client,
                 progress=progress,
                 on_result=tally.add,
-                table=tally.table,
+                sheet=tally.sheet,
                 **dict(plan.experiment.execution),
             )
         finally:

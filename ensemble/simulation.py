@@ -12,10 +12,11 @@ from pydantic import Field
 
 from ensemble import distributions
 from ensemble.checking import checked
-from ensemble.critical import critical_state
+from ensemble.critical import critical_state, slow_spin_ups
 from ensemble.errors import InputError, RunError
 from ensemble.experiment import lattice_from
 from ensemble.progress import Progress
+from ensemble.rows import packed_lattice
 from ensemble.store import Results, Rows, Schema, Store
 from model.arrays import Floats
 from model.driver import Driver
@@ -136,6 +137,8 @@ def _stream(store: Store, lattice: Lattice, options: Simulation, progress: bool)
             now = _Checkpoint.read(saved["arrays"][0], options.steps)
         else:
             display.say(f"Spinning up, then {options.steps:,} steps in pieces of {min(piece, options.steps):,}.")
+            for warning in slow_spin_ups([lattice]):
+                display.say(warning)
             now = _start(lattice, options)
         kept = time.monotonic()
         while now.seam.step < options.steps:
@@ -175,7 +178,7 @@ def _advance(now: _Checkpoint, lattice: Lattice, options: Simulation, stop: int)
             times.append(run.times + step)
             energies.append(run.energies)
         if every and now.seam.step % every == 0:
-            snapshots[now.seam.step] = run.final.astype("<f8").tobytes()
+            snapshots[now.seam.step] = packed_lattice(run.final)
 
     avalanches = Avalanches(*map(np.concatenate, zip(*found, strict=True)))
     now.census.add(avalanches)

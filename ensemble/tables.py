@@ -8,13 +8,13 @@ import numpy as np
 
 from ensemble.experiment import Experiment, Setting, method_columns, settings_of
 from ensemble.observations.sets import ObservationSet
-from model.driver import Driver
+from ensemble.predictability.issuing import FORECAST_COLUMNS
+from ensemble.rows import Row, packed_drivers, packed_lattice
 from model.methods import Analysis
 from model.scoring.classes import flare_class
 from model.scoring.matching import Group, Outcome
 from model.scoring.score import Score
 
-Row = dict[str, Any]
 _MEMBER = {"observation": "int64", "driver": "int64", "method": "str"}
 _COLUMNS = {
     "runs": {
@@ -73,7 +73,8 @@ def _column_type(types: set[type]) -> str:
 def schemas(experiment: Experiment) -> tuple[dict[str, dict[str, str]], dict[str, dict[str, str]]]:
     """Return the tables that members add to, and those that are derived from them."""
     sweeps = sweep_columns(experiment)
-    growing = {name: _MEMBER | sweeps | columns for name, columns in _COLUMNS.items()}
+    tables = _COLUMNS | (FORECAST_COLUMNS if experiment.forecast else {})
+    growing = {name: _MEMBER | sweeps | columns for name, columns in tables.items()}
     return growing, {"consecutive": {"method": "str", **sweeps, "threshold": "float64", **_CONSECUTIVE}}
 
 
@@ -90,24 +91,22 @@ class Scored:
     q_floor: float
 
     def rows(self) -> dict[str, list[Row]]:
-        """Return the rows of each table, without their keys. A row whose values are arrays stands for many."""
-        analysis, truth = self.analysis, self.observations.truth
+        """Return the rows of each table, without their keys."""
+        analysis, truth, sample_sizes = self.analysis, self.observations.truth, self.analysis.effective_sample_sizes
         series = {
             "bin": np.arange(self.setting.bins),
             "modelled": analysis.binned,
             "observed": self.observations.observed.energies,
             "truth": truth.binned if truth else np.nan,
-            "effective_sample_size": np.nan
-            if analysis.effective_sample_sizes is None
-            else analysis.effective_sample_sizes,
+            "effective_sample_size": np.nan if sample_sizes is None else sample_sizes,
         }
-        lattices = {name: getattr(analysis, name).astype("<f8").tobytes() for name in ("initial", "final")}
+        lattices = {name: packed_lattice(getattr(analysis, name)) for name in ("initial", "final")}
         return {
             "runs": [self._run(threshold, score) for threshold, score in self.scores.items()],
             "events": list(self._events()),
             "series": [series],
             "costs": [{"iteration": np.arange(len(analysis.costs)), "cost": np.array(analysis.costs)}],
-            "analyses": [{"size": len(analysis.initial), **lattices, "drivers": _packed(analysis.drivers)}],
+            "analyses": [{"size": len(analysis.initial), **lattices, "drivers": packed_drivers(analysis.drivers)}],
         }
 
     def _run(self, threshold: float, score: Score) -> Row:
@@ -144,29 +143,3 @@ class Scored:
             goes = flare_class(top.peak, self.setting.lattice.scales.c_class)
             values = top.bin, top.bin * width + width // 2, top.peak, getattr(group, f"{side}_energy"), goes
         return dict(zip((f"{side}_{name}" for name in ("bin", "step", "peak", "energy", "class")), values, strict=True))
-
-
-def _packed(drivers: Sequence[Driver]) -> bytes:
-    return np.array(drivers, "<i8").tobytes()
-
-
-def unpacked_drivers(data: bytes) -> list[Driver]:
-    """Return the drivers of a row of `analyses`."""
-    return [Driver(*pair) for pair in np.frombuffer(data, "<i8").reshape(-1, 2).tolist()]
-
-
-def unpacked_lattice(data: bytes, size: int) -> np.ndarray:
-    """Return the `initial` or `final` lattice of a row of `analyses`."""
-    return np.frombuffer(data, "<f8").reshape(size, size).astype(float)
-
-
-def as_columns(rows: Sequence[Row]) -> dict[str, Any]:
-    """Join rows into columns. A row with arrays among its values stands for as many rows as they are long."""
-    if not rows:
-        return {}
-    counts = [max((len(value) for value in row.values() if isinstance(value, np.ndarray)), default=1) for row in rows]
-    columns: dict[str, Any] = {name: [] for name in rows[0]}
-    for row, count in zip(rows, counts, strict=True):
-        for name, value in row.items():
-            columns[name] += value.tolist() if isinstance(value, np.ndarray) else [value] * count
-    return columns

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ensemble.dashboard import Table
 from ensemble.labels import label
+from ensemble.sheets import Sheet
 from ensemble.store import Results, Rows
 
 _COUNTS = ["matches", "misses", "false_alarms", "observed_events", "observed_matched", "first_match"]
@@ -37,14 +37,14 @@ class Tally:
             judged = not pd.isna(first)
             self._totals[tuple(None if pd.isna(x) else x for x in key)] += (1, *counts, judged and first, judged)
 
-    def table(self) -> Table:
+    def sheet(self) -> Sheet:
         """Return the totals, threshold by threshold."""
         rows = []
         for key, totals in sorted(self._totals.items(), key=lambda item: item[0][-1]):
             *counts, events, matched, first, judged = totals.tolist()
             names = [label(dict(zip(self._keys, key, strict=True))), f"{key[-1]:g}"]
             rows.append([*names, *(f"{count:,}" for count in counts), _share(matched, events), _share(first, judged)])
-        return Table(["method", "threshold", *_HEADER], rows, _CAPTION)
+        return Sheet(_CAPTION, ["method", "threshold", *_HEADER], rows)
 
 
 def _share(part: int, whole: int) -> str:

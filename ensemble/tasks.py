@@ -11,7 +11,8 @@ from ensemble.experiment import Experiment, Setting, method_columns
 from ensemble.experiment.sections import Forecast, Scoring
 from ensemble.observations.sets import ObservationSet
 from ensemble.predictability.issuing import Forecaster
-from ensemble.tables import Row, Scored, as_columns, sweep_columns
+from ensemble.rows import Row, as_columns
+from ensemble.tables import Scored, sweep_columns
 from model.driver import Driver
 from model.methods import Method, Problem
 from model.predictability import Climate

@@ -1,4 +1,4 @@
-"""The loop that every command runs: compute on a cluster whatever a result folder still lacks."""
+"""The loop of `run`, `validate` and `hindcast`: compute on a cluster whatever a result folder still lacks."""
 
 import signal
 import threading
@@ -11,20 +11,19 @@ import dask.config
 from distributed import Client, LocalCluster
 
 from ensemble.clusters import ClusterChoice, connect
-from ensemble.dashboard import Page, Table
+from ensemble.dashboard import Panel
 from ensemble.dispatch import Dispatcher, Finished, Task
 from ensemble.errors import RunError
 from ensemble.progress import Progress
+from ensemble.sheets import Sheet
 from ensemble.store import Rows, Store
-
-__all__ = ["Outcome", "Task", "complete"]
 
 TICK_SECONDS = 0.25
 MAX_FAILURES_SHOWN = 5
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Counts:
     """How many units the folder holds, and how many failed in this call."""
 
     done: int
@@ -42,20 +41,20 @@ def complete(
     retries: int = 2,
     timeout: float | None = None,
     on_result: Callable[[str, Mapping[str, Rows]], None] | None = None,
-    table: Callable[[], Table] | None = None,
-) -> Outcome:
+    sheet: Callable[[], Sheet] | None = None,
+) -> Counts:
     """Run the tasks whose units are not in `store`, and save each as it finishes.
 
     `tasks(client)` is consumed lazily. It may submit shared futures and pass them in `Task.args`, but should not wait
     for them. `total` is the number of units that the folder holds once complete, those of earlier calls included: no
     cluster starts if it has that many. A task that raises, kills its worker or runs for more than `timeout` seconds is
     tried `retries` more times, then recorded as a failure. `on_result(unit, tables)` sees each new result, and
-    `table()` gives the running figures for the dashboard.
+    `sheet()` gives the running figures for the dashboard.
     """
     if store.manifest.get("total_units", -1) < total:
         store.update({"total_units": total})
     if len(store.done) >= total:
-        return Outcome(len(store.done), 0)
+        return Counts(len(store.done), 0)
     failed = 0
 
     def keep(finished: Finished) -> None:
@@ -80,9 +79,9 @@ def complete(
             stack.enter_context(dask.config.set({"distributed.deploy.lost-worker-timeout": "365 days"}))
         display = Progress(total, len(store.done), shown=progress)
         stack.callback(lambda: display.close(len(store.done), failed))
-        page = Page(connection.client, str(store.folder), total, table)
-        stack.callback(lambda: page.close(len(store.done), failed))
-        if link := page.open(len(store.done)):
+        panel = Panel(connection.client, str(store.folder), total, sheet)
+        stack.callback(lambda: panel.close(len(store.done), failed))
+        if link := panel.open(len(store.done)):
             display.say(f"Dashboard: {link}")
         missing = (task for task in tasks(connection.client) if task.unit not in store.done)
         dispatcher = Dispatcher(connection.client, missing, retries=retries, timeout=timeout)
@@ -97,7 +96,7 @@ def complete(
                     connection.check()
                     store.check()
                     display.update(len(store.done), failed, dispatcher.workers)
-                    page.update(len(store.done), failed, display.state)
+                    panel.update(len(store.done), failed, display.state)
         except (KeyboardInterrupt, SystemExit):
             display.say("Stopping. What is done will be saved, and the same command resumes.")
             raise
@@ -107,7 +106,7 @@ def complete(
                 raise
             cause = "the connection to the Dask scheduler was lost" if connection.lost else error
             raise RunError(f"{cause}\nWhat was finished is saved, and the same command resumes.") from None
-    return Outcome(len(store.done), failed)
+    return Counts(len(store.done), failed)
 
 
 def _added_or_why_not(store: Store, finished: Finished) -> str | None:

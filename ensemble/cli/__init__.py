@@ -1,17 +1,18 @@
 """The `flarepile` command: its subcommands, and how errors become exit statuses."""
 
-import pkgutil
 import sys
 from importlib import import_module
 
 import typer
 
-from ensemble.cli import commands
 from ensemble.errors import InputError, RunError
 
+COMMANDS = ("run", "init", "status", "report", "member", "simulate", "validate", "flares", "forecast", "hindcast")
+"""In the order of the help. Each is the function of that name in the module of that name."""
+
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for _module in pkgutil.iter_modules(commands.__path__):
-    app.command()(getattr(import_module(f"{commands.__name__}.{_module.name}"), _module.name))
+for _name in COMMANDS:
+    app.command()(getattr(import_module(f"ensemble.cli.commands.{_name}"), _name))
 
 
 @app.callback()

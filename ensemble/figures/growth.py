@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from ensemble.errors import InputError
 from ensemble.figures.canvas import BLUE, GREEN, ORANGE, VERMILION, canvas
 from ensemble.figures.folders import Folder, opened
+from ensemble.rows import unpacked_lattice
 from ensemble.store import Results
-from ensemble.tables import unpacked_lattice
 from ensemble.validation.paper import PLATEAU, TRANSIENT
 
 _SECTIONS = (("a", 0.2, ORANGE), ("b", 0.45, GREEN), ("c", 0.7, VERMILION), ("d", 1.0, "black"))

@@ -16,7 +16,7 @@ from ensemble.figures.folders import Folder
 from ensemble.figures.panels import GREY, arranged, grid, heading, literal
 from ensemble.figures.selection import Member, Selection
 from ensemble.labels import label
-from ensemble.tables import unpacked_lattice
+from ensemble.rows import unpacked_lattice
 from model.arrays import Floats
 from model.lattices.threshold import ThresholdLattice
 

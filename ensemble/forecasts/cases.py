@@ -9,12 +9,13 @@ import pandas as pd
 from distributed import Client
 
 from ensemble.clusters import ClusterChoice
+from ensemble.dispatch import Task
 from ensemble.errors import RunError
 from ensemble.forecasts.times import Period, seconds
 from ensemble.records import Record
 from ensemble.records.classes import OPERATIONAL_FACTOR
 from ensemble.store import Rows, Store
-from ensemble.work import Task, complete
+from ensemble.work import complete
 from model.arrays import Floats, Integers
 from model.forecasting.evidence import BLOCK, COLUMNS, gather
 from model.forecasting.history import CLASSES, DAY, HORIZONS, TARGETS, History

@@ -10,7 +10,7 @@ import numpy as np
 from ensemble.experiment import Setting
 from ensemble.experiment.sections import Forecast
 from ensemble.observations.sets import Truth
-from ensemble.tables import Row
+from ensemble.rows import Row
 from model.arrays import Floats
 from model.cost import Observed
 from model.driver import Driver

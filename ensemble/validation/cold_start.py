@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from distributed import Client
 
+from ensemble.dispatch import Task
+from ensemble.rows import packed_lattice, unpacked_lattice
 from ensemble.store import Results, Rows, Schema
-from ensemble.tables import unpacked_lattice
 from ensemble.validation.plan import Plan
-from ensemble.work import Task
 from model.arrays import Floats
 from model.driver import Driver
 from model.lattices import Hyperdiffusion
@@ -69,7 +69,7 @@ def run_leg(plan: Plan, leg: int, before: tuple[Place, object]) -> tuple[Place, 
     tables["legs"] = {
         "leg": leg,
         "time": growth["time"][-1],
-        "lattice": place.state.astype("<f8").tobytes(),
+        "lattice": packed_lattice(place.state),
         "position": place.driver.position,
         "seconds": time.thread_time() - began,
     }

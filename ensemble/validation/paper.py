@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from ensemble.distributions import as_rows
+from ensemble.rows import Row, as_columns
 from ensemble.store import Results, Rows, Schema
 from ensemble.validation.cold_start import plateau_onset
 from ensemble.validation.plan import MAIN, SIZES, Plan
@@ -59,7 +59,8 @@ def compare(plan: Plan, results: Results) -> dict[str, Rows]:
         change, error = after["value"] - before["value"], math.hypot(before["error"], after["error"])
         values = {"value_before": before["value"], "value_after": after["value"], "change": change, "error": error}
         remarks.append(remark._asdict() | values | {"verdict": verdict(remark.sign * change, error)})
-    return {"comparison": as_rows(TABLES["comparison"], figures), "remarks": as_rows(TABLES["remarks"], remarks)}
+    rows = {"comparison": figures, "remarks": remarks}
+    return {name: as_columns(rows[name], schema) for name, schema in TABLES.items()}
 
 
 def verdict(change: float, error: float) -> str:
@@ -69,8 +70,8 @@ def verdict(change: float, error: float) -> str:
     return "not seen"
 
 
-def _figures(plan: Plan, results: Results, measures: dict[tuple[str, str], Any]) -> Iterator[dict[str, Any]]:
-    def row(quantity: str, estimator: str, paper: float, ours: float, **more: float) -> dict[str, Any]:
+def _figures(plan: Plan, results: Results, measures: dict[tuple[str, str], Any]) -> Iterator[Row]:
+    def row(quantity: str, estimator: str, paper: float, ours: float, **more: float) -> Row:
         return {"quantity": quantity, "estimator": estimator, "paper": paper, "ours": ours, **more}
 
     per_time = 1 / plan.model.time_step

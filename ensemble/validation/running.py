@@ -6,11 +6,12 @@ from pathlib import Path
 from distributed import Client
 
 from ensemble.clusters import ClusterChoice, load_cluster
+from ensemble.dispatch import Task
 from ensemble.errors import RunError
 from ensemble.store import Results, Store
 from ensemble.validation import cases, cold_start, paper
 from ensemble.validation.plan import Plan
-from ensemble.work import Task, complete
+from ensemble.work import complete
 
 
 def validate(

@@ -30,6 +30,11 @@ class Rule(NamedTuple):
     kick_low: float
     kick_high: float
 
+    @property
+    def relief(self) -> float:
+        """The share of its curvature that a toppling takes off its own node."""
+        return 10 * self.rate
+
 
 @inlined
 def _survey(grid: Grid, rule: Rule, active: int) -> None:
@@ -127,8 +132,7 @@ class Hyperdiffusion(KickedLattice):
 
     @property
     def critical_loads(self) -> tuple[float, float]:
-        # A toppling takes 10 · rate of the limit off its node.
-        return 1 - min(8 * self.rule.rate, 1), 1.0
+        return 1 - 0.8 * self.rule.relief, 1.0
 
     @property
     def scales(self) -> Scales:

@@ -32,7 +32,7 @@ class Corrections:
     def __init__(self, margins: Margins, state: Floats, critical: Critical, amplitude: float) -> None:
         size, rule = margins.lattice.size, margins.lattice.rule
         self._carry, self._critical, self._size = Carrier(margins), critical, size
-        short, over = np.minimum(margins.gaps, WIDEST * 10 * rule.rate * rule.limit).reshape(2, size, size)
+        short, over = np.minimum(margins.gaps, WIDEST * rule.relief * rule.limit).reshape(2, size, size)
         half_width = ((short + over) / 2)[1:-1, 1:-1]
         room = np.pad(np.minimum(half_width, LEAK * minimum_filter(half_width, 3)), 1)
         self._centre = np.clip(0, CLEARANCE * room - over, short - CLEARANCE * room).ravel()

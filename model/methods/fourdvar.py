@@ -7,7 +7,7 @@ from pydantic import Field
 
 from model.adjoint import record
 from model.arrays import Floats
-from model.cost import exact_gradient, paper_gradient
+from model.gradients import exact_gradient, paper_gradient
 from model.lattices import Hyperdiffusion
 from model.lattices.field import laplacian
 from model.methods.band import reach
@@ -76,7 +76,7 @@ class ConjugateSearch(AdjointMethod):
         self, problem: Problem, lattice: Hyperdiffusion, state: Floats, cost: float, direction: Floats, iteration: int
     ) -> tuple[Floats, float]:
         """Return the best state along a direction, and its cost."""
-        observed, toppling = problem.observed, 10 * lattice.rule.rate * lattice.rule.limit
+        observed, toppling = problem.observed, lattice.rule.relief * lattice.rule.limit
         unit = direction * (toppling * (lattice.size - 2) / _norm(laplacian(direction)))
         # The trials shift from one iteration to the next, so that a search that found nothing is not repeated.
         rungs = (np.arange(self.trials) + (0.5 + iteration * GOLDEN) % 1) / self.trials

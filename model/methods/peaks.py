@@ -1,8 +1,8 @@
 """Weighs a history by the heights of its peaks, which a likelihood taken bin by bin holds only loosely.
 
 Few particles have an avalanche of the right size in the very bin in which one was observed. Many more have it a bin or
-two away. So each series is held to the other's highest value within reach: a modelled bin above that is a false alarm
-at some threshold, and an observed bin above it is a miss.
+two away. So each series is held to the other's highest value within that slack: a modelled bin above that is a false
+alarm at some threshold, and an observed bin above it is a miss.
 """
 
 from dataclasses import dataclass
@@ -12,9 +12,9 @@ import numpy as np
 from model.arrays import Floats
 from model.cost import Observed
 
-REACH = 2
+SLACK = 2
 """How many bins early or late a peak may be."""
-SPAN = 2 * REACH + 1
+SPAN = 2 * SLACK + 1
 _MARGIN = 1.25
 """Heights count from the lowest threshold over this to the highest times this."""
 
@@ -33,11 +33,11 @@ class Peaks:
         """Return what bin `now` settles, given each particle's last `SPAN` bins, which are 0 before the window."""
         energies, result = self.observed.energies, np.zeros(len(recent))
         if not np.isnan(energies[now]):
-            result += self._excess(recent[:, -1], np.nanmax(energies[max(0, now - REACH) : now + REACH + 1]), now)
-        # An observed bin is settled once its reach has passed, or the window has.
-        for due in range(now - REACH, now + 1) if now == len(energies) - 1 else [now - REACH]:
+            result += self._excess(recent[:, -1], np.nanmax(energies[max(0, now - SLACK) : now + SLACK + 1]), now)
+        # An observed bin is settled once its slack has passed, or the window has.
+        for due in range(now - SLACK, now + 1) if now == len(energies) - 1 else [now - SLACK]:
             if due >= 0 and not np.isnan(energies[due]):
-                result += self._excess(energies[due], recent[:, due - now + REACH :].max(axis=1), due)
+                result += self._excess(energies[due], recent[:, due - now + SLACK :].max(axis=1), due)
         return result
 
     def _excess(self, height: Floats | float, ceiling: Floats | float, place: int) -> Floats:

@@ -9,8 +9,8 @@ from itertools import count
 from pathlib import Path
 
 from ensemble import cli, plan
+from ensemble.dispatch import Task
 from ensemble.store import Store
-from ensemble.work import Task
 
 
 def save_each_member():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ensemble import critical
-from model.lattices import Hyperdiffusion
+from model.lattices import Deterministic, Hyperdiffusion, LuHamilton
 
 
 @pytest.fixture
@@ -20,6 +20,15 @@ def test_a_state_is_spun_up_once_for_each_set_of_options(spins):
     assert len(spins) == 2
     np.testing.assert_equal(vars(cached), vars(first))
     assert other.mean_energy < first.mean_energy
+
+
+def test_a_slow_spin_up_is_announced_once_and_only_until_it_is_cached(spins, monkeypatch):
+    monkeypatch.setattr(critical, "LARGEST_QUICK", 8)
+    lattices = [Hyperdiffusion(size=8), Deterministic(size=9), LuHamilton(size=9), LuHamilton(size=9)]
+    (warning,) = critical.slow_spin_ups(lattices)
+    assert "lu-hamilton at size 9" in warning
+    critical.critical_state(LuHamilton(size=9))
+    assert critical.slow_spin_ups(lattices) == []
 
 
 @pytest.mark.parametrize("length", [0, 10, 900])

@@ -8,7 +8,8 @@ from distributed import Client
 
 import ensemble
 from ensemble import plan
-from ensemble.dashboard import Page, Table
+from ensemble.dashboard import Panel
+from ensemble.sheets import Sheet
 from tests.ensemble.clusters.processes import Processes, until
 from tests.ensemble.rigged import preceded
 from tests.ensemble.test_recovery import EXPERIMENT
@@ -77,15 +78,15 @@ def test_runs_share_a_scheduler_and_one_whose_client_is_gone_says_so(address):
         return build_opener(ProxyHandler({})).open(f"{link}?runs").read().decode()
 
     with Client(address, set_as_default=False) as staying:
-        link = Page(staying, "first", 10, lambda: Table(["method"], [["<b>"]], "")).open(0)
+        link = Panel(staying, "first", 10, lambda: Sheet("", ["method"], [["<b>"]])).open(0)
         with Client(address, set_as_default=False) as leaving:
-            assert Page(leaving, "second", 10, None).open(0) == link
+            assert Panel(leaving, "second", 10, None).open(0) == link
             assert all(part in text() for part in ("first", "&lt;b&gt;", "second"))
             assert "has gone" not in text()
         until(lambda: text().count("has gone") == 1)
-        Page(staying, "third", 10, None).open(0)
+        Panel(staying, "third", 10, None).open(0)
         assert ["first" in text(), "second" in text()] == [True, False]
 
 
 def test_no_address_is_given_where_there_is_no_dashboard(client):
-    assert Page(client, "title", 10, None).open(0) is None
+    assert Panel(client, "title", 10, None).open(0) is None

@@ -14,9 +14,10 @@ from distributed import Client, LocalCluster
 from ensemble import attempts, dispatch
 from ensemble.clusters import connect
 from ensemble.clusters.local import Local
+from ensemble.dispatch import Task
 from ensemble.errors import RunError
 from ensemble.store import Store
-from ensemble.work import Outcome, Task, complete
+from ensemble.work import Counts, complete
 
 
 @pytest.fixture
@@ -63,12 +64,12 @@ def squares(store):
 
 def test_only_what_is_missing_is_computed(store, client, tmp_path):
     log, seen = tmp_path / "log", []
-    assert work(store, client, squaring(log), 3, timeout=1e30) == Outcome(3, 0)
-    assert work(store, client, squaring(log), 5, on_result=lambda unit, _: seen.append(unit)) == Outcome(5, 0)
+    assert work(store, client, squaring(log), 3, timeout=1e30) == Counts(3, 0)
+    assert work(store, client, squaring(log), 5, on_result=lambda unit, _: seen.append(unit)) == Counts(5, 0)
     assert calls(log) == dict.fromkeys(range(5), 1)
     assert sorted(seen) == ["3", "4"]
     assert squares(store) == [0, 1, 4, 9, 16]
-    assert complete(store, None, total=5, cluster="no-such-cluster.yaml") == Outcome(5, 0)
+    assert complete(store, None, total=5, cluster="no-such-cluster.yaml") == Counts(5, 0)
 
 
 def test_tasks_are_drawn_lazily_and_named_by_kind(store, client):
@@ -80,7 +81,7 @@ def test_tasks_are_drawn_lazily_and_named_by_kind(store, client):
             yield Task("lazy", f"any name {n}", lambda: {})
 
     before = set(client.run_on_scheduler(lambda dask_scheduler: list(dask_scheduler.task_prefixes)))
-    assert complete(store, tasks, total=100, client=client) == Outcome(100, 0)
+    assert complete(store, tasks, total=100, client=client) == Counts(100, 0)
     assert max(ahead) == dispatch.MIN_IN_FLIGHT - 1
     assert set(client.run_on_scheduler(lambda dask_scheduler: list(dask_scheduler.task_prefixes))) - before == {"lazy"}
 
@@ -95,23 +96,23 @@ def test_errors_are_retried_then_recorded_while_the_rest_finish(store, client, t
             raise SystemExit(4)
 
     log = tmp_path / "log"
-    assert work(store, client, squaring(log, trouble), 5, progress=True) == Outcome(3, 2)
+    assert work(store, client, squaring(log, trouble), 5, progress=True) == Counts(3, 2)
     assert calls(log) == {0: 1, 1: 3, 2: 3, 3: 3, 4: 1}
     assert squares(store) == [0, 1, 16]
     assert re.search(r"(?s)^Traceback.*in trouble.*ValueError: \('cannot be pickled", store.failed["2"])
     assert "3 failed: SystemExit: 4" in (printed := capsys.readouterr().err)
     assert "3 of 5 done, 2 failed" in printed
-    assert work(store, client, squaring(log), 5) == Outcome(5, 0)
+    assert work(store, client, squaring(log), 5) == Counts(5, 0)
     assert store.results().table("failures").empty
 
 
 def test_a_result_that_cannot_be_sent_or_kept_fails_alone(store, client):
-    assert work(store, client, lambda n: {"squares": {"square": [1, 0.5, threading.Lock()][n]}}, 3) == Outcome(1, 2)
+    assert work(store, client, lambda n: {"squares": {"square": [1, 0.5, threading.Lock()][n]}}, 3) == Counts(1, 2)
     assert "column square of table squares cannot be kept as int64" in store.failed["1"]
     assert "cannot pickle" in store.failed["2"]
 
 
-@pytest.mark.parametrize(("bad_tries", "outcome"), [(1, Outcome(40, 0)), (99, Outcome(0, 40))])
+@pytest.mark.parametrize(("bad_tries", "outcome"), [(1, Counts(40, 0)), (99, Counts(0, 40))])
 def test_a_shared_input_is_retried_for_all_and_fails_them_with_its_cause(store, client, tmp_path, bad_tries, outcome):
     def trouble(_, tries):
         if tries <= bad_tries:
@@ -130,7 +131,7 @@ def test_a_task_that_kills_workers_fails_alone(store, expendable, tmp_path):
             os.kill(os.getpid(), signal.SIGKILL)
 
     with dask.config.set({"distributed.deploy.lost-worker-timeout": "10 ms"}):  # A restart is no loss.
-        assert work(store, expendable, squaring(tmp_path / "log", trouble), 3, retries=0) == Outcome(2, 1)
+        assert work(store, expendable, squaring(tmp_path / "log", trouble), 3, retries=0) == Counts(2, 1)
     assert squares(store) == [0, 4]
     assert "ended the process that ran it (signal 9" in store.failed["1"]
 
@@ -148,7 +149,7 @@ def test_a_hang_in_a_kernel_is_ended_and_time_in_the_queue_is_no_hang(store, exp
         return x
 
     expendable.submit(lambda: numba.njit(lambda: 1)(), pure=False).result()
-    assert work(store, expendable, squaring(tmp_path / "log", trouble), 8, retries=1, timeout=2) == Outcome(7, 1)
+    assert work(store, expendable, squaring(tmp_path / "log", trouble), 8, retries=1, timeout=2) == Counts(7, 1)
     assert re.search(r"(?s)in trouble.*TimeoutError: still running after 2 s", store.failed["0"])
     assert calls(tmp_path / "log")[0] >= 2
     for path in tmp_path.glob("*.pid"):
@@ -184,7 +185,7 @@ def workerless():
 def test_a_wait_for_workers_is_shown_and_a_hang_does_not_end_a_worker_in_this_process(store, workerless, capsys):
     threading.Timer(1.5, workerless.cluster.scale, [1]).start()
     outcome = work(store, workerless, lambda n: time.sleep(3 * n) or {}, 2, retries=0, timeout=1, progress=True)
-    assert outcome == Outcome(1, 1)
+    assert outcome == Counts(1, 1)
     assert "0 of 2 done, waiting for workers" in capsys.readouterr().err
 
 

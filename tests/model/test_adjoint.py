@@ -7,8 +7,9 @@ from hypothesis import strategies as st
 
 from model import tape as tapes
 from model.adjoint import adjoint, record, tangent
-from model.cost import Observed, exact_gradient, paper_gradient
+from model.cost import Observed
 from model.driver import Driver
+from model.gradients import exact_gradient, paper_gradient
 from model.lattices import Hyperdiffusion
 from tests.model import plain
 from tests.model.twins import settled
