@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.records.numerals import number, read_numbers
+from ensemble.records.part import Rows
 from ensemble.records.table import Mask, Table
 from ensemble.records.times import Instants
 
@@ -30,6 +31,11 @@ def class_of(flux: float) -> str:
     flux *= 1 + 2e-7
     letter = next((letter for letter in "XMCB" if flux >= 10.0 ** EXPONENTS[letter]), "A")
     return f"{letter}{math.floor(flux / 10.0 ** (EXPONENTS[letter] - 1)) / 10:.1f}"
+
+
+def on_goes_r_scale(rows: Rows) -> NDArray[np.float64]:
+    """Return the fluxes of reports or of minutes, all on the scale of GOES 16 and later."""
+    return rows["flux"] / np.where(rows["operational"], OPERATIONAL_FACTOR, 1)
 
 
 def _read_class(cell: str) -> tuple[str, float, str]:

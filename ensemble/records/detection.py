@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from ensemble.records.classes import OPERATIONAL_FACTOR, class_of
+from ensemble.records.classes import class_of, on_goes_r_scale
 from ensemble.records.part import REPORT, Rank, Rows
 from ensemble.records.table import Mask
 
@@ -84,7 +84,7 @@ def _flares(minute: NDArray[np.int64], flux: NDArray[np.float64]) -> Iterator[tu
 def find_flares(minutes: Rows) -> Rows:
     """Return the reports of the flares in sorted one-minute means. A peak beside a missing minute is an estimate."""
     minute = minutes["time"].astype("M8[m]").astype(np.int64)
-    found = list(_flares(minute, minutes["flux"] / np.where(minutes["operational"], OPERATIONAL_FACTOR, 1)))
+    found = list(_flares(minute, on_goes_r_scale(minutes)))
     starts, peaks, ends = np.array(found, dtype=np.intp).reshape(-1, 3).T
     reports = np.zeros(len(found), REPORT)
     reports["start"], reports["peak"] = minutes["time"][starts], minutes["time"][peaks]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ensemble.records.account import Account
-from ensemble.records.classes import OPERATIONAL_FACTOR
+from ensemble.records.classes import on_goes_r_scale
 from ensemble.records.part import Part, Rows
 from ensemble.records.regions import UNKNOWN
 from ensemble.records.spellings import DAY, HOUR, MINUTE
@@ -69,7 +69,7 @@ def _flares(reports: Rows) -> list[list[_Report]]:
     near = np.diff(peaks) <= NEAR_TIME
     rows = np.flatnonzero(unsure | np.r_[False, near] | np.r_[near, False])
     some = reports[rows]
-    flux = some["flux"] / np.where(some["operational"], OPERATIONAL_FACTOR, 1)
+    flux = on_goes_r_scale(some)
     times = (some[name].astype(np.int64) for name in ("start", "peak", "end"))
     fields = (field.tolist() for field in (rows, *times, flux, some["peak_estimated"], some["part"]))
     flares: list[list[_Report]] = []

@@ -13,7 +13,7 @@ import pandas as pd
 from ensemble.checking import checked
 from ensemble.errors import InputError
 from ensemble.records.account import Account, counted, some
-from ensemble.records.classes import OPERATIONAL_FACTOR, class_of
+from ensemble.records.classes import OPERATIONAL_FACTOR, class_of, on_goes_r_scale
 from ensemble.records.coverage import ONE_MINUTE, note_gaps, stamp, union
 from ensemble.records.detection import find_flares
 from ensemble.records.formats import read_content, read_rows
@@ -143,7 +143,7 @@ def _settle_scale(flares: Rows, minutes: Rows, options: ReadOptions, account: Ac
     what = counted(int(old.sum()), "flare") + " and their flux" * bool(minutes["operational"].any())
     if options.scale == "goes-r" and scales.any():
         for rows in (flares, minutes):
-            rows["flux"][rows["operational"]] /= OPERATIONAL_FACTOR
+            rows["flux"] = on_goes_r_scale(rows)
             rows["operational"] = False
         flares["goes_class"][old] = [class_of(flux) for flux in flares["flux"][old].tolist()]
         account.say(f"rescaled: {what} divided by {OPERATIONAL_FACTOR}, from the operational scale to that of GOES-R")

@@ -1,6 +1,7 @@
 """A record: the flares and X-ray flux that were read, with the time that they cover."""
 
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -79,6 +80,8 @@ class Record:
 
 def _of_region(flares: pd.DataFrame, region: int) -> pd.DataFrame:
     """Return a region's flares. Four digits, as SWPC writes them, also name the five-digit region."""
+    if not isinstance(region, Real):
+        raise InputError(f"region should be a number, such as 12192, not {region!r:.60}")
     counts = flares["region"].value_counts()
     for number in (region, region + 10_000) if 0 <= region < 10_000 else (region,):
         if number in counts.index:

@@ -5,12 +5,11 @@ import numpy as np
 from ensemble.errors import InputError
 from ensemble.records.classes import is_operational, read_classes
 from ensemble.records.coverage import days_spanned
-from ensemble.records.names import has_unnamed_index
 from ensemble.records.part import REPORT, Part, Rank, Rows
 from ensemble.records.regions import read_regions
 from ensemble.records.repair import ESTIMATED, repair
 from ensemble.records.table import Mask, Table
-from ensemble.records.times import EARLIEST, LATEST, Instants, first_known, midnight, read_times
+from ensemble.records.times import EARLIEST, LATEST, Instants, first_known, midnight, or_index, read_times
 
 
 def flare_list(table: Table, kind: str, rank: Rank, preferred: Mask | None = None) -> Part:
@@ -60,8 +59,7 @@ def _listed_times(table: Table) -> tuple[Instants, Instants, Instants, Instants]
     columns = {role: table.find(role) for role in ("start", "peak", "end", "date")}
     if columns["peak"] is None:
         columns["peak"] = table.find("time")
-    if set(columns.values()) == {None} and has_unnamed_index(table.header) and table.find("year") is None:
-        columns["peak"] = 0
+    columns = or_index(table, columns, "peak")
     times = read_times(table, columns)
     day = midnight(first_known(*(times[role].day for role in ("start", "date", "peak", "end"))))
     start, peak, end, dated = (times[role].on(day) for role in ("start", "peak", "end", "date"))

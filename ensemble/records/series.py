@@ -169,9 +169,8 @@ def _check_order(table: Table, energy: int) -> None:
     elif any(table.text(column)):
         times = read_times(table, {"time": column, "date": table.find("date")})
         days = first_known(times["date"].day, np.zeros(len(table), "M8[us]"))
-        steps = (first_known(times["time"].on(days), times["time"].day) - np.datetime64(0, "s")) / np.timedelta64(
-            1, "s"
-        )
+        moments = first_known(times["time"].on(days), times["time"].day)
+        steps = (moments - np.datetime64(0, "s")) / np.timedelta64(1, "s")
     else:
         return
     for row in np.flatnonzero(~np.isfinite(steps))[:1]:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ensemble.errors import InputError
 from ensemble.records.day_order import is_day_first
+from ensemble.records.names import has_unnamed_index
 from ensemble.records.numerals import number
 from ensemble.records.spellings import COUNTS, DAY, SECOND, Moment, day_of, moment_of
 from ensemble.records.table import Mask, Table
@@ -54,6 +55,12 @@ def first_known(*choices: Instants) -> Instants:
     for choice in choices[1:]:
         known = np.where(np.isnat(known), choice, known)
     return known
+
+
+def or_index(table: Table, columns: dict[str, int | None], role: str) -> dict[str, int | None]:
+    """Return the columns of times, with an unnamed index in `role` if the table has no other times."""
+    untimed = set(columns.values()) == {None} and has_unnamed_index(table.header) and table.find("year") is None
+    return columns | {role: 0} if untimed else columns
 
 
 def read_times(table: Table, columns: dict[str, int | None]) -> dict[str, Times]:

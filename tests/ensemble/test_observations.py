@@ -129,3 +129,9 @@ def test_the_key_in_an_address_is_not_in_the_manifest(monkeypatch, text):
     plan = Plan.of(load_experiment({"observations": {"paths": "http://127.0.0.1/a.csv?api_key=hush"}}))
     assert plan.details()["experiment"]["observations"]["paths"] == ["http://127.0.0.1/a.csv?api_key=..."]
     assert "hush" not in repr([plan.details(), plan.identity()])
+
+
+def test_a_bin_with_any_flux_is_observed_and_one_with_none_is_missing(tmp_path):
+    (tmp_path / "flux.csv").write_text("time,flux\n2017-09-01 00:00,1e-6\n2017-09-01 00:01,1e-6\n")
+    (series,) = binned(tmp_path / "flux.csv", bins=2, start="2017-09-01", end="2017-09-02")
+    np.testing.assert_allclose(series, [8, np.nan])

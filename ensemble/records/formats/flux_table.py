@@ -7,12 +7,12 @@ import numpy as np
 from ensemble.errors import InputError
 from ensemble.records.classes import MOST_FLUX, is_operational, read_satellites
 from ensemble.records.minutes import COARSEST_SECONDS, FLAGGED, UNUSABLE, cadence, check_some, is_usable, minute_means
-from ensemble.records.names import has_unnamed_index, key
+from ensemble.records.names import key
 from ensemble.records.numerals import read_numbers
 from ensemble.records.part import MINUTE_MEAN, Part
 from ensemble.records.sources import check_rows
 from ensemble.records.table import Mask, Table
-from ensemble.records.times import Instants, read_times
+from ensemble.records.times import Instants, or_index, read_times
 
 _BAND = re.compile(r"(?i)[\d.,]+ ?- ?[\d.,]+ ?(nm|a|å)|long|short")
 _LONG_BAND = re.compile(r"(?i)0[.,]1 ?- ?0[.,]8 ?nm|1 ?- ?8 ?[aå]|long")
@@ -64,9 +64,7 @@ def _long_channel(table: Table) -> Table:
 
 
 def _times(table: Table) -> Instants:
-    columns = {"time": table.find("time"), "date": table.find("date")}
-    if set(columns.values()) == {None} and has_unnamed_index(table.header) and table.find("year") is None:
-        columns["time"] = 0
+    columns = or_index(table, {"time": table.find("time"), "date": table.find("date")}, "time")
     times = read_times(table, columns)
     return times["date" if columns["time"] is None else "time"].on(times["date"].day)
 

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from ensemble.errors import InputError
-from ensemble.records import read_record
+from ensemble.records import read_flares, read_record
 from tests.ensemble.records.typed import CATALOGUE, FLARES, account, brief, spans, swpc
 
 
@@ -40,3 +40,10 @@ def test_a_gap_is_suspicious_only_amid_many_flares(spacing, warned):
     record = read_record(pd.DataFrame({"peak": peaks, "class": "C1.0"}))
     assert ("suspicious gap" in account(record)) == ("10 days after 2012-03-23 00:00" in account(record)) == warned
     assert len(record.coverage) == 1
+
+
+def test_a_region_must_be_a_number():
+    flares = pd.DataFrame({"peak": ["2014-10-24 21:41"], "class": ["X3.1"], "ar": [12192]})
+    assert len(read_flares(flares, region=flares["ar"].iloc[0])) == 1
+    with pytest.raises(InputError, match="region should be a number, such as 12192, not '12192'"):
+        read_flares(flares, region="12192")
