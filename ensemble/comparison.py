@@ -10,7 +10,7 @@ import pandas as pd
 
 from ensemble.errors import InputError
 from ensemble.store import Results, open_results
-from model.scoring.consecutive import Row, Streak, consecutive_table
+from model.scoring.consecutive import Streak, StreakRow, consecutive_table
 from model.scoring.skill import Median, Ratio, Resampled, Statistic
 from model.verification import verdict
 
@@ -138,7 +138,7 @@ def consecutive(results: Results) -> pd.DataFrame:
     keys = ["method", *results.manifest["sweeps"], "threshold"]
     runs = results.table("runs", [*keys, "false_alarms_between", "misses"])
     rows = [values | row._asdict() for values, part in grouped(runs, keys) for row in consecutive_table(_streaks(part))]
-    return pd.DataFrame(rows, columns=[*keys, *Row._fields]).astype({key: runs[key].dtype for key in keys})
+    return pd.DataFrame(rows, columns=[*keys, *StreakRow._fields]).astype({key: runs[key].dtype for key in keys})
 
 
 def _streaks(runs: pd.DataFrame) -> Iterator[Streak]:

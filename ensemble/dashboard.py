@@ -14,7 +14,7 @@ from ensemble.dispatch import in_background
 from ensemble.sheets import Sheet
 
 REFRESH_SECONDS = 1.0
-MAX_ROWS = 200
+MOST_ROWS = 200
 _KEY = "flarepile-runs"
 
 _FRAME = """<!DOCTYPE html>
@@ -146,7 +146,9 @@ class Panel:
     def _send(self, done: int, failed: int, state: str, *, running: bool) -> Future[Any]:
         counts = {"done": done, "failed": failed, "waiting": max(self._total - done - failed, 0)}
         table = self._sheet() if self._sheet else None
-        html = _RUN.render(title=self._title, counts=counts, total=self._total, state=state, table=table, most=MAX_ROWS)
+        html = _RUN.render(
+            title=self._title, counts=counts, total=self._total, state=state, table=table, most=MOST_ROWS
+        )
         run = {"html": html, "running": running, "client": self._client.id}
         self._shown = time.monotonic()
         self._sending = in_background(self._client, lambda: self._client.set_metadata([_KEY, self._token], run))

@@ -19,10 +19,10 @@ from distributed import Client, Future, KilledWorker, futures_of
 from ensemble.attempts import AttemptError, HangError, attempt
 from ensemble.errors import RunError
 
-MIN_IN_FLIGHT = 32
+FEWEST_IN_FLIGHT = 32
 """Enough waiting tasks to make an adaptive cluster grow."""
 IN_FLIGHT_PER_THREAD = 4
-MAX_MISHAPS = 10
+MOST_MISHAPS = 10
 """How often a task starts again for what may be no fault of its own."""
 SILENCE_SECONDS = 300.0
 """How long a scheduler may leave a question unanswered."""
@@ -85,7 +85,7 @@ class Dispatcher:
         """Submit as many tasks as there is room for, and return whether any are still to finish."""
         if self._unanswered > SILENCE_SECONDS:
             raise RunError(f"the Dask scheduler has not answered for {SILENCE_SECONDS:g} s")
-        room = max(MIN_IN_FLIGHT, IN_FLIGHT_PER_THREAD * self._threads)
+        room = max(FEWEST_IN_FLIGHT, IN_FLIGHT_PER_THREAD * self._threads)
         while len(self._flying) < room and (job := next(self._jobs, None)):
             self._submit(job)
         return bool(self._flying)
@@ -151,7 +151,7 @@ class Dispatcher:
             text = f"An input that this task shares with others failed:\n{text}"
             if inputs:
                 self._input_tries[cause] += 1
-                if self._input_tries[cause] > (MAX_MISHAPS if killed else self._retries):
+                if self._input_tries[cause] > (MOST_MISHAPS if killed else self._retries):
                     return text
                 self._client.retry(inputs)
         else:
@@ -159,4 +159,4 @@ class Dispatcher:
             job.isolated |= isinstance(error, HangError)
             return text if job.tries > self._retries else None
         job.mishaps += 1
-        return text if job.mishaps > MAX_MISHAPS + self._retries else None
+        return text if job.mishaps > MOST_MISHAPS + self._retries else None

@@ -8,7 +8,7 @@ from rich import progress as bars
 from rich.console import Console
 
 LINE_SECONDS = 10.0
-MAX_LINE_SECONDS = 300.0
+LONGEST_LINE_SECONDS = 300.0
 
 
 def _clock(seconds: float) -> str:
@@ -49,7 +49,7 @@ class Progress:
             self._first = self._working, done + failed
         self.state = self._state(done + failed, workers)
         line = f"{self._counts(done, failed)}, {self.state}"
-        pause = min(max(LINE_SECONDS, (now - self._began) / 10), MAX_LINE_SECONDS)
+        pause = min(max(LINE_SECONDS, (now - self._began) / 10), LONGEST_LINE_SECONDS)
         if self._bar:
             self._bar.update(self._task, completed=done + failed, description=line)
         elif (idle and not self._idle) or now - self._printed > pause:

@@ -10,9 +10,9 @@ import yaml
 from ensemble.errors import InputError
 from ensemble.paths import expanded
 
-MAX_TEXT_BYTES = 1_000_000
-MAX_YAML_VALUES = 100_000
-MAX_YAML_DEPTH = 30
+MOST_TEXT_BYTES = 1_000_000
+MOST_YAML_VALUES = 100_000
+MOST_YAML_DEPTH = 30
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _MARKS = [
@@ -73,7 +73,7 @@ def read_bytes(path: str | Path, limit: int) -> bytes:
 
 def read_text(path: str | Path) -> str:
     """Return a small text file, such as an experiment or a cluster file."""
-    return decode(read_bytes(path, MAX_TEXT_BYTES), str(path))
+    return decode(read_bytes(path, MOST_TEXT_BYTES), str(path))
 
 
 class _Loader(yaml.SafeLoader):
@@ -107,12 +107,12 @@ def _fault(problem: str, node: yaml.Node) -> yaml.MarkedYAMLError:
 def _check_tree(root: yaml.Node) -> None:
     """Refuse repeated keys, and aliases that unfold without end."""
     waiting = [(root, 0)]
-    for _ in range(MAX_YAML_VALUES):
+    for _ in range(MOST_YAML_VALUES):
         if not waiting:
             return
         node, depth = waiting.pop()
-        if depth > MAX_YAML_DEPTH:
-            raise _fault(f"nested more than {MAX_YAML_DEPTH} deep", node)
+        if depth > MOST_YAML_DEPTH:
+            raise _fault(f"nested more than {MOST_YAML_DEPTH} deep", node)
         if isinstance(node, yaml.SequenceNode):
             waiting += [(item, depth + 1) for item in node.value]
         elif isinstance(node, yaml.MappingNode):
@@ -124,7 +124,7 @@ def _check_tree(root: yaml.Node) -> None:
                     raise _fault(f"the key {key.value!r:.60} is already given on line {lines[key.value]}", key)
                 lines[key.value] = key.start_mark.line + 1
                 waiting.append((value, depth + 1))
-    raise _fault(f"more than {MAX_YAML_VALUES:,} values once aliases are unfolded", root)
+    raise _fault(f"more than {MOST_YAML_VALUES:,} values once aliases are unfolded", root)
 
 
 def parse_yaml(text: str, where: str) -> Any:
@@ -147,7 +147,7 @@ def parse_yaml(text: str, where: str) -> Any:
         line = text.count("\n", 0, error.position) + 1
         raise InputError(f"{where}, line {line}: a control character, which YAML does not allow") from None
     except RecursionError:
-        raise InputError(f"{where}: nested more than {MAX_YAML_DEPTH} deep") from None
+        raise InputError(f"{where}: nested more than {MOST_YAML_DEPTH} deep") from None
 
 
 def read_yaml(path: str | Path) -> dict[str, Any]:

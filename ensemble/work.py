@@ -19,7 +19,7 @@ from ensemble.sheets import Sheet
 from ensemble.store import Rows, Store
 
 TICK_SECONDS = 0.25
-MAX_FAILURES_SHOWN = 5
+MOST_FAILURES_SHOWN = 5
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ def complete(
         if failure := finished.failure or _added_or_why_not(store, finished):
             store.fail(finished.unit, failure)
             failed += 1
-            if failed <= MAX_FAILURES_SHOWN:
+            if failed <= MOST_FAILURES_SHOWN:
                 display.say(f"{finished.unit} failed: {failure.strip().splitlines()[-1]:.300}")
         elif on_result:
             on_result(finished.unit, finished.value)

@@ -14,7 +14,7 @@ from model.arrays import Booleans, Floats, Integers
 from model.driver import Driver
 from model.lattices import Lattice
 from model.spinup import Critical
-from model.statistics.avalanches import Avalanches, Seam, find_avalanches
+from model.statistics.avalanches import Avalanches, Seam, find_avalanches, first_steps
 
 QUANTILES = (0.1, 0.5, 0.9)
 FEWEST_AVALANCHES, FEWEST_MIXING_TIMES = 30_000, 16
@@ -93,7 +93,7 @@ def _future(lattice: Lattice, state: Floats, driver: Driver, horizon: int) -> tu
         at_rest_since = len(times) - np.searchsorted(times, last) < done - last
         steps = 0 if at_rest_since else max(last + 1 - done, _OVERTIME)
     times, energies = times[origin:] - origin, energies[origin:]
-    first = np.flatnonzero(np.diff(times, prepend=-2) > 1)
+    first = first_steps(times)
     in_time = times[first] < horizon
     return times[first][in_time], np.add.reduceat(energies, first)[in_time]
 

@@ -57,8 +57,7 @@ def hindcast(
         The folder, with the tables `forecasts`, `scores`, `reliability` and `differences`.
     """
     training, testing = read_periods(train, test)
-    if client is None:
-        load_cluster(cluster)
+    cluster = cluster if client else load_cluster(cluster)
     options = checked(ReadOptions, {"columns": columns or {}, "day_first": day_first, "scale": scale}, "hindcast")
     record = read_record(sources, options)
     history = cases.history_of(record)

@@ -21,10 +21,10 @@ from ensemble.records.account import Account
 from ensemble.records.options import ReadOptions
 from ensemble.text import decode, read_bytes
 
-MAX_BYTES = 200_000_000
-MAX_FILES = 50_000
-MAX_ROWS = 5_000_000
-MAX_CELLS = 50_000_000
+MOST_BYTES = 200_000_000
+MOST_FILES = 50_000
+MOST_ROWS = 5_000_000
+MOST_CELLS = 50_000_000
 SILENCE_SECONDS = 30
 DOWNLOAD_SECONDS = 600
 
@@ -69,16 +69,18 @@ class Content:
 
 def check_rows(count: int, name: str, width: int = 1) -> None:
     """Refuse an input with too many rows, or too many cells."""
-    if count * width > MAX_CELLS:
-        raise InputError(f"{name}: {count:,} rows of {width:,} columns, which is past the limit of {MAX_CELLS:,} cells")
-    if count > MAX_ROWS:
-        raise InputError(f"{name}: {count:,} rows, which is past the limit of {MAX_ROWS:,}; split it")
+    if count * width > MOST_CELLS:
+        raise InputError(
+            f"{name}: {count:,} rows of {width:,} columns, which is past the limit of {MOST_CELLS:,} cells"
+        )
+    if count > MOST_ROWS:
+        raise InputError(f"{name}: {count:,} rows, which is past the limit of {MOST_ROWS:,}; split it")
 
 
 def check_unpacked(size: int, name: str) -> None:
     """Refuse a compressed input that unpacks to too many bytes."""
-    if size > MAX_BYTES:
-        raise InputError(f"{name}: larger than the limit of {MAX_BYTES / 1e6:g} MB once decompressed")
+    if size > MOST_BYTES:
+        raise InputError(f"{name}: larger than the limit of {MOST_BYTES / 1e6:g} MB once decompressed")
 
 
 def is_address(source: str | Path) -> bool:
@@ -122,8 +124,8 @@ def files_in(source: str | Path) -> list[Path] | None:
     for file in found:
         if file.is_file() or not file.exists():
             files.append(file)
-        if len(files) > MAX_FILES:
-            raise InputError(f"{source}: more than the limit of {MAX_FILES:,} files")
+        if len(files) > MOST_FILES:
+            raise InputError(f"{source}: more than the limit of {MOST_FILES:,} files")
     if not files:
         raise InputError(f"{source}: no files there")
     return sorted(files)
@@ -148,7 +150,7 @@ def load(source: str | Path, options: ReadOptions, account: Account) -> Content:
     elif re.match(r"\w{2,}://", name):
         raise InputError(f"{name}: only http and https addresses can be read")
     else:
-        stored = read_bytes(source, MAX_BYTES)
+        stored = read_bytes(source, MOST_BYTES)
     data = _gunzip(stored, name) if stored.startswith(b"\x1f\x8b") else stored
     for mark, kind in _OTHER_KINDS.items():
         if data.startswith(mark):
@@ -160,7 +162,7 @@ def load(source: str | Path, options: ReadOptions, account: Account) -> Content:
 
 def _gunzip(stored: bytes, name: str) -> bytes:
     try:
-        data = gzip.GzipFile(fileobj=io.BytesIO(stored)).read(MAX_BYTES + 1)
+        data = gzip.GzipFile(fileobj=io.BytesIO(stored)).read(MOST_BYTES + 1)
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"{name}: damaged gzip ({error})") from None
     check_unpacked(len(data), name)
@@ -185,15 +187,15 @@ def _download(address: str, name: str) -> bytes:
     try:
         with opener.open(address, timeout=SILENCE_SECONDS) as response:
             promised = response.length or 0
-            while max(promised, len(data)) <= MAX_BYTES and (chunk := response.read1(1 << 20)):
+            while max(promised, len(data)) <= MOST_BYTES and (chunk := response.read1(1 << 20)):
                 data += chunk
                 if time.monotonic() > deadline:
                     raise TimeoutError(f"not done after {DOWNLOAD_SECONDS} s")
     except (OSError, HTTPException, ValueError) as error:
         cause = str(error).replace(address.partition("?")[2] or address, "...")
         raise InputError(f"{name}: cannot be downloaded ({cause})") from None
-    if max(promised, len(data)) > MAX_BYTES:
-        raise InputError(f"{name}: larger than the limit of {MAX_BYTES / 1e6:g} MB")
+    if max(promised, len(data)) > MOST_BYTES:
+        raise InputError(f"{name}: larger than the limit of {MOST_BYTES / 1e6:g} MB")
     if len(data) < promised:
         raise InputError(f"{name}: the download stopped after {len(data):,} of {promised:,} bytes")
     return bytes(data)

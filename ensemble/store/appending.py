@@ -9,7 +9,7 @@ from ensemble.store.parquet import Part, encode, open_part
 from ensemble.store.reading import damaged
 
 PART_BYTES = 8_000_000
-MAX_ROW_GROUPS = 32
+MOST_ROW_GROUPS = 32
 """Beyond this many, a file's row groups are merged, since readers pay for each."""
 
 
@@ -52,7 +52,7 @@ class Appender:
         earlier = b""
         if self._groups:
             with open_part(self._path, self._schema) as part:
-                if self._groups < MAX_ROW_GROUPS:
+                if self._groups < MOST_ROW_GROUPS:
                     earlier = part.content()
                 else:
                     rows, self._groups = joined(self._schema, [self._rows_of(part), rows]), 0

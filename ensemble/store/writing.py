@@ -22,7 +22,7 @@ from ensemble.store.parquet import encode
 from ensemble.store.reading import Results
 
 SAVE_SECONDS = 1.5
-MAX_TRACEBACK = 10_000
+LONGEST_TRACEBACK = 10_000
 _FAILURES = {UNIT: "str", "error": "str", "traceback": "str"}
 _CLUTTER = (".flarepile-*", ".DS_Store", "lost+found")
 
@@ -111,7 +111,7 @@ class Store:
         """Record why a unit failed, until it succeeds. The last line of `traceback` should say what went wrong."""
         self.check()
         if unit not in self.done:
-            self.failed[unit] = traceback[-MAX_TRACEBACK:]
+            self.failed[unit] = traceback[-LONGEST_TRACEBACK:]
 
     def replace(self, table: str, rows: Rows) -> None:
         """Replace a derived table."""

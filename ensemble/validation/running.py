@@ -40,7 +40,7 @@ def carry_out(
     progress: bool = False,
 ) -> Results:
     """Validate by any plan."""
-    cluster = load_cluster(cluster)
+    cluster = cluster if client else load_cluster(cluster)
     tables, identity = cases.TABLES | cold_start.TABLES, plan.model_dump(mode="json")
     with Store(out, kind="validate", identity=identity, tables=tables, derived=paper.TABLES) as store:
 

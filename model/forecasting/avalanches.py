@@ -10,7 +10,8 @@ from model.arrays import Floats, Integers
 from model.compiled import kernel
 from model.driver import Driver
 from model.lattices import Deterministic
-from model.lattices.loop import STENCIL, interior
+from model.lattices.loop import Workspace, workspace
+from model.statistics.avalanches import first_steps
 
 # So slow a loading that an avalanche takes no time beside the waits, and the end of a bin hardly ever cuts one in two.
 _LOADING = 1e-11
@@ -60,15 +61,14 @@ class Lattices(NamedTuple):
         others set the energies that divide the bands. So a lattice decides when flares come and in what order of
         size, but not how many there are in the long run.
         """
-        lattice, size, area = self.climate.lattice, self.climate.lattice.size, self.climate.lattice.size**2
+        lattice = self.climate.lattice
         self.owed[:] += expected[0] * self.climate.wait
         due = np.flatnonzero(self.owed > self.slack)
         states, steps, keys = self.states[due], self.owed[due].astype(np.int64), random.integers(2**63, size=len(due))
         bounds = np.interp(expected[:, due] / expected[0, due], _SHARES, self.climate.energies)
         found = np.zeros(bounds.shape)
-        work = np.zeros(area + 4 * size), np.empty((2 + STENCIL) * area, np.int64), np.empty(2 * area + size + 4)
         listing = np.empty(_ROOM, np.int64), np.empty(_ROOM)
-        _advance(tuple(lattice.rule), states, keys, steps, bounds, found, interior(size), work, listing)
+        _advance(tuple(lattice.rule), states, keys, steps, bounds, found, workspace(lattice.size), listing)
 
         self.states[due], self.owed[due] = states, 0.0
         self.slack[due] = -np.log(np.abs(lattice.load(np.ascontiguousarray(states.T))).max(axis=(0, 1))) / _LOADING
@@ -88,7 +88,7 @@ def climate(size: int) -> Climate:
     for _ in range(_STATES):
         run = lattice.advance(run.final, run.driver, stride)
         states.append(run.final)
-        found.append(np.add.reduceat(run.energies, np.flatnonzero(np.diff(run.times, prepend=-2) > 1)))
+        found.append(np.add.reduceat(run.energies, first_steps(run.times)))
     energies = np.concatenate(found)
     quantiles = np.append(np.quantile(energies, 1 - _SHARES[:-1]), 0.0)
     return Climate(lattice, np.array(states), _STATES * stride / len(energies), quantiles)
@@ -102,21 +102,17 @@ def _advance(
     steps: Integers,
     bounds: Floats,
     counts: Floats,
-    inside: Floats,
-    work: tuple[Floats, Integers, Floats],
+    work: Workspace,
     listing: tuple[Integers, Floats],
 ) -> None:
-    size = states.shape[1]
-    padded, nodes, numbers = work
+    size, padded = states.shape[1], work[0]
     times, energies = listing
     for particle in range(len(states)):
         for node in range(size * size):
             padded[2 * size + node] = states[particle].flat[node]
         left, position, energy, last = steps[particle], 0, 0.0, -2
         while left > 0:
-            taken, listed, position = _LOOP(
-                rule, None, size, padded, inside, nodes, numbers, keys[particle], position, left, times, energies
-            )
+            taken, listed, position = _LOOP(rule, None, size, work, keys[particle], position, left, times, energies)
             for index in range(listed):
                 before = energy if times[index] == last + 1 else 0.0
                 energy, last = before + energies[index], times[index]

@@ -14,9 +14,11 @@ from model.lattices.base import Run
 from model.vectors import LANES
 
 Loop = Callable[..., tuple[int, int, int]]
+Workspace = tuple[Floats, Floats, Nodes, Nodes, Integers, Floats]
+"""What a `Grid` points into. The first is the state, with two rows of zeros before and after."""
 MOST_AVALANCHING_STEPS = 1 << 20
 """How many avalanching steps one call of a loop may list. Longer runs take several calls."""
-STENCIL = 13
+_STENCIL = 13
 """How many nodes one toppling can make unstable."""
 
 
@@ -40,12 +42,7 @@ def build_loop(
         constants: Any,
         record: Any,
         size: int,
-        padded: Floats,
-        inside: Floats,
-        crosses: Nodes,
-        nominated: Nodes,
-        nodes: Integers,
-        numbers: Floats,
+        work: Workspace,
         key: int,
         position: int,
         steps: int,
@@ -53,6 +50,7 @@ def build_loop(
         energies: Floats,
     ) -> tuple[int, int, int]:
         rule, area = rule_type(*constants), size * size
+        padded, inside, crosses, nominated, nodes, numbers = work
         grid = Grid(
             size,
             rule.limit,
@@ -91,19 +89,24 @@ def build_loop(
     return kernel(loop)
 
 
+def workspace(size: int) -> Workspace:
+    """Return the arrays that a loop works in, with a state of zeros."""
+    area = size * size
+    scratch = np.empty(_STENCIL * area, np.int32), np.empty(2 * area, np.int64), np.empty(2 * area + size + 4)
+    return np.zeros(area + 4 * size), interior(size), _crosses(size), *scratch
+
+
 class _Bench:
-    """The arrays that a loop works in."""
+    """A loop with its workspace, and room for what it lists."""
 
     def __init__(self, loop: Loop, rule: Any, size: int, steps: int, record: Any) -> None:
         if steps < 0:
             raise ValueError(f"cannot take {steps} steps")
-        area, room = size * size, min(steps, MOST_AVALANCHING_STEPS)
-        padded = np.zeros(area + 4 * size)
-        self.state = padded[2 * size : -2 * size].reshape(size, size)
+        work, room = workspace(size), min(steps, MOST_AVALANCHING_STEPS)
+        self.state = work[0][2 * size : -2 * size].reshape(size, size)
         self.times, self.energies = np.empty(room, np.int64), np.empty(room)
-        scratch = np.empty(STENCIL * area, np.int32), np.empty(2 * area, np.int64), np.empty(2 * area + size + 4)
         # numba is slow to recognise a named tuple, so the rule goes in as a plain one.
-        self.loop = partial(loop, tuple(rule), record, size, padded, interior(size), _crosses(size), *scratch)
+        self.loop = partial(loop, tuple(rule), record, size, work)
 
     def check(self, shape: tuple[int, ...]) -> None:
         if shape != self.state.shape:

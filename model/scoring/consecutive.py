@@ -14,7 +14,7 @@ class Streak(NamedTuple):
     """Whether a miss ended it, rather than the end of the observed events."""
 
 
-class Row(NamedTuple):
+class StreakRow(NamedTuple):
     """Of the runs that matched the first n − 1 events, what they did with event n."""
 
     n: int
@@ -27,7 +27,7 @@ class Row(NamedTuple):
     """The runs that matched it with so many false alarms since their last match."""
 
 
-def consecutive_table(streaks: Iterable[Streak]) -> Iterator[Row]:
+def consecutive_table(streaks: Iterable[Streak]) -> Iterator[StreakRow]:
     """Yield a row for each n and each count of false alarms, from 0 to the most that occurred."""
     going, n = list(streaks), 1
     while going:
@@ -35,5 +35,5 @@ def consecutive_table(streaks: Iterable[Streak]) -> Iterator[Row]:
         matched = [streak for streak in going if len(streak.false_alarms) >= n]
         runs = Counter(streak.false_alarms[n - 1] for streak in matched)
         for count in range(max(runs, default=0) + 1):
-            yield Row(n, len(matched), misses, len(going) - len(matched) - misses, count, runs[count])
+            yield StreakRow(n, len(matched), misses, len(going) - len(matched) - misses, count, runs[count])
         going, n = matched, n + 1

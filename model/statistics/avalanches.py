@@ -36,6 +36,11 @@ class Seam(NamedTuple):
     peak: float = 0.0
 
 
+def first_steps(times: Integers) -> Integers:
+    """Return the places, among a run's avalanching steps, at which an avalanche begins."""
+    return np.flatnonzero(np.diff(times, prepend=-2) > 1)
+
+
 def find_avalanches(run: Run, seam: Seam) -> tuple[Avalanches, Seam]:
     """Return the avalanches that are seen to end in this piece, and the seam for the next.
 
@@ -43,7 +48,7 @@ def find_avalanches(run: Run, seam: Seam) -> tuple[Avalanches, Seam]:
     may go on. Neither is returned.
     """
     stop = seam.step + run.steps
-    first = np.flatnonzero(np.diff(run.times, prepend=-2) > 1)
+    first = first_steps(run.times)
     start, duration = run.times[first] + seam.step, np.diff(first, append=len(run.times))
     energy, peak = np.add.reduceat(run.energies, first), np.maximum.reduceat(run.energies, first)
 

@@ -65,7 +65,7 @@ def test_status_of_an_ensemble_has_its_summary_and_changes_nothing(swept):
 
 def test_the_tally_starts_from_saved_members_and_adds_new_ones(swept):
     tally, runs = Tally(swept), swept.table("runs", threshold=5, method_particles=8)
-    rows = tally.table().rows
+    rows = tally.sheet().rows
     assert [row[0] for row in rows] == ["free run", "particle (particles 4)", "particle (particles 8)"] * 2
     assert rows[2][1:4] == ["5", "4", str(runs.matches.sum())]
     assert rows[2][6].startswith(f"{runs.observed_matched.sum()} of {runs.observed_events.sum()} (")
@@ -73,4 +73,4 @@ def test_the_tally_starts_from_saved_members_and_adds_new_ones(swept):
     member = dict(method="dns", method_particles=None, threshold=1e9, matches=1, misses=2, false_alarms=3)  # noqa: C408
     member |= {"observed_events": 4, "observed_matched": 1, "first_match": True}
     tally.add("new", {"runs": {name: [value] for name, value in member.items()}})
-    assert tally.table().rows[3] == ["free run", "1e+09", "5", "1", "2", "3", "1 of 4 (25%)", "1 of 1 (100%)"]
+    assert tally.sheet().rows[3] == ["free run", "1e+09", "5", "1", "2", "3", "1 of 4 (25%)", "1 of 1 (100%)"]

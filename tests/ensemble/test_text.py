@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ensemble.errors import InputError
-from ensemble.text import MAX_TEXT_BYTES, parse_yaml, read_text, read_yaml
+from ensemble.text import MOST_TEXT_BYTES, parse_yaml, read_text, read_yaml
 
 TEXT = "# Montréal\nmodel:\n  size: 48\n"
 
@@ -59,7 +59,7 @@ BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{n}: &a{n} [{', '.join([f'*a{n - 1}'] * 9
         ("a: &a [*a]\n", "nested"),
         pytest.param("a: " + "[" * 600 + "]" * 600, "nested", id="deep"),
         pytest.param(BOMB, "aliases", id="bomb"),
-        pytest.param("#" * (MAX_TEXT_BYTES + 1), "limit of 1 MB", id="large"),
+        pytest.param("#" * (MOST_TEXT_BYTES + 1), "limit of 1 MB", id="large"),
     ],
 )
 def test_faults_name_the_file_and_the_place(tmp_path, content, message):

@@ -82,7 +82,7 @@ def test_tasks_are_drawn_lazily_and_named_by_kind(store, client):
 
     before = set(client.run_on_scheduler(lambda dask_scheduler: list(dask_scheduler.task_prefixes)))
     assert complete(store, tasks, total=100, client=client) == Counts(100, 0)
-    assert max(ahead) == dispatch.MIN_IN_FLIGHT - 1
+    assert max(ahead) == dispatch.FEWEST_IN_FLIGHT - 1
     assert set(client.run_on_scheduler(lambda dask_scheduler: list(dask_scheduler.task_prefixes))) - before == {"lazy"}
 
 

@@ -35,7 +35,7 @@ def forecast(
     day_first: DayFirst = None,
     scale: Scale = "listed",
 ) -> None:
-    """Give the probabilities of C, M and X flares in the next 24, 48 and 72 hours.
+    """Forecast C, M and X flares for the next 24, 48 and 72 hours.
 
     Only flares that ended before the issue time are used. Notes and warnings go to standard error.
     """

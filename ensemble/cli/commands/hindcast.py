@@ -25,7 +25,10 @@ def hindcast(
     day_first: DayFirst = None,
     scale: Scale = "listed",
 ) -> None:
-    """Issue forecasts at 00:00 UT on each day of a past period, and verify them."""
+    """Forecast each day of a past period, and verify the forecasts.
+
+    They are issued at 00:00 UT.
+    """
     from ensemble import forecasts
     from ensemble.forecasts.findings import answers, lattice_and_blend, lattice_sheet, score_sheet
     from ensemble.forecasts.skill import HEADLINE

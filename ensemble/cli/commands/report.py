@@ -7,9 +7,9 @@ import typer
 
 
 def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result folder of any kind.")]) -> None:
-    """Write DIR/report.html, one page with figures that needs no network, and print its path.
+    """Write one HTML page with the answer and the figures.
 
-    It works during a run.
+    It is DIR/report.html, and needs no network. This works during a run.
     """
     import ensemble
 

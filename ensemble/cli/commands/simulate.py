@@ -26,7 +26,10 @@ def simulate(
     ] = False,
     snapshot_every: Annotated[str | None, typer.Option(metavar="S", help="Keep the lattice every S steps.")] = None,
 ) -> None:
-    """Run a lattice freely from its critical state, into a table of avalanches, and fit their distributions."""
+    """Run a lattice freely, and measure its avalanches.
+
+    It starts from a critical state, keeps a table of the avalanches, and fits their distributions.
+    """
     import ensemble
     from ensemble.distributions import census_line, fit_sheet, missing_fits
     from ensemble.text import parse_yaml

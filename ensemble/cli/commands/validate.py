@@ -16,7 +16,7 @@ def validate(
     ] = False,
     cluster: ClusterOption = "local",
 ) -> None:
-    """Measure the paper's avalanche statistics, and print the paper's figures beside ours."""
+    """Set the paper's avalanche statistics beside ours."""
     import ensemble
     from ensemble.validation.findings import CAUTIONS, comparison_sheet, remark_sheet
 

@@ -68,8 +68,8 @@ def test_sources_that_are_not_there(save):
 
 
 def test_limits(read, monkeypatch):
-    monkeypatch.setattr(sources, "MAX_BYTES", 1_000_000)
-    monkeypatch.setattr(sources, "MAX_ROWS", 100)
+    monkeypatch.setattr(sources, "MOST_BYTES", 1_000_000)
+    monkeypatch.setattr(sources, "MOST_ROWS", 100)
     with pytest.raises(InputError, match=r"a: larger than the limit of 1 MB$"):
         read(b" " * 1_000_001)
     with pytest.raises(InputError, match="a: larger than the limit of 1 MB once decompressed"):
@@ -116,7 +116,7 @@ def test_an_address_is_read_and_its_key_is_not_kept(site):
     [("absent", "404"), ("huge", "limit"), ("endless", "limit"), ("cut", "stopped after"), ("silent", "timed out")],
 )
 def test_downloads_that_fail(site, monkeypatch, page, message):
-    monkeypatch.setattr(sources, "MAX_BYTES", 10_000)
+    monkeypatch.setattr(sources, "MOST_BYTES", 10_000)
     monkeypatch.setattr(sources, "SILENCE_SECONDS", 0.1 if page == "silent" else 30)
     with pytest.raises(InputError, match=f"{site}/{page}: .*{message}"):
         read_record(f"{site}/{page}")

@@ -10,6 +10,7 @@ from ensemble.experiment import load_experiment
 from ensemble.observations.sets import ObservationSet
 from ensemble.plan import Plan
 from ensemble.store import Store
+from ensemble.tables import schemas
 from ensemble.tasks import Recipe, run_member
 from model.cost import Observed
 
@@ -57,7 +58,7 @@ class Copy(model.Method):
 def fill(folder, experiment, observed, *, failures=(), total=None):
     """Run one member for each observed series in this process, as `ensemble.run` does on a cluster."""
     plan = Plan.of(load_experiment(experiment))
-    tables, derived = plan.schemas()
+    tables, derived = schemas(plan.experiment)
     layout = {"identity": plan.identity(), "details": plan.details(), "tables": tables, "derived": derived}
     with Store(folder, kind="ensemble", **layout) as store:
         store.update({"total_units": total or len(observed) * len(plan.settings) + len(failures)})

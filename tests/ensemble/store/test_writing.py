@@ -67,7 +67,7 @@ def contents(folder):
 
 @pytest.mark.parametrize("saves", [0, 1, 3])
 def test_every_type_opens_with_true_nulls_in_every_reader(tmp_path, monkeypatch, saves):
-    monkeypatch.setattr(appending, "MAX_ROW_GROUPS", 2)
+    monkeypatch.setattr(appending, "MOST_ROW_GROUPS", 2)
     names = {f"a_{index}": kind for index, kind in enumerate(EVERY_TYPE)}
     for unit in range(saves + 1):
         with store(tmp_path, tables={"all": names}) as writer:
@@ -112,7 +112,7 @@ def test_tables_depend_on_neither_order_nor_repeats_nor_restarts(tmp_path_factor
     folder = tmp_path_factory.mktemp("order")
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(appending, "PART_BYTES", 90)
-        patch.setattr(appending, "MAX_ROW_GROUPS", 2)
+        patch.setattr(appending, "MOST_ROW_GROUPS", 2)
         patch.setattr(os, "fsync", lambda _: None)
         for members in runs:
             fill(folder, members)
@@ -121,7 +121,7 @@ def test_tables_depend_on_neither_order_nor_repeats_nor_restarts(tmp_path_factor
 
 def test_many_saves_make_few_files_and_few_row_groups(tmp_path, monkeypatch):
     monkeypatch.setattr(appending, "PART_BYTES", 10 * 3 * 8)
-    monkeypatch.setattr(appending, "MAX_ROW_GROUPS", 4)
+    monkeypatch.setattr(appending, "MOST_ROW_GROUPS", 4)
     fill(tmp_path, range(25))
     files = [pq.read_metadata(path) for path in sorted((tmp_path / "runs").iterdir())]
     assert [file.num_rows for file in files] == [10, 10, 5]
