@@ -30,7 +30,7 @@ PIECES, SAMPLED_STEPS = 100, 1000
 MOST_PARTED = 3
 """The kernels add in different orders. On a large lattice, a node is now and then within that rounding of the limit."""
 LARGEST_ORDINARY = 176
-"""Above this size, the paper's time step lets one avalanche fill the lattice for millions of steps."""
+"""Above this size, the paper's time step lets one avalanche fill the lattice."""
 REFERENCE = Path(__file__).resolve().parents[2] / "shared/reference/dense_solver.py"
 
 

@@ -17,7 +17,7 @@ from model.lattices.threshold import KickedLattice
 from model.spinup import Critical, spin_up
 
 LARGEST_QUICK = 100
-"""Up to this size, spin-up takes about a minute or less."""
+"""Up to this size, spin-up takes a minute or two at most."""
 _SOURCES = ("driver", "spinup", "vectors")
 """The modules of `model`, beside the lattices, on which a critical state depends."""
 
@@ -48,7 +48,7 @@ def slow_spin_ups(lattices: Iterable[Lattice]) -> list[str]:
         if not ((file := _cache_file(lattice)) and file.exists())
     }
     return [
-        f"Spinning up {kind} at size {size} is slow: it takes minutes at size 128, and hours or more from 200."
+        f"Spinning up {kind} at size {size} is slow: expect minutes at size 128, and hours at 256."
         for kind, size in sorted(slow)
     ]
 
