@@ -28,7 +28,7 @@ def where():
     return model.__file__, dask.config.get("distributed.worker.profile.enabled")
 
 def state():
-    variables = {name: value for name, value in os.environ.items() if name != "__DASK_PARENT_PID"}
+    variables = {name: value for name, value in os.environ.items() if "DASK_PARENT" not in name}
     return variables, dask.config.get("distributed.worker.profile.enabled"), __spec__
 
 logging.basicConfig(level=logging.WARNING)
