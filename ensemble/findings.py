@@ -6,9 +6,11 @@ from typing import Any
 import pandas as pd
 
 from ensemble.comparison import FREE_RUN, MEASURES, grouped, sweeps
-from ensemble.labels import counted, label, titled
+from ensemble.labels import counted, label, listed, titled
+from ensemble.records.classes import class_of
 from ensemble.sheets import Answer, Claim, Sheet, bounds, figure
 from ensemble.store import Results
+from model.scoring.classes import flux_of_energy
 from model.scoring.skill import FEWEST_SETS
 
 REACHABLE_CLASSES = 50
@@ -16,6 +18,11 @@ REACHABLE_CLASSES = 50
 MEASURES_KEY = (
     "Matched events are shares of those observed, and false alarms and seconds are for one run. "
     "CSI is matches / (matches + misses + false alarms). The cost ratio is to the free run's."
+)
+STREAKS_KEY = (
+    "The paper's Table 1 follows the runs that have matched every event so far, and counts what they did with the "
+    "next one. Its last column sorts those that matched it by their false alarms on the way: 0: 3 is three runs with "
+    "none. The free run's counts are in brackets."
 )
 
 
@@ -63,8 +70,10 @@ def few_sets(results: Results, sets: int) -> Iterator[str]:
         files, observations = results.manifest["observation_sets"], results.manifest["experiment"]["observations"]
         if (len(files) or observations["count"]) >= FEWEST_SETS:
             advice = "The others are not done."
+        elif files:
+            advice = "More drivers do not help: add regions or files, and run into a new folder."
         else:
-            advice = f"More drivers do not help: {'add regions or files' if files else 'raise observations.count'}."
+            advice = "More drivers do not help: raise observations.count."
         yield f"A verdict needs {FEWEST_SETS} observation sets, and these figures are from {sets}. {advice}"
 
 
@@ -78,11 +87,17 @@ def cautions(results: Results, summary: pd.DataFrame) -> Iterator[str]:
     yield "A lower cost, or fewer false alarms, shows nothing alone: a run with no large avalanche has both."
     yield "These are fits to the past, not forecasts."
     if results.manifest["observation_sets"]:
+        yield from dict.fromkeys(map(_thresholds_as_classes, results.manifest["settings"]))
         reach = REACHABLE_CLASSES * results.manifest["settings"][0]["c_class"]
         yield (
             f"The model's bins rarely pass {reach:g} (about X3), "
             "so the largest flares can be matched in time but not in size."
         )
+
+
+def _thresholds_as_classes(setting: Mapping[str, Any]) -> str:
+    pairs = [f"{each:g} is {class_of(flux_of_energy(each, setting['c_class']))}" for each in setting["thresholds"]]
+    return f"As a GOES class, threshold {listed(pairs)}."
 
 
 def skill_sheets(results: Results, summary: pd.DataFrame) -> Iterator[Sheet]:

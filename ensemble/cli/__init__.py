@@ -2,6 +2,7 @@
 
 import sys
 from importlib import import_module
+from typing import Annotated
 
 import typer
 
@@ -15,8 +16,20 @@ for _name in COMMANDS:
     app.command()(getattr(import_module(f"ensemble.cli.commands.{_name}"), _name))
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print("flarepile", version("flarepile"))
+        raise typer.Exit
+
+
 @app.callback()
-def flarepile() -> None:
+def flarepile(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
     """Fit avalanche models to solar flare records, as ensembles on Dask."""
 
 

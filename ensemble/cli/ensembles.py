@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from ensemble.cli.output import print_answers, print_sheet, say
 from ensemble.comparison import consecutive, summary
-from ensemble.findings import MEASURES_KEY, answers, cautions, skill_sheets, streak_sheets
+from ensemble.findings import MEASURES_KEY, STREAKS_KEY, answers, cautions, skill_sheets, streak_sheets
 from ensemble.headlines import headlines
 from ensemble.predictability.findings import QUESTION, forecast_findings
 from ensemble.store import Results
@@ -15,6 +15,7 @@ def print_ensemble(results: Results) -> None:
     table = summary(results)
     if table.empty:
         return
+    _paragraph([STREAKS_KEY])
     for sheet in *streak_sheets(results, consecutive(results)), *skill_sheets(results, table):
         print_sheet(sheet)
     _paragraph([f"{MEASURES_KEY} The report has every difference, with its interval."])

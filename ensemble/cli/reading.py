@@ -1,5 +1,6 @@
 """The arguments and flags of every command that reads flare records."""
 
+import re
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -9,11 +10,20 @@ from ensemble.errors import InputError
 if TYPE_CHECKING:
     from ensemble.records import ReadOptions
 
+
+def _region(text: str) -> int:
+    if found := re.fullmatch(r"(?i)\s*(?:noaa)?\s*(?:ar)?\s*([0-9]{1,9})\s*", text):
+        return int(found[1])
+    raise typer.BadParameter(f"{text!r:.60} is not a NOAA region number, such as 12192")
+
+
 Files = Annotated[
     list[str],
     typer.Argument(metavar="FILE...", help="Flare lists or X-ray flux: files, folders or http(s) addresses."),
 ]
-Region = Annotated[int | None, typer.Option(metavar="N", help="Only this NOAA active region, such as 12192.")]
+Region = Annotated[
+    int | None, typer.Option(metavar="N", parser=_region, help="Only this NOAA active region, such as 12192.")
+]
 Columns = Annotated[
     list[str] | None,
     typer.Option(

@@ -104,5 +104,5 @@ def require_extra(extra: str, *modules: str) -> None:
         if find_spec(module) is None:
             raise ValueError(
                 f"this kind of cluster needs {module}, from the extra {extra!r}: "
-                f'run `pip install ".[{extra}]"` in the folder of flarepile\'s source'
+                f'run `pip install -e ".[{extra}]"` in the folder of flarepile\'s source'
             )

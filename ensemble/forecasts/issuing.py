@@ -82,8 +82,9 @@ def forecast(
     history = replace(cases.history_of(record, operational=True), class_scale=SCALES[flux_scale])
     disk = views.disk_view(history, issued)
     if not views.is_enough(disk, issued):
+        problem = "the record is too old" if issued - end > ROTATION else "too little"
         raise InputError(
-            f"too little to forecast from at {minute(issued)}: that takes {views.LEAST_DAYS:g} day of record, reaching "
+            f"{problem} to forecast from at {minute(issued)}: that takes {views.LEAST_DAYS:g} day of record, reaching "
             f"to within {ROTATION // DAY} days of it, "
             f"and this one runs from {minute(history.spans[0, 0])} to {minute(end)}"
         )

@@ -10,7 +10,15 @@ from ensemble.errors import InputError
 from ensemble.experiment import load_experiment, resolved
 from ensemble.figures.methods import kept_summary
 from ensemble.figures.selection import MOST_METHODS, RANKING, RANKS, Rank, Selection
-from ensemble.findings import MEASURES_KEY, answers, cautions, difference_sheets, skill_sheets, streak_sheets
+from ensemble.findings import (
+    MEASURES_KEY,
+    STREAKS_KEY,
+    answers,
+    cautions,
+    difference_sheets,
+    skill_sheets,
+    streak_sheets,
+)
 from ensemble.headlines import headlines
 from ensemble.labels import label, listed
 from ensemble.reporting.blocks import Answers, Block, Code, Gallery, Headline, Notes, Page, Picture, Section, Text
@@ -78,6 +86,7 @@ def _answer(results: Results, summary: pd.DataFrame, shown: list[Selection], set
 
 def _series(chosen: Selection, rank: Rank) -> Picture:
     caption = f"The {rank} member, {chosen.name(chosen.member(rank))}; {chosen.title}."
+    caption += " Events that lie close together are joined in one match, which has one mark."
     return Picture(figures.series(chosen.results, rank, **chosen.setting["columns"]), caption)
 
 
@@ -116,10 +125,7 @@ def _tables(results: Results, summary: pd.DataFrame) -> Iterator[Block]:
     yield Text(MEASURES_KEY)
     yield from _folded(skill_sheets(results, summary), after=MOST_OPEN_SHEETS)
     yield from _folded(difference_sheets(results, summary), after=0, prefix="Differences and verdicts: ")
-    yield Text(
-        "The paper's Table 1 follows the runs that have matched every event so far, and counts what they did with the "
-        "next one. The free run's counts are in brackets."
-    )
+    yield Text(STREAKS_KEY)
     yield from _folded(streak_sheets(results, consecutive(results)), after=MOST_OPEN_SHEETS)
 
 

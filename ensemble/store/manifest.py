@@ -27,6 +27,8 @@ def read_manifest(folder: Path) -> Manifest:
         manifest = json.loads((folder / MANIFEST).read_bytes())
     except (FileNotFoundError, NotADirectoryError):
         problem = f"not a result folder (it has no {MANIFEST})" if folder.exists() else "no such folder"
+        if not folder.exists() and (Path("results") / folder / MANIFEST).exists():
+            problem += f"; did you mean {Path('results') / folder}?"
         raise InputError(f"{folder}: {problem}") from None
     except OSError as error:
         raise InputError(f"{folder / MANIFEST}: cannot be read ({error.strerror})") from None
@@ -72,7 +74,7 @@ def _version(package: str) -> str | None:
 
 def check_same_work(folder: Path, earlier: Manifest, own: Manifest) -> None:
     """Refuse to add to a folder the results of other work."""
-    advice = "Choose another output folder"
+    advice = "Choose another output folder (--out)"
     if earlier["kind"] != own["kind"]:
         raise InputError(f"{folder} holds {earlier['kind']} results, not {own['kind']} results. {advice}.")
     if lines := list(_differences(earlier["identity"], own["identity"])):
@@ -91,7 +93,14 @@ def _differences(there: Any, here: Any, key: str = "") -> Iterator[str]:
         for name in there | here:
             yield from _differences(there.get(name, _ABSENT), here.get(name, _ABSENT), f"{key}.{name}".lstrip("."))
     elif there != here and _shown(there, None) != _shown(here, None):  # NaN differs from itself
-        yield f"{key}: {_shown(there)} in the folder, {_shown(here)} now"
+        yield f"{key}: {_shown(_by_name(there))} in the folder, {_shown(_by_name(here))} now"
+
+
+def _by_name(value: Any) -> Any:
+    """In a list of methods or lattices that has grown or shrunk, their options would only hide which one it was."""
+    if not isinstance(value, list):
+        return value
+    return [each.get("name", each.get("kind", each)) if isinstance(each, dict) else each for each in value]
 
 
 def _shown(value: Any, width: int | None = 200) -> str:

@@ -18,3 +18,8 @@ def flare_class(peak: float, c_class: float) -> str:
 def energy_of_flux(flux: Floats, c_class: float) -> Floats:
     """Return the model energy that stands for an X-ray flux in W/m²: c_class · 5^log10(F / 1e-6)."""
     return c_class * (flux / C1_FLUX) ** np.log10(ENERGY_PER_CLASS)
+
+
+def flux_of_energy(energy: float, c_class: float) -> float:
+    """The inverse of `energy_of_flux`."""
+    return float(C1_FLUX * (energy / c_class) ** (1 / np.log10(ENERGY_PER_CLASS)))

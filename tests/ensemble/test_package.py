@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from importlib.metadata import version
 
 import pytest
 
@@ -22,6 +23,10 @@ def test_every_public_name_loads_and_is_documented(package):
 def test_help_loads_no_heavy_library(tmp_path):
     done = python("import sys, ensemble.cli; print(*sys.modules)", tmp_path)
     assert {"numpy", "pandas", "pydantic", "dask", "typer"} & set(done.stdout.split()) == {"typer"}
+
+
+def test_the_version_is_the_installed_one(flarepile):
+    assert flarepile("--version").stdout == f"flarepile {version('flarepile')}\n"
 
 
 def test_the_numerics_know_nothing_of_the_service(tmp_path):

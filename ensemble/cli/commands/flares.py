@@ -81,7 +81,8 @@ def _minute(stamp: str | None) -> str:
 def _print_table(rows: list[dict[str, Any]]) -> None:
     """Print in fixed columns, since `print_sheet` measures every cell and a catalogue has a hundred thousand."""
     layout = "{:16}  {:16}  {:16}  {:>5}  {:>9}  {:>6}  {}"
-    print(layout.format("start (UT)", "peak", "end", "class", "flux W/m2", "region", "remarks"))
+    flagged = any(row["peak_estimated"] or row["from_flux"] for row in rows)
+    print(layout.format("start (UT)", "peak", "end", "class", "flux W/m2", "region", "remarks" * flagged).rstrip())
     for row in rows:
         times = (_minute(row[name]) for name in ("start", "peak", "end"))
         remarks = ", ".join(flag.replace("_", " ") for flag in ("peak_estimated", "from_flux") if row[flag])

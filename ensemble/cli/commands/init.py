@@ -6,11 +6,16 @@ from typing import Annotated
 
 import typer
 
+from ensemble.paths import expanded, is_folder
+
 
 def init(folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write them.")] = Path()) -> None:
     """Write commented experiment and cluster files to edit."""
     import ensemble
 
+    had_files = is_folder(expanded(folder)) and any(expanded(folder).glob("*.yaml"))
     for file in ensemble.init(folder):
         print(f"Wrote {file}")
-    print(f"Files that were there already are unchanged. Next: flarepile run {quote(str(folder / 'experiment.yaml'))}")
+    if had_files:
+        print("Files that were there already are unchanged.")
+    print(f"Next: flarepile run {quote(str(folder / 'experiment.yaml'))}")

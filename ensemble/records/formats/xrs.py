@@ -43,7 +43,7 @@ def flux_part(content: Content, decoder: Callable[[bytes, str], Samples], kind: 
     try:
         times, flux, flagged = decoded(decoder, content, kind=f"a {kind}", library="sunpy.timeseries")
     except ImportError as error:
-        need = f"reading a {kind} needs sunpy ({error}): in flarepile's source folder, run pip install '.[goes]'"
+        need = f"reading a {kind} needs sunpy ({error}): in flarepile's source folder, run pip install -e '.[goes]'"
         raise InputError(f"{content.name}: {need}") from None
     usable = is_usable(times, flux)
     content.account.add(UNUSABLE, content.name, "sample", np.flatnonzero(~usable) + 1)

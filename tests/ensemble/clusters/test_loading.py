@@ -101,7 +101,7 @@ def test_what_is_no_cluster_is_refused(tmp_path, monkeypatch, given, words):
 @pytest.mark.parametrize(("kind", "module"), [("slurm", "dask_jobqueue"), ("kubernetes", "dask_kubernetes")])
 def test_a_missing_extra_is_named(monkeypatch, kind, module):
     monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(InputError, match=rf'pip install "\.\[{kind}\]"'):
+    with pytest.raises(InputError, match=rf'pip install -e "\.\[{kind}\]"'):
         load_cluster(shipped(f"deploy/{kind}.yaml"))
 
 

@@ -82,7 +82,7 @@ def test_a_list_of_only_large_flares_gets_a_warning(catalogue):
         ({"at": "yesterday"}, "is not a time"),
         ({"at": "0001-01-01"}, "between the years"),
         ({"at": "2009-06-01"}, "too little to forecast from"),
-        ({"at": "now"}, "too little to forecast from"),
+        ({"at": "now"}, "too old to forecast from"),
         ({"region": 12_192}, "has no flares"),
         ({"region": 1060, "at": "2010-01-05"}, "region 11060 has not yet flared"),
         ({"region": 11_060}, "has left the disk"),

@@ -21,6 +21,14 @@ def test_csv_goes_to_standard_output_and_the_account_to_standard_error(save, fla
     assert "region 12192 has 1: 0 M and 1 X; the largest is X1.6 at 2014-10-22 14:28" in done.stderr
 
 
+def test_a_region_may_be_written_as_people_say_it(save):
+    file = save(CATALOGUE)
+    outputs = {flares(file, "--region", region).stdout for region in ("12192", "AR12192", "noaa ar 12192")}
+    assert len(outputs) == 1
+    assert max(map(len, outputs.pop().splitlines())) <= 80
+    assert flares(file, "--region", "AR").exit_code == 2
+
+
 def test_bad_input_is_one_line_and_status_2(save, flarepile):
     done = flarepile("flares", save("words"))
     assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)

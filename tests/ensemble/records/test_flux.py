@@ -138,4 +138,4 @@ def test_without_sunpy_the_error_names_the_extra(save, flarepile):
     save("raise ImportError('no sunpy')", "shadow/sunpy.py")
     done = flarepile("flares", save(b"\x89HDF\r\n"), env=os.environ | {"PYTHONPATH": "shadow"})
     assert done.returncode == 2
-    assert "pip install '.[goes]'" in done.stderr
+    assert "pip install -e '.[goes]'" in done.stderr

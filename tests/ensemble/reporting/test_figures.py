@@ -6,7 +6,9 @@ from matplotlib.dates import num2date
 
 import ensemble
 from ensemble import figures
+from ensemble.comparison import summary
 from ensemble.figures.selection import Selection
+from ensemble.findings import cautions
 from tests.ensemble.reporting.made import ODD, Clock, Copy, clock, fill, spikes
 
 
@@ -58,7 +60,10 @@ def test_real_flares_get_dates_and_classes_and_gaps_are_shown(tmp_path):
     flares.write_text("peak,class,region\n2017-09-04 12:30,M1.0,12673\n2017-09-13 12:30,X1.0,12673\n")
     experiment = clock([], observations={"paths": [flares], "regions": [12673]})
     observed = np.where(np.arange(20) == 5, np.nan, spikes(19))
-    figure = figures.series(fill(tmp_path / "out", experiment, [observed]))
+    results = fill(tmp_path / "out", experiment, [observed])
+    # 10⁻⁵ W/m² × 10^(log₅ 2.5), as M1 is an energy of 2 here.
+    assert "As a GOES class, threshold 5 is M3.7." in cautions(results, summary(results))
+    figure = figures.series(results)
     (axes,) = figure.axes
     assert f"{num2date(marks(axes)['miss'][0]):%F %R}" == "2017-09-13 18:00"
     ticks = dict(zip((text.get_text() for text in axes.get_yticklabels()), axes.get_yticks(), strict=True))

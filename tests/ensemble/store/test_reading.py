@@ -111,3 +111,11 @@ def test_a_newer_or_damaged_manifest_is_refused(tmp_path, change, message):
         open_results(tmp_path)
     with pytest.raises(InputError, match=message):
         fill(tmp_path, [])
+
+
+def test_a_folder_under_results_is_suggested(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with Store("results/quick", kind="test", identity={}, tables={}):
+        pass
+    with pytest.raises(InputError, match=r"did you mean results.quick\?"):
+        open_results("quick")

@@ -264,3 +264,14 @@ def test_a_lost_or_broken_file_is_named_rather_than_passed_over(tmp_path, monkey
         open_results(tmp_path).table("runs")
     with pytest.raises(InputError, match=str(tmp_path / "runs")):
         fill(tmp_path, [3])
+
+
+def test_a_method_that_was_dropped_is_named(tmp_path):
+    methods = [{"name": name, "options": "x" * 300} for name in ("dns", "particle")]
+    with Store(tmp_path, kind="test", identity={"methods": methods}, tables={}):
+        pass
+    with (
+        pytest.raises(InputError, match=r'methods: \["dns", "particle"\] in the folder, \["dns"\] now'),
+        Store(tmp_path, kind="test", identity={"methods": methods[:1]}, tables={}),
+    ):
+        pass
