@@ -6,9 +6,9 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from ensemble.errors import InputError
+from ensemble.wording import some
 
 Record = TypeVar("Record", bound=BaseModel)
-MOST_FAULTS = 5
 
 
 def checked(options: type[Record], values: Mapping[str, Any], where: str) -> Record:
@@ -21,9 +21,7 @@ def checked(options: type[Record], values: Mapping[str, Any], where: str) -> Rec
 
 def worded(error: ValidationError, where: str) -> InputError:
     """Return pydantic's complaints as one message."""
-    faults = list(dict.fromkeys(_faults(error)))
-    more = f"; and {len(faults) - MOST_FAULTS} more" if len(faults) > MOST_FAULTS else ""
-    return InputError(f"{where}: {'; '.join(faults[:MOST_FAULTS])}{more}")
+    return InputError(f"{where}: {some(list(dict.fromkeys(_faults(error))))}")
 
 
 def _faults(error: ValidationError) -> Iterator[str]:

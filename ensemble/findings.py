@@ -6,10 +6,11 @@ from typing import Any
 import pandas as pd
 
 from ensemble.comparison import FREE_RUN, MEASURES, grouped, sweeps
-from ensemble.labels import counted, label, listed, titled
+from ensemble.labels import label, titled
 from ensemble.records.classes import class_of
 from ensemble.sheets import Answer, Claim, Sheet, bounds, figure
 from ensemble.store import Results
+from ensemble.wording import counted, listed
 from model.scoring.classes import flux_of_energy
 from model.scoring.skill import FEWEST_SETS
 

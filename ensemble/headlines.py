@@ -4,8 +4,9 @@ import pandas as pd
 
 from ensemble.comparison import FREE_RUN, grouped, sweeps
 from ensemble.findings import at_lead_threshold
-from ensemble.labels import label, listed
+from ensemble.labels import label
 from ensemble.store import Results
+from ensemble.wording import listed
 from model.scoring.skill import FEWEST_SETS
 
 _UNTOLD = "there is too little to tell by"

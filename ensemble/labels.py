@@ -25,14 +25,3 @@ def titled(values: Mapping[str, Any], *more: str) -> str:
     """Name a setting by its swept options, if it has any, and go on with `more`."""
     setting = label({key: value for key, value in values.items() if not key.startswith("method")})
     return ", ".join(filter(None, [setting, *more]))
-
-
-def counted(count: int, noun: str) -> str:
-    """Return `1 member` or `2 members`."""
-    return f"{count:,} {noun}{'s' * int(count != 1)}"
-
-
-def listed(names: list[str], most: int = 6) -> str:
-    """Return `a, b and c`, cut short after `most` names."""
-    names = names if len(names) <= most else [*names[: most - 1], f"{len(names) - most + 1:,} more"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

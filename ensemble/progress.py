@@ -7,6 +7,8 @@ from datetime import timedelta
 from rich import progress as bars
 from rich.console import Console
 
+from ensemble.wording import counted
+
 LINE_SECONDS = 10.0
 LONGEST_LINE_SECONDS = 300.0
 
@@ -70,7 +72,7 @@ class Progress:
     def _state(self, finished: int, workers: int | None) -> str:
         if workers == 0:
             return "waiting for workers"
-        parts = [f"{workers:,} worker{'s' * (workers > 1)}"] if workers else []
+        parts = [counted(workers, "worker")] if workers else []
         # The pace is taken from the first result on, which leaves out compiling and spinning up.
         if self._first and (since := finished - self._first[1]) >= (workers or 1):
             left = (self._working - self._first[0]) / since * max(self._total - finished, 0)

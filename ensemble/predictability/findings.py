@@ -8,11 +8,12 @@ import pandas as pd
 
 from ensemble.comparison import FREE_RUN, grouped, sweeps
 from ensemble.findings import few_sets, worded_verdict
-from ensemble.labels import counted, label, titled
+from ensemble.labels import label, titled
 from ensemble.predictability.issuing import CEILING, CLIMATOLOGY, PERCENTILES, UNRELATED
 from ensemble.predictability.skill import forecast_skill, next_event_skill
 from ensemble.sheets import Answer, Claim, Sheet, bounds, figure
 from ensemble.store import Results
+from ensemble.wording import counted
 
 REFERENCES = {CLIMATOLOGY: "climatology", UNRELATED: "unrelated states", CEILING: "true state (ceiling)"}
 QUESTION = "Did the forecasts beat climatology? In brackets, any 95% interval of the skill."

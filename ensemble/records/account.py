@@ -40,13 +40,3 @@ def _listed(what: str, places: dict[tuple[str, str], list[int]]) -> str:
             room -= len(shown)
     more = f" and {total - MOST_PLACES:,} more" if total > MOST_PLACES else ""
     return f"{what} ({total:,}): {'; '.join(parts)}{more}"
-
-
-def some(items: list[str], most: int = 5) -> str:
-    """Join the first few items, and count the rest."""
-    return "; ".join(items[:most]) + (f"; and {len(items) - most:,} more" if len(items) > most else "")
-
-
-def counted(count: int, noun: str) -> str:
-    """Return `1 flare` or `2,171 flares`."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ensemble.records.account import Account, counted, some
+from ensemble.records.account import Account
 from ensemble.records.part import Rows
 from ensemble.records.times import Instants, first_known, midnight
+from ensemble.wording import counted, some
 
 ONE_MINUTE, ONE_DAY = np.timedelta64(1, "m"), np.timedelta64(1, "D")
 SHORTEST_SUSPECT_GAP = 3 * ONE_DAY

@@ -4,11 +4,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.errors import InputError
-from ensemble.records.account import Account, counted
+from ensemble.records.account import Account
 from ensemble.records.classes import MOST_FLUX
 from ensemble.records.part import MINUTE_MEAN, Rows
 from ensemble.records.table import Mask
 from ensemble.records.times import EARLIEST, LATEST, Instants
+from ensemble.wording import counted
 
 COARSEST_SECONDS = 3600
 UNUSABLE = "skipped, a sample with no time, no flux or a fill value"

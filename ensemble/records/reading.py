@@ -12,7 +12,7 @@ import pandas as pd
 
 from ensemble.checking import checked
 from ensemble.errors import InputError
-from ensemble.records.account import Account, counted, some
+from ensemble.records.account import Account
 from ensemble.records.classes import OPERATIONAL_FACTOR, class_of, on_goes_r_scale
 from ensemble.records.coverage import ONE_MINUTE, note_gaps, stamp, union
 from ensemble.records.detection import find_flares
@@ -26,6 +26,7 @@ from ensemble.records.regions import UNKNOWN
 from ensemble.records.sources import UnrecognisedError, files_in, load
 from ensemble.records.table import frame_cells, numbered
 from ensemble.records.times import Instants
+from ensemble.wording import counted, some
 
 Source = str | Path | pd.DataFrame
 

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ensemble.errors import InputError
-from ensemble.records.account import counted
+from ensemble.wording import counted
 
 
 def instants(times: Any) -> NDArray[np.datetime64]:

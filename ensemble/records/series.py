@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ensemble.errors import InputError
 from ensemble.records import delimited
-from ensemble.records.account import Account, counted
+from ensemble.records.account import Account
 from ensemble.records.classes import MOST_FLUX
 from ensemble.records.containers import read_table
 from ensemble.records.formats import read_fixed
@@ -21,6 +21,7 @@ from ensemble.records.options import DEFAULTS, ReadOptions
 from ensemble.records.sources import Content, UnrecognisedError, files_in, load
 from ensemble.records.table import Table
 from ensemble.records.times import first_known, read_times
+from ensemble.wording import counted
 
 _COUNTERS = ("step", "time", "date")
 

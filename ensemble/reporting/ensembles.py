@@ -20,12 +20,13 @@ from ensemble.findings import (
     streak_sheets,
 )
 from ensemble.headlines import headlines
-from ensemble.labels import label, listed
+from ensemble.labels import label
 from ensemble.reporting.blocks import Answers, Block, Code, Gallery, Headline, Notes, Page, Picture, Section, Text
 from ensemble.reporting.commands import NO_COMMAND, change, command
 from ensemble.reporting.predictability import forecast_section
 from ensemble.sheets import Sheet
 from ensemble.store import Results
+from ensemble.wording import listed
 
 MOST_SETTINGS = 4
 """So many settings of a sweep get figures. All get answers and tables."""

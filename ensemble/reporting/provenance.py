@@ -6,6 +6,7 @@ from ensemble.monitoring import Status
 from ensemble.reporting.blocks import Block, Code, Facts, Notes, Page, Section, Text
 from ensemble.sheets import Sheet
 from ensemble.store import Results
+from ensemble.wording import some
 
 MOST_ERRORS = 20
 MOST_INPUTS = 200
@@ -31,8 +32,7 @@ def failures(results: Results) -> Section:
     errors = sorted(table.groupby("error", sort=False), key=lambda group: -len(group[1]))
     blocks: list[Block] = []
     for error, rows in errors[:MOST_ERRORS]:
-        more = f"; and {len(rows) - _UNITS_NAMED:,} more" * (len(rows) > _UNITS_NAMED)
-        inside: list[Block] = [Text("; ".join(rows["unit"][:_UNITS_NAMED]) + more), Code(rows["traceback"].iloc[0])]
+        inside: list[Block] = [Text(some(rows["unit"].tolist(), _UNITS_NAMED)), Code(rows["traceback"].iloc[0])]
         blocks.append(Section(f"{len(rows):,} × {error!s:.200}", inside, folded=True))
     if errors:
         others = f" The {MOST_ERRORS} commonest of {len(errors):,} errors follow." * (len(errors) > MOST_ERRORS)
