@@ -1,8 +1,8 @@
 """States that are nearly critical, from which spin-up is short.
 
 Where topplings conserve A, an error in the smooth part of the curvature can only diffuse to the boundary, which takes
-some N⁴ steps. Too much, by under a hundredth, is one avalanche of over a million steps at size 256. The critical
-curvature hardly depends on N, though, so a large lattice takes its smooth part from small ones under the same rule.
+some N⁴ steps. A little too much keeps a large lattice avalanching for all that time. The critical curvature hardly
+depends on N, though, so a large lattice takes its smooth part from small ones under the same rule.
 """
 
 import math
