@@ -53,7 +53,7 @@ def _called(function: Callable[..., Any], args: tuple[Any, ...]) -> bytes:
 
 
 def _overdue(stack: str, timeout: float | None) -> HangError:
-    return HangError(f"{stack}TimeoutError: still running after {timeout:g} s\n")
+    return HangError(f"{stack.rstrip()}\nTimeoutError: still running after {timeout:g} s\n")
 
 
 def _in_thread(function: Callable[..., Any], args: tuple[Any, ...], timeout: float) -> bytes:

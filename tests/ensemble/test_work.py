@@ -141,20 +141,25 @@ def test_a_hang_in_a_kernel_is_ended_and_time_in_the_queue_is_no_hang(store, exp
         time.sleep(0.3)
         if n == 0:
             (tmp_path / f"{os.getpid()}.pid").touch()
-            numba.njit(nogil=True)(spin)(1)
+            spin(1)
 
+    # With its signature given, it is compiled as the task is unpacked, before the clock starts.
+    @numba.njit("int64(int64)", nogil=True)
     def spin(x):
         while x:
             x = x % 1000 + 1
         return x
 
-    expendable.submit(lambda: numba.njit(lambda: 1)(), pure=False).result()
     assert work(store, expendable, squaring(tmp_path / "log", trouble), 8, retries=1, timeout=2) == Counts(7, 1)
     assert re.search(r"(?s)in trouble.*TimeoutError: still running after 2 s", store.failed["0"])
     assert calls(tmp_path / "log")[0] >= 2
     for path in tmp_path.glob("*.pid"):
         with pytest.raises(ProcessLookupError):
             os.kill(int(path.stem), 0)
+
+
+def test_a_stack_that_is_cut_short_leaves_the_error_a_line_of_its_own():
+    assert str(attempts._overdue('  File "a.py", li', 2)).splitlines()[-1] == "TimeoutError: still running after 2 s"
 
 
 def test_a_hang_that_holds_the_gil_is_ended_too(store, expendable, monkeypatch):
