@@ -5,6 +5,9 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from ensemble.clusters import connect
+from ensemble.clusters.local import Local
+
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=30, suppress_health_check=list(HealthCheck)
 )
@@ -29,3 +32,10 @@ def flarepile():
         return subprocess.run(command, capture_output=True, text=True, check=False, **options)
 
     return run
+
+
+@pytest.fixture(scope="session")
+def client():
+    """A client of two single-threaded worker processes on loopback, for all tests. Leave its workers alive."""
+    with connect(Local(workers=2, dashboard=None)) as connection:
+        yield connection.client

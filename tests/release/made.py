@@ -1,0 +1,59 @@
+"""The calls that wrote the folders in `format-1`. Never write those again: add folders for each new format."""
+
+from pathlib import Path
+
+import pandas as pd
+
+import ensemble
+from ensemble.validation.plan import Plan
+from ensemble.validation.running import carry_out
+from tests.model.forecasting.sun import flares
+
+FORMAT_1 = Path(__file__).with_name("format-1")
+SMALL = {"size": 16, "time_step": 2.7e-3, "kick_low": -27e-5, "kick_high": 108e-5}
+PARTICLE = {"name": "particle", "particles": 20}
+EXPERIMENTS = {
+    "methods": {
+        "model": SMALL,
+        "window": {"steps": 2000, "bin_width": 50},
+        "observations": {"count": 2},
+        "drivers": {"count": 1},
+        "scoring": {"thresholds": [2, 8], "match_window": 100},
+        "methods": [
+            {"name": "4dvar", "iterations": 3},
+            {"name": "random", "iterations": 3},
+            {"name": "progressive", "candidates": 16},
+            PARTICLE,
+        ],
+    },
+    "lattices": {
+        "model": [{"kind": "lu-hamilton", "size": 12}, {"kind": "deterministic", "size": 12}],
+        "observations": {"count": 1, "noise": 0.01, "gaps": 0.1, "same_state": False},
+        "drivers": {"count": 1},
+        "methods": [PARTICLE],
+        "forecast": {"leads": 2, "runs": 10},
+    },
+    "files": {
+        "model": SMALL,
+        "window": {"steps": 2000, "bin_width": 50},
+        "observations": {"paths": ["flares.csv"], "start": "2010-02-01", "end": "2010-02-20"},
+        "drivers": {"count": 1},
+        "methods": [PARTICLE],
+    },
+}
+NAMES = [*EXPERIMENTS, "simulate", "validate", "hindcast"]
+
+
+def make(name, out, client):
+    """Run or resume one of `NAMES`. It writes its input file into the working folder."""
+    history = flares(3, 80)
+    table = {"peak": pd.to_datetime(history.peak, unit="s"), "flux": history.flux, "region": history.region}
+    pd.DataFrame(table).to_csv("flares.csv", index=False)
+    if name == "simulate":
+        return ensemble.simulate(SMALL, steps=20_000, out=out, seed=3, series=True, snapshot_every=10_000)
+    if name == "validate":
+        return carry_out(Plan(model=SMALL, steps=100_000), out=out, client=client)
+    if name == "hindcast":
+        periods = {"train": "2010-01-03..2010-03-05", "test": "2010-03-06..2010-03-15"}
+        return ensemble.hindcast("flares.csv", out=out, client=client, **periods)
+    return ensemble.run(EXPERIMENTS[name], out, client=client)
