@@ -3,6 +3,9 @@
 numba's own cache sits beside the source, which fails on a read-only install and races on a network disk. It also
 goes stale when a function that a kernel takes from another file changes. So each kernel gets a folder of its own on
 the machine's local disk, named after all the source that goes into it.
+
+The kernel's symbol carries that name too. numba tells functions of one name apart by a counter that starts afresh in
+each process, so two cached kernels could share a symbol, and a caller would be linked to whichever was loaded first.
 """
 
 import getpass
@@ -38,10 +41,12 @@ def kernel(function: Function) -> Function:
     It releases the GIL, so that a worker keeps its heartbeat. `fastmath` stays off: the lattices are chaotic.
     """
     _COMPILED.add(function)
+    digest = source_digest(function)
+    function.__qualname__ += f"_{digest}"
     root, config = cache_folder(), cast(Any, numba.config)
     usual = config.CACHE_DIR
     if root is not None:
-        config.CACHE_DIR = str(root / "kernels" / source_digest(function))
+        config.CACHE_DIR = str(root / "kernels" / digest)
     try:
         return cast(Function, numba.njit(function, nogil=True, cache=root is not None, **_BARE))
     finally:
@@ -66,19 +71,23 @@ def cache_folder() -> Path | None:
 
 
 def source_digest(function: Callable[..., Any]) -> str:
-    """Return a digest of the files that hold a function and every compiled function that it can reach."""
-    found, waiting = {function}, [function]
+    """Return a digest of a function, what it closes over, and the files of all compiled functions that it reaches."""
+    found, waiting, names = {function}, [function], []
     while waiting:
         current = cast(FunctionType, waiting.pop())
-        named = [current.__globals__.get(name) for name in current.__code__.co_names]
-        for other in named + [cell.cell_contents for cell in current.__closure__ or ()]:
+        enclosed = [cell.cell_contents for cell in current.__closure__ or ()]
+        names.append([_name(each) for each in (current, *enclosed)])
+        for other in [current.__globals__.get(name) for name in current.__code__.co_names] + enclosed:
             other = getattr(other, "py_func", other)
             if isinstance(other, FunctionType) and other in _COMPILED and other not in found:
                 found.add(other)
                 waiting.append(other)
     files = sorted({each.__code__.co_filename for each in found} | {__file__, vectors.__file__})
-    names = sorted(f"{each.__module__}.{each.__qualname__}" for each in found)
     return hashlib.sha256(repr(names).encode() + b"".join(map(_source, files))).hexdigest()[:20]
+
+
+def _name(value: Any) -> str:
+    return f"{value.__module__}.{value.__qualname__}" if hasattr(value, "__qualname__") else repr(value)
 
 
 @cache
