@@ -20,7 +20,6 @@ import numpy as np
 from ensemble.forecasts import cases
 from ensemble.forecasts.times import Period
 from ensemble.records import read_record
-from model.arrays import Floats, Integers
 from model.driver import Driver
 from model.forecasting.avalanches import climate
 from model.forecasting.calibration import FOLDS, PRIORS, cross_validated
@@ -31,6 +30,7 @@ from model.forecasting.logistic import fit_targets, predict_targets
 from model.forecasting.particles import Filter, filter_forecasts
 from model.forecasting.references import CROSSING, predictors
 from model.forecasting.views import disk_view
+from model.kernels.arrays import Floats, Integers
 from model.verification import block_resamples, brier_skill, difference
 
 TRAIN, TEST = "2010-05-01..2013-12-31", "2014-01-01..2019-11-30"

@@ -15,12 +15,12 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks import whole_lattice
-from ensemble.critical import critical_state
-from model.adjoint import record
-from model.arrays import Floats
+from ensemble.execution.critical_states import critical_state
+from model.adjoint.gradients import exact_gradient
+from model.adjoint.linearisation import record
 from model.cost import Observed
 from model.driver import Driver
-from model.gradients import exact_gradient
+from model.kernels.arrays import Floats
 from model.lattices import Deterministic, Hyperdiffusion, LuHamilton
 from model.lattices.field import lattice_energy
 from model.lattices.threshold import ThresholdLattice

@@ -11,10 +11,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import dstn
 from scipy.special import expit
 
-from ensemble.critical import critical_state
-from model.arrays import Booleans, Floats
+from ensemble.execution.critical_states import critical_state
 from model.driver import Driver
 from model.forecasting.logistic import ridge_logistic
+from model.kernels.arrays import Booleans, Floats
 from model.lattices import Deterministic
 from model.lattices.field import lattice_energy
 from model.statistics.avalanches import Seam, find_avalanches

@@ -6,8 +6,8 @@ Their inner loops have no branches, so that the compiler vectorises them.
 import numba
 import numpy as np
 
-from model.arrays import Floats, Integers
 from model.driver import uniform
+from model.kernels.arrays import Floats, Integers
 
 
 @numba.njit

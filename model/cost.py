@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from model.arrays import Floats
+from model.kernels.arrays import Floats
 
 
 @dataclass(frozen=True)

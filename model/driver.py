@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from model.arrays import Floats
-from model.compiled import inlined, kernel
+from model.kernels.arrays import Floats
+from model.kernels.compiler import inlined, kernel
 
 
 class Driver(NamedTuple):

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from model.arrays import Booleans, Floats, Integers
 from model.driver import Driver
+from model.kernels.arrays import Booleans, Floats, Integers
 from model.lattices import Lattice
 from model.spinup import Critical
 from model.statistics.avalanches import Avalanches, Seam, find_avalanches, first_steps

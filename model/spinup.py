@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from model.arrays import Floats
 from model.driver import Driver
+from model.kernels.arrays import Floats
 from model.lattices import Lattice
 from model.lattices.field import lattice_energy
 

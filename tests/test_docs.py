@@ -9,10 +9,10 @@ from pathlib import Path
 import pytest
 import typer
 
+from ensemble.base.text import parse_yaml
 from ensemble.cli import app
 from ensemble.experiment import Experiment, load_experiment
 from ensemble.experiment.reference import reference_page
-from ensemble.text import parse_yaml
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from ensemble.errors import InputError, RunError
+from ensemble.base.errors import InputError, RunError
 
 COMMANDS = ("run", "init", "status", "report", "member", "simulate", "validate", "flares", "forecast", "hindcast")
 """In the order of the help. Each is the function of that name in the module of that name."""

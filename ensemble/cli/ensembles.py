@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable
 
+from ensemble.assimilation.headlines import headlines
+from ensemble.assimilation.predictability.summary import QUESTION, forecast_findings
+from ensemble.assimilation.skill import consecutive, summary
+from ensemble.assimilation.summary import MEASURES_KEY, STREAKS_KEY, answers, cautions, skill_sheets, streak_sheets
 from ensemble.cli.output import print_answers, print_sheet, say
-from ensemble.comparison import consecutive, summary
-from ensemble.findings import MEASURES_KEY, STREAKS_KEY, answers, cautions, skill_sheets, streak_sheets
-from ensemble.headlines import headlines
-from ensemble.predictability.findings import QUESTION, forecast_findings
 from ensemble.store import Results
 
 

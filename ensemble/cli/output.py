@@ -10,7 +10,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from ensemble.sheets import Answer, Sheet
+from ensemble.base.text_tables import Answer, Sheet
 
 _LONGEST_LINE, _PIPE_WIDTH = 100, 400
 _GAP = 3

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ensemble.errors import InputError
+from ensemble.base.errors import InputError
 
 if TYPE_CHECKING:
     from ensemble.records import ReadOptions
@@ -44,7 +44,7 @@ Scale = Annotated[
 
 def read_options(columns: list[str] | None, day_first: bool | None, scale: str) -> "ReadOptions":
     """Return the options that the flags `Columns`, `DayFirst` and `Scale` stand for."""
-    from ensemble.checking import checked
+    from ensemble.base.options import checked
     from ensemble.records import ReadOptions
 
     named = {}

@@ -14,7 +14,7 @@ from typing import Any
 import yaml
 from distributed import Client
 
-from ensemble.errors import RunError
+from ensemble.base.errors import RunError
 from model.options import Options
 
 QUIET_SECONDS = 5.0

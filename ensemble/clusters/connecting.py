@@ -5,12 +5,12 @@ from contextlib import ExitStack, contextmanager
 
 from distributed import Client
 
+from ensemble.base.errors import InputError
 from ensemble.clusters.cluster import Connection
-from ensemble.clusters.guarding import guarded
 from ensemble.clusters.loading import ClusterChoice, load_cluster
 from ensemble.clusters.local import Local
 from ensemble.clusters.settings import settings_applied
-from ensemble.errors import InputError
+from ensemble.clusters.version_check import guarded
 
 
 @contextmanager

@@ -5,15 +5,15 @@ import re
 from pathlib import Path
 from typing import Any, get_args
 
-from ensemble.checking import checked
+from ensemble.base.errors import InputError
+from ensemble.base.options import checked
+from ensemble.base.paths import exists, expanded
+from ensemble.base.text import read_yaml
 from ensemble.clusters.cluster import Cluster
-from ensemble.clusters.kubernetes import Kubernetes
+from ensemble.clusters.kubernetes.cluster import Kubernetes
 from ensemble.clusters.local import Local
 from ensemble.clusters.scheduler import ExistingScheduler
-from ensemble.clusters.slurm import Slurm
-from ensemble.errors import InputError
-from ensemble.paths import exists, expanded
-from ensemble.text import read_yaml
+from ensemble.clusters.slurm.cluster import Slurm
 from model.options import unknown
 
 ClusterChoice = str | os.PathLike[str] | Cluster

@@ -15,11 +15,11 @@ from distributed import Client, LocalCluster, Nanny, Status
 from distributed.system import MEMORY_LIMIT
 from pydantic import Field, model_validator
 
+from ensemble.base.errors import RunError
 from ensemble.clusters.cluster import Cluster, Connection
-from ensemble.clusters.hosting import DASHBOARD, first_cause, hosted_scheduler
+from ensemble.clusters.embedded_scheduler import DASHBOARD, first_cause, hosted_scheduler
 from ensemble.clusters.quantities import LEAST_WORKER_MEMORY, Listener, Memory, check_memory, to_bytes
 from ensemble.clusters.settings import log_level
-from ensemble.errors import RunError
 
 MOST_WORKERS = max(1, MEMORY_LIMIT // LEAST_WORKER_MEMORY)
 

@@ -13,11 +13,11 @@ from distributed.utils import LoopRunner
 from distributed.versions import VersionMismatchWarning
 from pydantic import TypeAdapter, ValidationError, model_validator
 
+from ensemble.base.errors import RunError
+from ensemble.base.text import read_yaml
 from ensemble.clusters.cluster import Cluster, Connection
-from ensemble.clusters.hosting import first_cause
+from ensemble.clusters.embedded_scheduler import first_cause
 from ensemble.clusters.quantities import HOST, PORT, Duration, matching, to_seconds
-from ensemble.errors import RunError
-from ensemble.text import read_yaml
 
 Address = Annotated[
     str, matching(f"((tcp|tls)://)?{HOST}:{PORT}", "the scheduler's own, such as tcp://host:8786 or tls://host:8786")

@@ -9,7 +9,7 @@ import dask.config
 import distributed  # noqa: F401 (importing it registers its defaults)
 import yaml
 
-from ensemble.shipped import shipped
+from ensemble.base.package_files import shipped
 
 WORKER_OPTIONS = ("--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 """For `dask worker`, which serves its plain pages even without a dashboard, and by default to other machines."""

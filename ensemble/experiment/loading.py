@@ -7,12 +7,12 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from ensemble.checking import checked, worded
-from ensemble.errors import InputError
+from ensemble.base.errors import InputError
+from ensemble.base.options import checked, worded
+from ensemble.base.paths import exists, expanded
+from ensemble.base.text import parse_yaml, read_yaml
 from ensemble.experiment.schema import Experiment, build_lattice, implied_kind
-from ensemble.paths import exists, expanded
-from ensemble.records.sources import looked_for_in
-from ensemble.text import parse_yaml, read_yaml
+from ensemble.records.inputs.sources import looked_for_in
 from model.lattices import Lattice
 from model.options import unknown
 

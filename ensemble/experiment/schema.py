@@ -6,10 +6,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import PlainSerializer, PlainValidator, ValidationError, model_validator
 
-from ensemble.checking import worded
+from ensemble.base.options import worded
 from ensemble.experiment.sections import Drivers, Execution, Files, Forecast, Scoring, Synthetic, Window
 from ensemble.experiment.sweeps import MOST_VARIANTS, chosen, swept, variants
-from ensemble.records.sources import shown
+from ensemble.records.inputs.sources import shown
 from model.lattices import LATTICES, Hyperdiffusion, Lattice
 from model.methods import METHODS, FourDVar, FreeRun, Method
 from model.options import Options

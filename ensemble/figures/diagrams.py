@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from ensemble.figures.canvas import BLUE, canvas
 from ensemble.figures.panels import GREY, PALE_GREY, arranged, grid, heading, literal, with_interval
-from model.arrays import Floats
+from model.kernels.arrays import Floats
 
 
 def reliability_diagrams(title: str, forecasters: Sequence[tuple[str, Floats]]) -> Figure:

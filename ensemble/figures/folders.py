@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ensemble.errors import InputError
+from ensemble.base.errors import InputError
 from ensemble.store import Results, open_results
 
 Folder = Results | str | Path

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ensemble.errors import InputError
+from ensemble.base.errors import InputError
 from ensemble.figures.canvas import BLUE, GREEN, ORANGE, VERMILION, canvas
 from ensemble.figures.folders import Folder, opened
-from ensemble.rows import unpacked_lattice
+from ensemble.physics.validation.paper import PLATEAU, TRANSIENT
 from ensemble.store import Results
-from ensemble.validation.paper import PLATEAU, TRANSIENT
+from ensemble.store.rows import unpacked_lattice
 
 _SECTIONS = (("a", 0.2, ORANGE), ("b", 0.45, GREEN), ("c", 0.7, VERMILION), ("d", 1.0, "black"))
 """Each cross-section's name, its time as a share of the run, and its colour."""

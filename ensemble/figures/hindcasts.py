@@ -6,7 +6,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from ensemble.errors import InputError
+from ensemble.base.errors import InputError
 from ensemble.figures.canvas import BLUE, GREEN, ORANGE, VERMILION, canvas
 from ensemble.figures.diagrams import reliability_diagrams
 from ensemble.figures.folders import Folder, opened

@@ -9,15 +9,15 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, StrMethodFormatter
 
-from ensemble.errors import InputError
+from ensemble.assimilation.labels import label
+from ensemble.base.errors import InputError
 from ensemble.experiment import lattice_from
 from ensemble.figures.canvas import VERMILION, canvas
 from ensemble.figures.folders import Folder
 from ensemble.figures.panels import GREY, arranged, grid, heading, literal
 from ensemble.figures.selection import Member, Selection
-from ensemble.labels import label
-from ensemble.rows import unpacked_lattice
-from model.arrays import Floats
+from ensemble.store.rows import unpacked_lattice
+from model.kernels.arrays import Floats
 from model.lattices.threshold import ThresholdLattice
 
 

@@ -9,13 +9,13 @@ from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from ensemble.comparison import FREE_RUN
+from ensemble.assimilation.labels import label
+from ensemble.assimilation.skill import FREE_RUN
 from ensemble.figures.canvas import BLUE, GREEN, ORANGE, VERMILION, canvas
 from ensemble.figures.folders import Folder
 from ensemble.figures.panels import GREY, PALE_GREY, dated, grid, heading, key, legend, literal, unframed
 from ensemble.figures.selection import Member, Selection
-from ensemble.labels import label
-from model.arrays import Floats
+from model.kernels.arrays import Floats
 from model.scoring.classes import energy_of_flux
 from model.scoring.matching import Outcome
 

@@ -9,7 +9,9 @@ from matplotlib.colors import SymLogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ensemble.comparison import FREE_RUN, MEASURES, summary
+from ensemble.assimilation.labels import label
+from ensemble.assimilation.skill import FREE_RUN, MEASURES, summary
+from ensemble.assimilation.summary import worded_verdict
 from ensemble.figures.canvas import GREEN, VERMILION, canvas
 from ensemble.figures.folders import Folder
 from ensemble.figures.panels import (
@@ -27,8 +29,6 @@ from ensemble.figures.panels import (
     with_interval,
 )
 from ensemble.figures.selection import Selection
-from ensemble.findings import worded_verdict
-from ensemble.labels import label
 
 kept_summary = lru_cache(maxsize=1)(summary)
 """Opened results never change, so a page and its figures share one bootstrap."""

@@ -9,13 +9,13 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from ensemble.errors import InputError
+from ensemble.base.errors import InputError
 from ensemble.figures.canvas import BLUE, GREEN, ORANGE, PALE_BLUE, VERMILION, canvas
 from ensemble.figures.folders import Folder, opened
 from ensemble.figures.growth import growth, released_energy
+from ensemble.physics.validation.paper import EXPONENTS
+from ensemble.physics.validation.plan import MAIN, SIZES
 from ensemble.store import Results
-from ensemble.validation.paper import EXPONENTS
-from ensemble.validation.plan import MAIN, SIZES
 
 _LABELS = {"energy": "energy E", "peak": "peak P", "duration": "duration T (steps)", "wait": "wait (steps)"}
 _MARKS = ((BLUE, "o", 6), (ORANGE, "s", 3.5), (GREEN, "+", 4))

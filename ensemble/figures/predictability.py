@@ -6,8 +6,12 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ensemble.comparison import FREE_RUN
-from ensemble.errors import InputError
+from ensemble.assimilation.labels import label, titled
+from ensemble.assimilation.predictability import forecast_reliability, forecast_skill
+from ensemble.assimilation.predictability.forecaster import CEILING, CLIMATOLOGY, UNRELATED
+from ensemble.assimilation.predictability.summary import REFERENCES, forecast_label, large_label
+from ensemble.assimilation.skill import FREE_RUN
+from ensemble.base.errors import InputError
 from ensemble.figures.canvas import canvas
 from ensemble.figures.diagrams import reliability_diagrams
 from ensemble.figures.folders import Folder
@@ -24,10 +28,6 @@ from ensemble.figures.panels import (
     with_interval,
 )
 from ensemble.figures.selection import Selection
-from ensemble.labels import label, titled
-from ensemble.predictability import forecast_reliability, forecast_skill
-from ensemble.predictability.findings import REFERENCES, forecast_label, large_label
-from ensemble.predictability.issuing import CEILING, CLIMATOLOGY, UNRELATED
 
 _kept_skill, _kept_reliability = (lru_cache(maxsize=1)(table) for table in (forecast_skill, forecast_reliability))
 _CONTROLS: dict[str, dict[str, Any]] = {

@@ -7,11 +7,11 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from ensemble.comparison import CONTROLS, FREE_RUN, ensemble_results, grouped, sweeps
-from ensemble.errors import InputError
+from ensemble.assimilation.labels import titled
+from ensemble.assimilation.skill import CONTROLS, FREE_RUN, ensemble_results, grouped, sweeps
+from ensemble.assimilation.summary import lead_threshold
+from ensemble.base.errors import InputError
 from ensemble.figures.folders import Folder
-from ensemble.findings import lead_threshold
-from ensemble.labels import titled
 from ensemble.store import Results
 
 MOST_METHODS = 9

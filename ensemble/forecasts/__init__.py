@@ -1,6 +1,6 @@
 """Forecasts of real flares, and their verification over the past."""
 
+from ensemble.forecasts.forecasting import Forecast, forecast
 from ensemble.forecasts.hindcasting import hindcast
-from ensemble.forecasts.issuing import Forecast, forecast
 
 __all__ = ["Forecast", "forecast", "hindcast"]

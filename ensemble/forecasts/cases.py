@@ -8,19 +8,19 @@ import numpy as np
 import pandas as pd
 from distributed import Client
 
+from ensemble.base.errors import RunError
 from ensemble.clusters import ClusterChoice
-from ensemble.dispatch import Task
-from ensemble.errors import RunError
+from ensemble.execution.dispatch import Task
+from ensemble.execution.loop import complete
 from ensemble.forecasts.times import Period, seconds
 from ensemble.records import Record
-from ensemble.records.classes import OPERATIONAL_FACTOR
+from ensemble.records.parsing.goes_classes import OPERATIONAL_FACTOR
 from ensemble.store import Rows, Store
-from ensemble.work import complete
-from model.arrays import Floats, Integers
 from model.forecasting.evidence import BLOCK, COLUMNS, gather
 from model.forecasting.history import CLASSES, DAY, HORIZONS, TARGETS, History
 from model.forecasting.particles import Filter
 from model.forecasting.views import MEMORY, is_enough, known_at
+from model.kernels.arrays import Floats, Integers
 
 View = Callable[[History, int], History]
 FILTER = Filter()

@@ -9,19 +9,19 @@ import numpy as np
 import pandas as pd
 from distributed import Client
 
-from ensemble.checking import checked
+from ensemble.base.errors import InputError
+from ensemble.base.options import checked
 from ensemble.clusters import ClusterChoice, load_cluster
-from ensemble.errors import InputError
 from ensemble.forecasts import cases
-from ensemble.forecasts.outside import read_outside
+from ensemble.forecasts.external import read_outside
 from ensemble.forecasts.skill import SCHEMAS, Verified, lattice_verdict
 from ensemble.forecasts.times import Period, minute, read_periods
 from ensemble.records import ReadOptions, Source, read_record
 from ensemble.store import Results, Store
-from model.arrays import Floats, Integers
 from model.forecasting.calibration import FEW_EVENTS, calibrate, warning_thresholds
 from model.forecasting.history import CLASSES, DAY, History
 from model.forecasting.views import disk_view
+from model.kernels.arrays import Floats, Integers
 
 LEAST_TRAINING_DAYS = 56
 FORECASTS = {"issued": "datetime", "method": "str", **cases.TARGET, "probability": "float64", "occurred": "boolean"}

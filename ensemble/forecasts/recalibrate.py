@@ -12,12 +12,9 @@ import numpy as np
 import typer
 from distributed import Client
 
-from ensemble.cli.clustering import ClusterOption
-from ensemble.cli.output import note
-from ensemble.cli.reading import Files
+from ensemble.base.errors import InputError, RunError
 from ensemble.clusters import connect
-from ensemble.errors import InputError, RunError
-from ensemble.forecasts import cases, shipped
+from ensemble.forecasts import calibrations, cases
 from ensemble.forecasts.skill import Verified
 from ensemble.forecasts.times import Period, read_periods
 from ensemble.records import read_record
@@ -29,12 +26,12 @@ from model.forecasting.references import CROSSING
 
 
 def recalibrate(
-    files: Files,
+    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Flare lists with regions.")],
     work: Annotated[Path, typer.Option(help="A folder for the filters' output, from which a second run resumes.")],
     train: Annotated[str, typer.Option(help="The days to fit on.")] = "2010-05-01..2013-12-31",
     test: Annotated[str, typer.Option(help="The days to verify on.")] = "2014-01-01..2019-11-30",
-    out: Annotated[Path, typer.Option(help="The file to write.")] = shipped.FILE,
-    cluster: ClusterOption = "local",
+    out: Annotated[Path, typer.Option(help="The file to write.")] = calibrations.FILE,
+    cluster: Annotated[str, typer.Option(help="Where to run, as for `flarepile run`.")] = "local",
 ) -> None:
     """Fit and verify a calibration for each kind of record on each flux scale."""
     training, testing = read_periods(train, test)
@@ -42,8 +39,8 @@ def recalibrate(
     entries: dict[str, Any] = {}
     history = cases.history_of(record, operational=True)
     with connect(cluster) as connection:
-        for kind, meaning in shipped.KINDS.items():
-            note(f"Forecasts for {meaning}")
+        for kind, meaning in calibrations.KINDS.items():
+            print(f"Forecasts for {meaning}", file=sys.stderr)
             entries |= fit_entries(kind, history, training, testing, work / kind, connection.client)
     inputs = {Path(name).name: digest for name, digest in record.inputs.items()}
     content = {"inputs": inputs, "train": str(training), "test": str(testing), "filter": cases.FILTER.model_dump()}
@@ -64,19 +61,19 @@ def fit_entries(
     issued = np.concatenate([np.empty(0, np.int64), *(batch.issued for batch in batches.values())])
     trained, tested = training.holds(issued), testing.holds(issued)
     if not (trained.any() and tested.any()):
-        raise InputError(f"the record gives no forecasts for {shipped.KINDS[kind]} in one of the periods")
+        raise InputError(f"the record gives no forecasts for {calibrations.KINDS[kind]} in one of the periods")
     identity = cases.identity(history, training, testing)
     with Store(folder, kind="calibration", identity=identity, tables={"evidence": cases.EVIDENCE}) as store:
         evidence = cases.evidence_of(batches, store, client=client, progress=True)
     in_time = np.flatnonzero(trained)[np.argsort(issued[trained], kind="stable")]
     entries = {}
     # What is fitted takes nothing from the classes but the outcomes, so one set of evidence serves both scales.
-    for scale, class_scale in shipped.SCALES.items():
+    for scale, class_scale in calibrations.SCALES.items():
         classed = replace(history, class_scale=class_scale)
         outcomes = np.concatenate([batch._replace(history=classed).outcomes(training) for batch in batches.values()])
         calibration = calibrate(evidence[in_time], outcomes[in_time])
         verified = Verified(issued[tested], calibration.forecast(evidence[tested]), outcomes[tested])
-        entries[f"{kind} {scale}"] = shipped.entry_of(calibration, verified)
+        entries[f"{kind} {scale}"] = calibrations.entry_of(calibration, verified)
     return entries
 
 

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ensemble.base.text_tables import estimated
 from ensemble.forecasts.cases import TARGET, target_columns
-from ensemble.sheets import estimated
 from model import verification
-from model.arrays import Booleans, Floats, Integers
 from model.forecasting.history import DAY, TARGETS
 from model.forecasting.references import ROTATION
+from model.kernels.arrays import Booleans, Floats, Integers
 from model.verification import Estimate, brier_skill
 
 PAIRS = (("flarepile", "no-lattice"), ("avalanche", "loading"), ("flarepile", "outside"))

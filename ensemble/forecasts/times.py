@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ensemble.errors import InputError
+from ensemble.base.errors import InputError
 from ensemble.records.record import instants
-from model.arrays import Integers
 from model.forecasting.history import DAY
+from model.kernels.arrays import Integers
 
 FIRST_YEAR, LAST_YEAR = 1900, 2200
 

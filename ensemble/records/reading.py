@@ -10,23 +10,23 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ensemble.checking import checked
-from ensemble.errors import InputError
-from ensemble.records.account import Account
-from ensemble.records.classes import OPERATIONAL_FACTOR, class_of, on_goes_r_scale
-from ensemble.records.coverage import ONE_MINUTE, note_gaps, stamp, union
-from ensemble.records.detection import find_flares
+from ensemble.base.errors import InputError
+from ensemble.base.options import checked
+from ensemble.base.phrases import counted, some
+from ensemble.records.building.contribution import Part, Rows
+from ensemble.records.building.coverage import ONE_MINUTE, note_gaps, stamp, union
+from ensemble.records.building.detection import find_flares
+from ensemble.records.building.merging import merge
+from ensemble.records.building.minutes import combine
 from ensemble.records.formats import read_content, read_rows
-from ensemble.records.merging import merge
-from ensemble.records.minutes import combine
+from ensemble.records.inputs.sources import UnrecognisedError, files_in, load
+from ensemble.records.notes import Account
 from ensemble.records.options import DEFAULTS, ReadOptions
-from ensemble.records.part import Part, Rows
+from ensemble.records.parsing.goes_classes import OPERATIONAL_FACTOR, class_of, on_goes_r_scale
+from ensemble.records.parsing.regions import UNKNOWN
+from ensemble.records.parsing.table import frame_cells, numbered
+from ensemble.records.parsing.times import Instants
 from ensemble.records.record import Record
-from ensemble.records.regions import UNKNOWN
-from ensemble.records.sources import UnrecognisedError, files_in, load
-from ensemble.records.table import frame_cells, numbered
-from ensemble.records.times import Instants
-from ensemble.wording import counted, some
 
 Source = str | Path | pd.DataFrame
 

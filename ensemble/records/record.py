@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ensemble.errors import InputError
-from ensemble.wording import counted
+from ensemble.base.errors import InputError
+from ensemble.base.phrases import counted
 
 
 def instants(times: Any) -> NDArray[np.datetime64]:

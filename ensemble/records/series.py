@@ -9,19 +9,19 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.errors import InputError
-from ensemble.records import delimited
-from ensemble.records.account import Account
-from ensemble.records.classes import MOST_FLUX
-from ensemble.records.containers import read_table
+from ensemble.base.errors import InputError
+from ensemble.base.phrases import counted
 from ensemble.records.formats import read_fixed
-from ensemble.records.names import is_record_header, key, matches
-from ensemble.records.numerals import number, read_numbers
+from ensemble.records.inputs.sources import Content, UnrecognisedError, files_in, load
+from ensemble.records.notes import Account
 from ensemble.records.options import DEFAULTS, ReadOptions
-from ensemble.records.sources import Content, UnrecognisedError, files_in, load
-from ensemble.records.table import Table
-from ensemble.records.times import first_known, read_times
-from ensemble.wording import counted
+from ensemble.records.parsing import delimited
+from ensemble.records.parsing.column_names import is_record_header, key, matches
+from ensemble.records.parsing.containers import read_table
+from ensemble.records.parsing.goes_classes import MOST_FLUX
+from ensemble.records.parsing.numerals import number, read_numbers
+from ensemble.records.parsing.table import Table
+from ensemble.records.parsing.times import first_known, read_times
 
 _COUNTERS = ("step", "time", "date")
 

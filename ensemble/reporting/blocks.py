@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeAlias
 
 from matplotlib.figure import Figure
 
-from ensemble.sheets import Answer, Sheet
+from ensemble.base.text_tables import Answer, Sheet
 
 
 class Text(NamedTuple):

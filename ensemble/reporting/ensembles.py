@@ -5,12 +5,10 @@ from collections.abc import Iterable, Iterator
 import pandas as pd
 
 from ensemble import figures
-from ensemble.comparison import FREE_RUN, consecutive, grouped, sweeps
-from ensemble.errors import InputError
-from ensemble.experiment import load_experiment, resolved
-from ensemble.figures.methods import kept_summary
-from ensemble.figures.selection import MOST_METHODS, RANKING, RANKS, Rank, Selection
-from ensemble.findings import (
+from ensemble.assimilation.headlines import headlines
+from ensemble.assimilation.labels import label
+from ensemble.assimilation.skill import FREE_RUN, consecutive, grouped, sweeps
+from ensemble.assimilation.summary import (
     MEASURES_KEY,
     STREAKS_KEY,
     answers,
@@ -19,14 +17,16 @@ from ensemble.findings import (
     skill_sheets,
     streak_sheets,
 )
-from ensemble.headlines import headlines
-from ensemble.labels import label
+from ensemble.base.errors import InputError
+from ensemble.base.phrases import listed
+from ensemble.base.text_tables import Sheet
+from ensemble.experiment import load_experiment, resolved
+from ensemble.figures.methods import kept_summary
+from ensemble.figures.selection import MOST_METHODS, RANKING, RANKS, Rank, Selection
 from ensemble.reporting.blocks import Answers, Block, Code, Gallery, Headline, Notes, Page, Picture, Section, Text
 from ensemble.reporting.commands import NO_COMMAND, change, command
 from ensemble.reporting.predictability import forecast_section
-from ensemble.sheets import Sheet
 from ensemble.store import Results
-from ensemble.wording import listed
 
 MOST_SETTINGS = 4
 """So many settings of a sweep get figures. All get answers and tables."""

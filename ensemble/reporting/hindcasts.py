@@ -3,9 +3,10 @@
 import re
 
 from ensemble import figures
-from ensemble.forecasts.findings import answers, lattice_and_blend, lattice_sheet, score_sheet
-from ensemble.forecasts.outside import FRAME_NAME
+from ensemble.base.text_tables import estimated
+from ensemble.forecasts.external import FRAME_NAME
 from ensemble.forecasts.skill import HEADLINE
+from ensemble.forecasts.summary import answers, lattice_and_blend, lattice_sheet, score_sheet
 from ensemble.reporting.blocks import (
     Answers,
     Block,
@@ -21,7 +22,6 @@ from ensemble.reporting.blocks import (
 )
 from ensemble.reporting.commands import NO_COMMAND, command
 from ensemble.reporting.predictability import RELIABILITY
-from ensemble.sheets import estimated
 from ensemble.store import Results
 
 _METHODS: dict[str, object] = {

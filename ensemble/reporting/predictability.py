@@ -1,9 +1,9 @@
 """The part of an ensemble's page on its forecasts beyond the window."""
 
 from ensemble import figures
+from ensemble.assimilation.predictability import forecast_findings
+from ensemble.assimilation.predictability.summary import QUESTION
 from ensemble.figures.selection import Selection
-from ensemble.predictability import forecast_findings
-from ensemble.predictability.findings import QUESTION
 from ensemble.reporting.blocks import Answers, Block, Gallery, Notes, Picture, Section, Text
 from ensemble.store import Results
 

@@ -2,11 +2,11 @@
 
 import json
 
-from ensemble.monitoring import Status
+from ensemble.base.phrases import some
+from ensemble.base.text_tables import Sheet
 from ensemble.reporting.blocks import Block, Code, Facts, Notes, Page, Section, Text
-from ensemble.sheets import Sheet
 from ensemble.store import Results
-from ensemble.wording import some
+from ensemble.store.status import Status
 
 MOST_ERRORS = 20
 MOST_INPUTS = 200

@@ -3,9 +3,9 @@
 from typing import Any
 
 from ensemble import figures
-from ensemble.distributions import census_line, fit_sheet, missing_fits
-from ensemble.errors import InputError
+from ensemble.base.errors import InputError
 from ensemble.experiment import lattice_from
+from ensemble.physics.distributions import census_line, fit_sheet, missing_fits
 from ensemble.reporting.blocks import Block, Code, Gallery, Headline, Notes, Page, Picture, Section, Text
 from ensemble.reporting.commands import NO_COMMAND, change, command
 from ensemble.store import Results

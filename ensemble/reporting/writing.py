@@ -12,8 +12,7 @@ import matplotlib.style
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from ensemble.errors import InputError, RunError
-from ensemble.monitoring import status
+from ensemble.base.errors import InputError, RunError
 from ensemble.reporting.blocks import Page
 from ensemble.reporting.ensembles import ensemble_page
 from ensemble.reporting.hindcasts import hindcast_page
@@ -21,6 +20,7 @@ from ensemble.reporting.provenance import failures, progress, provenance
 from ensemble.reporting.simulations import simulation_page
 from ensemble.reporting.validations import validation_page
 from ensemble.store import Results, files
+from ensemble.store.status import status
 
 PAGES: dict[str, Callable[[Results], Page]] = {
     "ensemble": ensemble_page,

@@ -15,7 +15,7 @@ from typing import BinaryIO
 
 import psutil
 
-from ensemble.errors import InputError
+from ensemble.base.errors import InputError
 
 LOCK = ".flarepile-lock"
 NOTE = ".flarepile-writer"

@@ -8,7 +8,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from ensemble.errors import InputError
+from ensemble.base.errors import InputError
 from ensemble.store.columns import DTYPES
 from ensemble.store.files import FAILURES, UNITS
 

@@ -13,7 +13,7 @@ import fastparquet
 import pandas as pd
 from fastparquet import writer
 
-from ensemble.errors import InputError
+from ensemble.base.errors import InputError
 from ensemble.store.checksums import read_checksums, with_checksums
 from ensemble.store.columns import Columns, Schema, as_read, to_frame
 

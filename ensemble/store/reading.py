@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ensemble.errors import InputError
-from ensemble.paths import expanded
+from ensemble.base.errors import InputError
+from ensemble.base.paths import expanded
 from ensemble.store.columns import Schema, as_read, joined, to_frame
 from ensemble.store.files import FAILURES, UNIT, UNITS, part_paths
 from ensemble.store.manifest import read_manifest

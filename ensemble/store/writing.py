@@ -10,8 +10,8 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, Self
 
-from ensemble.errors import InputError, RunError
-from ensemble.paths import expanded
+from ensemble.base.errors import InputError, RunError
+from ensemble.base.paths import expanded
 from ensemble.store import files
 from ensemble.store.appending import PART_BYTES, Appender
 from ensemble.store.columns import DTYPES, Columns, Rows, Schema, joined, length, to_columns, weight

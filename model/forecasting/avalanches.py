@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from model.arrays import Floats, Integers
-from model.compiled import kernel
 from model.driver import Driver
+from model.kernels.arrays import Floats, Integers
+from model.kernels.compiler import kernel
 from model.lattices import Deterministic
 from model.lattices.loop import Workspace, workspace
 from model.statistics.avalanches import first_steps

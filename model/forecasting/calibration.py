@@ -6,10 +6,10 @@ import numpy as np
 from scipy.optimize import nnls
 from scipy.special import logit
 
-from model.arrays import Floats
 from model.forecasting.evidence import COLUMNS, PREDICTORS, column
 from model.forecasting.history import HORIZONS, TARGETS, coherent
 from model.forecasting.logistic import Prior, fit_targets, predict_targets
+from model.kernels.arrays import Floats
 from model.verification import best_threshold
 
 PRIORS = {

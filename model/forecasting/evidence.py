@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from model.arrays import Floats, Integers
 from model.forecasting import references
 from model.forecasting.history import DAY, TARGETS, History
 from model.forecasting.particles import Filter, filter_forecasts
 from model.forecasting.views import MEMORY
+from model.kernels.arrays import Floats, Integers
 
 PREDICTORS = tuple(f"log_{what}_{round(24 * days)}h" for days in references.HALF_LIVES for what in ("flares", "flux"))
 COLUMNS = ("persistence", "recent_flares", "recent_days", *PREDICTORS, "loading", "avalanche")

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from model.arrays import Booleans, Floats, Integers
+from model.kernels.arrays import Booleans, Floats, Integers
 
 HOUR = 3600
 DAY = 24 * HOUR

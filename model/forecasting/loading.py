@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from model.arrays import Floats, Integers
+from model.kernels.arrays import Floats, Integers
 
 BANDS = np.array([1e-6, 2e-6, 5e-6, 1e-5, 3e-5, 1e-4])
 """Flares are counted in bands of flux that start at C1, C2, C5, M1, M3 and X1."""

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from model.arrays import Floats
 from model.forecasting.history import HORIZONS, TARGETS, coherent
+from model.kernels.arrays import Floats
 
 _CLASS, _LOG_DAYS = np.meshgrid(np.arange(TARGETS[0]), np.log(np.array(HORIZONS) / 24), indexing="ij")
 _SHARED_PENALTY, _OWN_PENALTY, _INTERCEPT_PENALTY = 60.0, 50.0, 1.0

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import Field
 
-from model.arrays import Floats, Integers
 from model.driver import Driver
 from model.forecasting.avalanches import Lattices
 from model.forecasting.history import CLASSES, DAY, HORIZONS, HOUR, TARGETS, History
 from model.forecasting.loading import BANDS, Loading
+from model.kernels.arrays import Floats, Integers
 from model.methods.resampling import normalised, systematic
 from model.options import Options
 

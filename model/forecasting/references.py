@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import expit
 
-from model.arrays import Floats
 from model.forecasting.history import CLASSES, DAY, HORIZONS, HOUR, History
+from model.kernels.arrays import Floats
 
 ROTATION = 27 * DAY
 """The Sun's rotation as seen from Earth."""

@@ -7,9 +7,9 @@ that no rounding builds up beside the state. Nodes are numbered row * size + col
 
 from typing import Any, NamedTuple
 
-from model.compiled import bits, inlined
 from model.driver import uniform
-from model.vectors import append_chosen, four_beyond
+from model.kernels.compiler import bits, inlined
+from model.kernels.vectors import append_chosen, four_beyond
 
 
 class Grid(NamedTuple):

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import Field
 
-from model.arrays import Booleans, Floats, Integers
 from model.driver import Driver
+from model.kernels.arrays import Booleans, Floats, Integers
 from model.options import Options
 
 

@@ -5,8 +5,8 @@ from typing import Literal, NamedTuple
 
 from pydantic import Field
 
-from model.compiled import from_bits, inlined
 from model.driver import uniform
+from model.kernels.compiler import from_bits, inlined
 from model.lattices.active import Grid, nominate_around_active, nominate_row, spread, steepest_in_row
 from model.lattices.base import Scales
 from model.lattices.loop import Loop, build_loop

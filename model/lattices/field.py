@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from model.arrays import Floats
+from model.kernels.arrays import Floats
 
 
 def lattice_energy(state: Floats) -> float:

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import zoom
 
-from model.arrays import Floats
 from model.driver import Driver
+from model.kernels.arrays import Floats
 from model.lattices.field import laplacian, solve_poisson
 from model.lattices.loop import Loop, run_loop
 

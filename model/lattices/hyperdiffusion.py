@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
-from model.compiled import inlined
+from model.kernels.compiler import inlined
 from model.lattices.active import Grid, curvature, differences, kick, nominate_around, spread
 from model.lattices.base import Scales
 from model.lattices.loop import Loop, build_loop

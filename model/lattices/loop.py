@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from model.arrays import Floats, Integers, Nodes
-from model.compiled import inlined, kernel, pointer
 from model.driver import Driver
+from model.kernels.arrays import Floats, Integers, Nodes
+from model.kernels.compiler import inlined, kernel, pointer
+from model.kernels.vectors import LANES
 from model.lattices.active import Grid, list_active, nominate_all
 from model.lattices.base import Run
-from model.vectors import LANES
 
 Loop = Callable[..., tuple[int, int, int]]
 Workspace = tuple[Floats, Floats, Nodes, Nodes, Integers, Floats]

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from pydantic import Field
 
-from model.compiled import inlined
+from model.kernels.compiler import inlined
 from model.lattices.active import Grid, curvature, kick, nominate_around_active, sort_active, spread
 from model.lattices.base import Scales
 from model.lattices.loop import Loop, build_loop

@@ -6,9 +6,9 @@ from typing import Any, Self
 import numpy as np
 from pydantic import model_validator
 
-from model.arrays import Booleans, Floats, Integers
-from model.compiled import kernel
 from model.driver import Driver
+from model.kernels.arrays import Booleans, Floats, Integers
+from model.kernels.compiler import kernel
 from model.lattices.active import draw_kick
 from model.lattices.base import Lattice, Run
 from model.lattices.field import laplacian

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from model.arrays import Floats
+from model.kernels.arrays import Floats
 from model.lattices.field import lattice_energy
 from model.spinup import Critical
 

@@ -4,9 +4,9 @@ from abc import abstractmethod
 from dataclasses import dataclass
 from enum import StrEnum
 
-from model.arrays import Floats
 from model.cost import Observed
 from model.driver import Driver
+from model.kernels.arrays import Floats
 from model.lattices import Hyperdiffusion, Lattice, Run
 from model.options import Options
 from model.spinup import Critical

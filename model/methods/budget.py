@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from model.arrays import Floats
 from model.cost import Observed
 from model.driver import Driver
+from model.kernels.arrays import Floats
 from model.lattices import Lattice
 from model.lattices.field import lattice_energy
 

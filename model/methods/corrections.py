@@ -5,12 +5,12 @@ from functools import lru_cache
 import numpy as np
 from scipy.ndimage import minimum_filter
 
-from model.arrays import Floats
-from model.lanes import Carrier
+from model.adjoint.batched_tangent import Carrier
+from model.adjoint.margins import Margins
+from model.kernels.arrays import Floats
+from model.kernels.vectors import LANES
 from model.lattices.field import lattice_energy, solve_poisson
-from model.margins import Margins
 from model.spinup import Critical
-from model.vectors import LANES
 
 WIDEST = 0.3
 """The most that a margin counts for, as a share of the change that a toppling makes to its node's curvature."""

@@ -5,9 +5,9 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from model.adjoint import record
-from model.arrays import Floats
-from model.gradients import exact_gradient, paper_gradient
+from model.adjoint.gradients import exact_gradient, paper_gradient
+from model.adjoint.linearisation import record
+from model.kernels.arrays import Floats
 from model.lattices import Hyperdiffusion
 from model.lattices.field import laplacian
 from model.methods.band import reach

@@ -7,13 +7,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field
 
-from model.arrays import Floats, Integers
 from model.driver import Driver
+from model.kernels.arrays import Floats, Integers
 from model.lattices import Lattice
 from model.methods.base import Analysis, Method, Problem, Stop
 from model.methods.budget import Budget
-from model.methods.cloud import next_cloud
 from model.methods.peaks import SPAN, Peaks
+from model.methods.propagation import next_cloud
 from model.methods.resampling import effective_sample_size, normalised, systematic
 
 MOST_NODES = 100_000_000

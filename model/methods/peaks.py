@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from model.arrays import Floats
 from model.cost import Observed
+from model.kernels.arrays import Floats
 
 SLACK = 2
 """How many bins early or late a peak may be."""

@@ -12,12 +12,12 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from model.arrays import Floats
-from model.margins import Margins, margins_of
+from model.adjoint.margins import Margins, margins_of
+from model.kernels.arrays import Floats
+from model.kernels.vectors import LANES
 from model.methods.base import AdjointMethod, Analysis, Problem
 from model.methods.corrections import Corrections
-from model.methods.judge import Judge
-from model.vectors import LANES
+from model.methods.ranking import Judge
 
 CHECKPOINTS = 10
 """How often the cost of the whole window is taken, for the cost history."""

@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from model.arrays import Floats
+from model.kernels.arrays import Floats
 from model.methods.fourdvar import ConjugateSearch
 
 

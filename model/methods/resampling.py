@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from model.arrays import Floats, Integers
+from model.kernels.arrays import Floats, Integers
 
 
 def normalised(log_weights: Floats) -> Floats:

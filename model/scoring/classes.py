@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from model.arrays import Floats
+from model.kernels.arrays import Floats
 
 C1_FLUX = 1e-6
 """W/m²."""

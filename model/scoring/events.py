@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from model.arrays import Floats
+from model.kernels.arrays import Floats
 
 
 class Event(NamedTuple):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from model.arrays import Floats
+from model.kernels.arrays import Floats
 from model.scoring.events import find_events
 from model.scoring.matching import Group, Outcome, match_events
 

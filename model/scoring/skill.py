@@ -13,7 +13,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import ndtr, stdtrit
 
-from model.arrays import Floats, Integers
+from model.kernels.arrays import Floats, Integers
 from model.verification.bootstrap import TAIL, Estimate, times_drawn
 from model.verification.scores import ratio
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from model.arrays import Floats, Integers
+from model.kernels.arrays import Floats, Integers
 from model.lattices import Run
 
 

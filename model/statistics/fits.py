@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from model.arrays import Floats
+from model.kernels.arrays import Floats
 from model.statistics.histogram import Histogram
 from model.statistics.laws import Law, log_weights
 from model.statistics.ranges import fit_range, nearby_ranges

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from model.arrays import Floats, Integers
+from model.kernels.arrays import Floats, Integers
 
 BINS_PER_DECADE = 5
 EDGES = 10.0 ** (np.arange(-30 * BINS_PER_DECADE, 30 * BINS_PER_DECADE + 1) / BINS_PER_DECADE)

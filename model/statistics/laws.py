@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 from scipy.special import exprel
 
-from model.arrays import Floats
+from model.kernels.arrays import Floats
 
 Law = Literal["power", "exponential"]
 SUMMED_TERMS = 200

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from model.arrays import Booleans, Floats, Integers
+from model.kernels.arrays import Booleans, Floats, Integers
 
 Score = Callable[[Floats, Booleans, Floats | None], Floats]
 RESAMPLES = 1000

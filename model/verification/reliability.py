@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from model.arrays import Booleans, Floats
+from model.kernels.arrays import Booleans, Floats
 from model.verification.scores import case_weights, ratio
 
 BINS = 10

@@ -6,7 +6,7 @@ for each bootstrap resample, a score has one value a row. A score that the cases
 
 import numpy as np
 
-from model.arrays import Booleans, Floats
+from model.kernels.arrays import Booleans, Floats
 
 
 def brier_score(probability: Floats, occurred: Booleans, weights: Floats | None = None) -> Floats:

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from ensemble.critical import critical_state
+from ensemble.execution.critical_states import critical_state
 from model.cost import Observed
 from model.driver import Driver
 from model.lattices import Hyperdiffusion

@@ -5,8 +5,8 @@ from pathlib import Path
 import pandas as pd
 
 import ensemble
-from ensemble.validation.plan import Plan
-from ensemble.validation.running import carry_out
+from ensemble.physics.validation.plan import Plan
+from ensemble.physics.validation.runner import carry_out
 from tests.model.forecasting.sun import flares
 
 FORMAT_1 = Path(__file__).with_name("format-1")

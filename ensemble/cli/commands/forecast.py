@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ensemble.base.text_tables import Sheet, estimated
 from ensemble.cli.output import note, print_sheet, say
 from ensemble.cli.reading import Columns, DayFirst, Files, Region, Scale, read_options
-from ensemble.sheets import Sheet, estimated
 
 if TYPE_CHECKING:
     from ensemble.forecasts import Forecast

@@ -30,8 +30,8 @@ def hindcast(
     They are issued at 00:00 UT.
     """
     from ensemble import forecasts
-    from ensemble.forecasts.findings import answers, lattice_and_blend, lattice_sheet, score_sheet
     from ensemble.forecasts.skill import HEADLINE
+    from ensemble.forecasts.summary import answers, lattice_and_blend, lattice_sheet, score_sheet
 
     reading = dict(read_options(columns, day_first, scale))
     results = forecasts.hindcast(

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from ensemble.paths import expanded, is_folder
+from ensemble.base.paths import expanded, is_folder
 
 
 def init(folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write them.")] = Path()) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ensemble.errors import InputError
+from ensemble.base.errors import InputError
 
 
 def member(
@@ -22,7 +22,7 @@ def member(
     import numpy as np
 
     import ensemble
-    from ensemble.text import parse_yaml
+    from ensemble.base.text import parse_yaml
 
     if out.suffix != ".npz":
         raise InputError(f"--out {out}: the file's name must end in .npz")

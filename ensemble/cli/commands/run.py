@@ -25,11 +25,11 @@ def run(
 ) -> None:
     """Run or resume an ensemble."""
     import ensemble
+    from ensemble.assimilation.plan import Plan
     from ensemble.cli.ensembles import print_ensemble
     from ensemble.cli.output import note
     from ensemble.clusters import load_cluster
     from ensemble.experiment import load_experiment
-    from ensemble.plan import Plan
 
     chosen = load_experiment(experiment, changes or ())
     if dry_run:

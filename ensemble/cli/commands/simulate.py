@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
+from ensemble.base.errors import InputError
 from ensemble.cli.output import note, print_sheet
-from ensemble.errors import InputError
 
 
 def simulate(
@@ -31,8 +31,8 @@ def simulate(
     It starts from a critical state, keeps a table of the avalanches, and fits their distributions.
     """
     import ensemble
-    from ensemble.distributions import census_line, fit_sheet, missing_fits
-    from ensemble.text import parse_yaml
+    from ensemble.base.text import parse_yaml
+    from ensemble.physics.distributions import census_line, fit_sheet, missing_fits
 
     options: dict[str, Any] = {"kind": model, "size": size}
     for change in changes or ():

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from ensemble.monitoring import Status
+    from ensemble.store.status import Status
 
 _FAILURES_SHOWN = 10
 

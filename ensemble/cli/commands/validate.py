@@ -18,7 +18,7 @@ def validate(
 ) -> None:
     """Set the paper's avalanche statistics beside ours."""
     import ensemble
-    from ensemble.validation.findings import CAUTIONS, comparison_sheet, remark_sheet
+    from ensemble.physics.validation.summary import CAUTIONS, comparison_sheet, remark_sheet
 
     results = ensemble.validate(out=out, cold_start=cold_start, cluster=cluster, progress=True)
     print_sheet(comparison_sheet(results))

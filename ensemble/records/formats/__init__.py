@@ -2,8 +2,7 @@
 
 from collections.abc import Callable
 
-from ensemble.records import delimited
-from ensemble.records.containers import is_parquet, read_table
+from ensemble.records.building.contribution import Part
 from ensemble.records.formats import (
     donki,
     flare_table,
@@ -15,10 +14,11 @@ from ensemble.records.formats import (
     xrs_fits,
     xrs_netcdf,
 )
-from ensemble.records.names import is_record_header
-from ensemble.records.part import Part
-from ensemble.records.sources import Content, UnrecognisedError
-from ensemble.records.table import Table
+from ensemble.records.inputs.sources import Content, UnrecognisedError
+from ensemble.records.parsing import delimited
+from ensemble.records.parsing.column_names import is_record_header
+from ensemble.records.parsing.containers import is_parquet, read_table
+from ensemble.records.parsing.table import Table
 
 BINARY_FORMATS: list[Callable[[Content], Part | None]] = [xrs_netcdf.read, xrs_fits.read]
 TEXT_FORMATS: list[Callable[[Content], Part | None]] = [swpc_events.read, ngdc.read]

@@ -1,8 +1,8 @@
 """The flares (FLR) of NASA's DONKI, as its JSON or as a table made from that."""
 
-from ensemble.records.part import Part, Rank
-from ensemble.records.reports import flare_list, require_flares
-from ensemble.records.table import Table
+from ensemble.records.building.contribution import Part, Rank
+from ensemble.records.formats.flare_rows import flare_list, require_flares
+from ensemble.records.parsing.table import Table
 
 
 def read(table: Table) -> Part | None:

@@ -4,15 +4,23 @@ import re
 
 import numpy as np
 
-from ensemble.errors import InputError
-from ensemble.records.classes import MOST_FLUX, is_operational, read_satellites
-from ensemble.records.minutes import COARSEST_SECONDS, FLAGGED, UNUSABLE, cadence, check_some, is_usable, minute_means
-from ensemble.records.names import key
-from ensemble.records.numerals import read_numbers
-from ensemble.records.part import MINUTE_MEAN, Part
-from ensemble.records.sources import check_rows
-from ensemble.records.table import Mask, Table
-from ensemble.records.times import Instants, or_index, read_times
+from ensemble.base.errors import InputError
+from ensemble.records.building.contribution import MINUTE_MEAN, Part
+from ensemble.records.building.minutes import (
+    COARSEST_SECONDS,
+    FLAGGED,
+    UNUSABLE,
+    cadence,
+    check_some,
+    is_usable,
+    minute_means,
+)
+from ensemble.records.inputs.sources import check_rows
+from ensemble.records.parsing.column_names import key
+from ensemble.records.parsing.goes_classes import MOST_FLUX, is_operational, read_satellites
+from ensemble.records.parsing.numerals import read_numbers
+from ensemble.records.parsing.table import Mask, Table
+from ensemble.records.parsing.times import Instants, or_index, read_times
 
 _BAND = re.compile(r"(?i)[\d.,]+ ?- ?[\d.,]+ ?(nm|a|å)|long|short")
 _LONG_BAND = re.compile(r"(?i)0[.,]1 ?- ?0[.,]8 ?nm|1 ?- ?8 ?[aå]|long")

@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ensemble.records.coverage import ONE_DAY, days_spanned
-from ensemble.records.part import Part, Rank, Rows
-from ensemble.records.repair import SWAPPED
-from ensemble.records.reports import flare_list, require_flares
-from ensemble.records.sources import Content
-from ensemble.records.table import Table, from_rows
-from ensemble.records.times import Instants, first_known
+from ensemble.records.building.contribution import Part, Rank, Rows
+from ensemble.records.building.coverage import ONE_DAY, days_spanned
+from ensemble.records.formats.flare_rows import flare_list, require_flares
+from ensemble.records.formats.time_order import SWAPPED
+from ensemble.records.inputs.sources import Content
+from ensemble.records.parsing.table import Table, from_rows
+from ensemble.records.parsing.times import Instants, first_known
 
 _RECORD = re.compile(r"\d{11}[ *]{2}[\d /]{4}[ A-Z][\d /]{4}")
 _HEADER = ["date", "start", "end", "peak", "goes_class", "satellite", "region"]

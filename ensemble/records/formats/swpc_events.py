@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ensemble.errors import InputError
-from ensemble.records.coverage import ONE_MINUTE
-from ensemble.records.part import Part, Rank
-from ensemble.records.reports import flare_list
-from ensemble.records.sources import Content
-from ensemble.records.spellings import DAY, clock_of, day_of
-from ensemble.records.table import Table, from_rows
+from ensemble.base.errors import InputError
+from ensemble.records.building.contribution import Part, Rank
+from ensemble.records.building.coverage import ONE_MINUTE
+from ensemble.records.formats.flare_rows import flare_list
+from ensemble.records.inputs.sources import Content
+from ensemble.records.parsing.date_spellings import DAY, clock_of, day_of
+from ensemble.records.parsing.table import Table, from_rows
 
 _MARK = re.compile(r"(?im)^\s?:Product: *\S*events|^[# ]*Edited Events for \d{4}|^#Event\s+Begin\s+Max\s+End\s+Obs")
 _DATE = re.compile(r"(?::DATE:|[#\s]*EDITED EVENTS FOR)\s*(\d{4})\s+(\w+)\s+(\d\d?)\s*$")

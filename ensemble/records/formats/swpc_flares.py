@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ensemble.records.coverage import ONE_MINUTE
-from ensemble.records.part import Part, Rank
-from ensemble.records.reports import flare_list, require_flares
-from ensemble.records.table import Table
-from ensemble.records.times import first_known
+from ensemble.records.building.contribution import Part, Rank
+from ensemble.records.building.coverage import ONE_MINUTE
+from ensemble.records.formats.flare_rows import flare_list, require_flares
+from ensemble.records.parsing.table import Table
+from ensemble.records.parsing.times import first_known
 
 
 def read(table: Table) -> Part | None:

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ensemble.errors import InputError
-from ensemble.records.isolation import decoded
-from ensemble.records.minutes import FLAGGED, UNUSABLE, cadence, check_some, is_usable, minute_means
-from ensemble.records.part import Part
-from ensemble.records.sources import Content
-from ensemble.records.table import Mask
-from ensemble.records.times import Instants
+from ensemble.base.errors import InputError
+from ensemble.records.building.contribution import Part
+from ensemble.records.building.minutes import FLAGGED, UNUSABLE, cadence, check_some, is_usable, minute_means
+from ensemble.records.inputs.isolation import decoded
+from ensemble.records.inputs.sources import Content
+from ensemble.records.parsing.table import Mask
+from ensemble.records.parsing.times import Instants
 
 
 class Samples(NamedTuple):

@@ -4,9 +4,9 @@ import io
 
 import numpy as np
 
+from ensemble.records.building.contribution import Part
 from ensemble.records.formats.xrs import Samples, flux_part, sunpy_frame
-from ensemble.records.part import Part
-from ensemble.records.sources import Content, UnrecognisedError
+from ensemble.records.inputs.sources import Content, UnrecognisedError
 
 # The faults in the two status words, as the files' own comments give them.
 _ECLIPSE = 0o1000

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ensemble.records.building.contribution import Part
 from ensemble.records.formats.xrs import Samples, flux_part, sunpy_frame
-from ensemble.records.part import Part
-from ensemble.records.sources import Content, UnrecognisedError, check_rows
-from ensemble.records.table import Mask
+from ensemble.records.inputs.sources import Content, UnrecognisedError, check_rows
+from ensemble.records.parsing.table import Mask
 
 _FLUXES = ("xrsb_flux", "b_flux")
 _FLAGS = ("b_flags", "xrsb_flags", "xrsb_flag")

@@ -7,10 +7,10 @@ import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from ensemble.base.errors import InputError
+from ensemble.base.package_files import shipped
 from ensemble.clusters import load_cluster
 from ensemble.clusters.loading import KINDS
-from ensemble.errors import InputError
-from ensemble.shipped import shipped
 
 
 def load(folder, text):

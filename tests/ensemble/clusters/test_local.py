@@ -11,9 +11,9 @@ import psutil
 import pytest
 from dask.system import CPU_COUNT
 
+from ensemble.base.errors import InputError, RunError
 from ensemble.clusters import connect
 from ensemble.clusters.local import MOST_WORKERS, Local
-from ensemble.errors import InputError, RunError
 from tests.ensemble.clusters.processes import alive, keep_checking, kill, listening, until
 
 # It has no `__main__` guard, as many users' scripts have none.

@@ -7,9 +7,9 @@ import pytest
 import yaml
 from distributed import Security
 
+from ensemble.base.errors import RunError
 from ensemble.clusters import connect
 from ensemble.clusters.scheduler import ExistingScheduler
-from ensemble.errors import RunError
 from tests.ensemble.clusters.processes import Processes, installed_copy, kill, until
 
 

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 import ensemble
+from ensemble.base.errors import InputError
 from ensemble.cli.commands.forecast import forecast as command
-from ensemble.errors import InputError
-from ensemble.forecasts import shipped
+from ensemble.forecasts import calibrations
 
 AT = "2010-03-01 07:31"
 
@@ -32,7 +32,7 @@ def test_later_flares_change_no_method(catalogue, kind):
         ensemble.forecast(each, **options) for each in (record, changed, record[record["end"] < AT])
     )
     assert whole.methods.equals(enlarged.methods) and whole.methods.equals(deleted.methods)
-    assert shipped.KINDS[kind] in whole.verification and said(enlarged, "07:20 UT was still in progress")
+    assert calibrations.KINDS[kind] in whole.verification and said(enlarged, "07:20 UT was still in progress")
     probability = whole.methods["probability"].to_numpy().reshape(-1, 3, 3)
     assert (np.diff(probability, axis=2) >= 0).all() and (np.diff(probability, axis=1) <= 0).all()
 

@@ -8,9 +8,9 @@ import scores.categorical
 import scores.probability
 
 import ensemble
+from ensemble.base.errors import InputError
 from ensemble.cli.commands.hindcast import hindcast as command
-from ensemble.errors import InputError
-from ensemble.forecasts import cases, shipped
+from ensemble.forecasts import calibrations, cases
 from ensemble.forecasts.recalibrate import fit_entries
 from ensemble.forecasts.skill import HEADLINE, lattice_verdict
 from ensemble.forecasts.times import read_periods
@@ -107,7 +107,7 @@ def test_a_second_run_resumes_and_the_command_reports(results, catalogue, tmp_pa
     before = results.table("forecasts")
     catalogue.to_csv(tmp_path / "flares.csv")
     OUTSIDE.to_csv(tmp_path / "theirs.csv")
-    monkeypatch.setattr("ensemble.work.connect", None)
+    monkeypatch.setattr("ensemble.execution.loop.connect", None)
     command([str(tmp_path / "flares.csv")], **PERIODS, out=results.folder, outside=str(tmp_path / "theirs.csv"))
     pd.testing.assert_frame_equal(ensemble.open_results(results.folder).table("forecasts"), before)
     printed = capsys.readouterr().out
@@ -161,8 +161,8 @@ def test_a_regenerated_calibration_forecasts_as_the_hindcast_did(results, catalo
     entries = {}
     for kind in ("disk", "region"):
         entries |= fit(kind, training=training, testing=testing, folder=tmp_path / kind)
-    monkeypatch.setattr(shipped, "FILE", tmp_path / "calibration.json")
-    shipped.FILE.write_text(json.dumps(PERIODS | {"calibrations": entries}, allow_nan=False))
+    monkeypatch.setattr(calibrations, "FILE", tmp_path / "calibration.json")
+    calibrations.FILE.write_text(json.dumps(PERIODS | {"calibrations": entries}, allow_nan=False))
     found = ensemble.forecast(catalogue, at="2010-04-20")
     expected = results.table("forecasts", issued="2010-04-20", method=list(METHODS))
     assert found.methods["probability"].to_numpy() == pytest.approx(expected["probability"].to_numpy(), abs=1e-4)

@@ -8,7 +8,7 @@ from fastparquet import write
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ensemble.errors import InputError
+from ensemble.base.errors import InputError
 from ensemble.records import is_series, read_record, read_series
 from tests.ensemble.records.test_flux import FLARE, flux_frame
 from tests.ensemble.records.test_tables import FRAME, SAVED

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ensemble.errors import InputError
+from ensemble.base.errors import InputError
 from ensemble.records import read_record
 from tests.ensemble.records.typed import account, brief, spans, swpc_flux, times
 

@@ -5,7 +5,7 @@ import json
 import pandas as pd
 import pytest
 
-from ensemble.errors import InputError
+from ensemble.base.errors import InputError
 from ensemble.records import read_flares
 from tests.ensemble.records.typed import NCEI, account, brief, donki, ngdc, spans, swpc, times, xra
 

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from ensemble.errors import InputError
+from ensemble.base.errors import InputError
 from ensemble.records import read_flares, read_record
 from tests.ensemble.records.typed import CATALOGUE, FLARES, account, brief, spans, swpc
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from fastparquet import write
 
-from ensemble.errors import InputError
+from ensemble.base.errors import InputError
 from ensemble.records import ReadOptions, is_series, read_series
 from tests.ensemble.records.typed import CATALOGUE, NCEI, account, ngdc, swpc, swpc_flux, xra
 

@@ -7,9 +7,10 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
-from ensemble.errors import InputError
-from ensemble.records import ReadOptions, isolation, read_flares, read_record, sources
-from ensemble.records.account import Account
+from ensemble.base.errors import InputError
+from ensemble.records import ReadOptions, read_flares, read_record
+from ensemble.records.inputs import isolation, sources
+from ensemble.records.notes import Account
 from tests.ensemble.records.typed import CATALOGUE, FLARES, account, brief, swpc, xra
 
 PACKED = gzip.compress(CATALOGUE.encode())

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from fastparquet import write
 
-from ensemble.errors import InputError
+from ensemble.base.errors import InputError
 from ensemble.records import read_flares
 from tests.ensemble.records.typed import CATALOGUE, FLARES, account, brief, times
 

@@ -6,12 +6,12 @@ import numpy as np
 
 import ensemble
 import model
+from ensemble.assimilation.member import Recipe, run_member
+from ensemble.assimilation.observations.sets import ObservationSet
+from ensemble.assimilation.plan import Plan
+from ensemble.assimilation.tables import schemas
 from ensemble.experiment import load_experiment
-from ensemble.observations.sets import ObservationSet
-from ensemble.plan import Plan
 from ensemble.store import Store
-from ensemble.tables import schemas
-from ensemble.tasks import Recipe, run_member
 from model.cost import Observed
 
 BINS = 20

@@ -4,8 +4,8 @@ import pytest
 
 import ensemble
 from ensemble import figures
+from ensemble.assimilation.headlines import headlines
 from ensemble.cli.ensembles import print_ensemble
-from ensemble.headlines import headlines
 from ensemble.store import Store
 from tests.ensemble.reporting.made import ODD, Clock, Copy, Read, clock, fill, spikes
 

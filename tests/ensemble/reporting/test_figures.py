@@ -6,9 +6,9 @@ from matplotlib.dates import num2date
 
 import ensemble
 from ensemble import figures
-from ensemble.comparison import summary
+from ensemble.assimilation.skill import summary
+from ensemble.assimilation.summary import cautions
 from ensemble.figures.selection import Selection
-from ensemble.findings import cautions
 from tests.ensemble.reporting.made import ODD, Clock, Copy, clock, fill, spikes
 
 

@@ -11,13 +11,13 @@ from hypothesis import strategies as st
 
 import ensemble
 from ensemble import figures
+from ensemble.assimilation.predictability import forecast_skill
+from ensemble.base.text import parse_yaml
 from ensemble.cli.ensembles import print_ensemble
 from ensemble.clusters import connect
-from ensemble.predictability import forecast_skill
+from ensemble.physics.validation.plan import Plan
+from ensemble.physics.validation.runner import carry_out
 from ensemble.reporting.commands import change
-from ensemble.text import parse_yaml
-from ensemble.validation.plan import Plan
-from ensemble.validation.running import carry_out
 from model.lattices import Hyperdiffusion
 from tests.model.forecasting.sun import flares
 
@@ -29,7 +29,7 @@ AWKWARD = "1e5 it's $HOME; `x` \xa0☀.csv"
 def _here(client, tmp_path, monkeypatch):
     """Commands run in an empty folder, and on the tests' cluster."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("ensemble.work.connect", lambda *_, **__: connect("local", client=client))
+    monkeypatch.setattr("ensemble.execution.loop.connect", lambda *_, **__: connect("local", client=client))
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
-from ensemble.errors import InputError
+from ensemble.base.errors import InputError
 from ensemble.store import open_results
 from tests.ensemble.store.test_writing import assert_holds, fill, rows, store
 

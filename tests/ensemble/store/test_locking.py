@@ -8,7 +8,7 @@ import time
 
 import pytest
 
-from ensemble.errors import InputError, RunError
+from ensemble.base.errors import InputError, RunError
 from ensemble.store import locking
 from tests.ensemble.store.test_writing import assert_holds, fill, rows, store
 

@@ -3,7 +3,7 @@ import tracemalloc
 
 import pytest
 
-from ensemble.errors import InputError
+from ensemble.base.errors import InputError
 from ensemble.store import Store, appending, open_results
 from ensemble.store.parquet import Part
 from tests.ensemble.store.test_writing import fill

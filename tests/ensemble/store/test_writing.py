@@ -14,7 +14,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ensemble.errors import InputError, RunError
+from ensemble.base.errors import InputError, RunError
 from ensemble.store import Store, appending, open_results
 
 TABLES = {"runs": {"member": "int64", "q": "float64"}, "events": {"member": "int64", "outcome": "str"}}

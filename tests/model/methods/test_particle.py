@@ -11,8 +11,8 @@ from model.lattices import Deterministic
 from model.lattices.field import lattice_energy
 from model.methods import Particle
 from model.methods.budget import RECALLED_BINS, Budget
-from model.methods.cloud import next_cloud
 from model.methods.peaks import SPAN, Peaks
+from model.methods.propagation import next_cloud
 from model.spinup import draw_state
 from tests.model.twins import SMALL, critical, twin
 

@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 
-from model.adjoint import record, tangent
-from model.lanes import Carrier
+from model.adjoint.batched_tangent import Carrier
+from model.adjoint.linearisation import record, tangent
+from model.adjoint.margins import OVER, SHORT, margins_of
+from model.kernels.vectors import LANES
 from model.lattices import Hyperdiffusion
 from model.lattices.field import laplacian
-from model.margins import OVER, SHORT, margins_of
 from model.methods import FreeRun, Progressive
 from model.methods.corrections import Corrections
-from model.vectors import LANES
 from tests.model.twins import SMALL, twin
 
 

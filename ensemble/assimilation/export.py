@@ -1,0 +1,78 @@
+"""Takes one member out of a result folder, for a notebook or another solver."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ensemble.assimilation.skill import ensemble_results
+from ensemble.base.errors import InputError
+from ensemble.store import Results
+from ensemble.store.rows import unpacked_drivers, unpacked_lattice
+from model.driver import Driver
+from model.kernels.arrays import Floats
+from model.lattices import LATTICES
+from model.lattices.threshold import KickedLattice
+
+
+def member(
+    results: Results | str | Path, *, observation: int, driver: int, method: str, **sweeps: Any
+) -> dict[str, np.ndarray]:
+    """Return one analysis as arrays: `initial`, `final`, `binned`, `observed`, `sites` and `amounts`.
+
+    From `initial`, each stable step adds the next of `amounts` at the next of `sites` (row * size + column), and the
+    released energy then has the bin means `binned`. The two are empty for a lattice that is not driven by kicks.
+    In a sweep, further keywords choose among the variants, as in `model_size=24`.
+    """
+    results = ensemble_results(results)
+    keys = {"observation": observation, "driver": driver, "method": method, **sweeps}
+    row = _only_row(results, keys)
+    series = results.table("series", ["modelled", "observed"], **keys)
+    setting = next(
+        setting
+        for setting in results.manifest["settings"]
+        if all(value is None or row[name] == value for name, value in setting["columns"].items())
+    )
+    initial, final = (unpacked_lattice(row[name], row["size"]) for name in ("initial", "final"))
+    sites, amounts = _kicks(setting, initial, unpacked_drivers(row["drivers"]))
+    binned, observed = (series[name].to_numpy() for name in ("modelled", "observed"))
+    return {
+        "initial": initial,
+        "final": final,
+        "binned": binned,
+        "observed": observed,
+        "sites": sites,
+        "amounts": amounts,
+    }
+
+
+def _only_row(results: Results, keys: dict[str, Any]) -> Any:
+    rows = results.table("analyses", **keys)
+    if len(rows) == 1:
+        return rows.iloc[0]
+    if len(rows) > 1:
+        name = next(name for name in results.manifest["sweeps"] if rows[name].nunique(dropna=False) > 1)
+        values = " or ".join(f"{name}={value}" for value in rows[name].unique())
+        raise InputError(f"{results.folder} holds {len(rows)} variants of that member: choose with --where {values}")
+    known = results.table("runs", list(keys))
+    for name, value in keys.items():
+        present = sorted(known[name].dropna().unique().tolist())
+        if present and value not in present:
+            listed = ", ".join(map(str, present)) if len(present) <= 12 else f"{present[0]} to {present[-1]}"
+            raise InputError(f"{results.folder} has no {name} {value!r}: it has {listed}")
+    raise InputError(f"{results.folder} does not hold that member: it failed, or has not been run yet")
+
+
+def _kicks(setting: dict[str, Any], state: Floats, drivers: list[Driver]) -> tuple[np.ndarray, Floats]:
+    """Return a kick for every step of the window, in the order in which the stable steps use them."""
+    kind = LATTICES.get(setting["lattice"]["kind"])
+    if kind is None or not issubclass(kind, KickedLattice):
+        return np.empty(0, np.int64), np.empty(0)
+    lattice, steps = kind(**setting["lattice"]), setting["steps"]
+    parts = []
+    for driver in drivers[:-1]:
+        run = lattice.advance(state, driver, steps // len(drivers))
+        state = run.final
+        parts.append(lattice.kicks(driver, run.steps - len(run.times)))
+    parts.append(lattice.kicks(drivers[-1], steps - sum(len(sites) for sites, _ in parts)))
+    return np.concatenate([sites for sites, _ in parts]), np.concatenate([amounts for _, amounts in parts])

@@ -1,0 +1,55 @@
+"""Whether assimilation beat its controls, in a sentence or two."""
+
+import pandas as pd
+
+from ensemble.assimilation.labels import label
+from ensemble.assimilation.skill import FREE_RUN, grouped, sweeps
+from ensemble.assimilation.summary import at_lead_threshold
+from ensemble.base.phrases import listed
+from ensemble.store import Results
+from model.scoring.skill import FEWEST_SETS
+
+_UNTOLD = "there is too little to tell by"
+
+
+def headlines(results: Results, summary: pd.DataFrame) -> list[str]:
+    """Sum up each setting at its middle threshold."""
+    settings = list(at_lead_threshold(results, summary))
+    return [f"For {title}: " * (len(settings) > 1) + _headline(rows, sweeps(results)[1]) for title, rows in settings]
+
+
+def _headline(rows: pd.DataFrame, of_method: list[str]) -> str:
+    matched, compared = rows[rows["measure"] == "observed_matched"], rows.dropna(subset="control")
+    if compared.empty:
+        return "Only the free run was made, so nothing was assimilated."
+    if matched["value"].isna().all():
+        return "No event was observed, so no method can be judged. Try lower scoring.thresholds."
+    shares: dict[str | None, list[str]] = {}
+    names: dict[str | None, list[str]] = {}
+    for keys, own in grouped(compared, ["method", *of_method]):
+        events, alarms = (own[own["measure"] == name] for name in ("observed_matched", "false_alarms"))
+        shortfall = _shortfall(events, alarms)
+        shares.setdefault(shortfall, []).append(f"{events['value'].iloc[0]:.0%} with {label(keys)}")
+        names.setdefault(shortfall, []).append(label(keys))
+    free = matched.loc[matched["method"] == FREE_RUN, "value"].iloc[0]
+    where = f"Where the free run matched {free:.0%} of the observed events, it matched"
+    if names.keys() == {_UNTOLD}:
+        lacking = "observation sets" if rows["sets"].iloc[0] < FEWEST_SETS else "observed events"
+        return (
+            f"There are too few {lacking} to tell whether assimilation beat its controls. "
+            f"{where} {listed(shares[_UNTOLD])}, but that may be chance."
+        )
+    first = "No method beat its controls."
+    if names.pop(None, None):
+        first = f"Assimilation beat its controls. {where} {listed(shares[None])}."
+    return " ".join([first, *(f"With {listed(each)}, {shortfall}." for shortfall, each in names.items())])
+
+
+def _shortfall(events: pd.DataFrame, alarms: pd.DataFrame) -> str | None:
+    """Say why a method did not beat its controls, or None if it matched more than each with no more false alarms."""
+    verdicts = set(events["verdict"])
+    if events["difference_low"].isna().any():
+        return _UNTOLD
+    if verdicts != {"better"}:
+        return "fewer events were matched" if "worse" in verdicts else "no gain can be told from chance"
+    return "more events were matched, but with more false alarms" if "worse" in set(alarms["verdict"]) else None

@@ -1,0 +1,94 @@
+"""What a worker does for one member: one observation set under one driver, by every method."""
+
+import time
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ensemble.assimilation.observations.sets import ObservationSet
+from ensemble.assimilation.predictability.forecaster import Forecaster
+from ensemble.assimilation.tables import Scored, sweep_columns
+from ensemble.experiment import Experiment, Setting, method_columns
+from ensemble.experiment.sections import Forecast, Scoring
+from ensemble.store.rows import Row, as_columns
+from model.driver import Driver
+from model.methods import Method, Problem
+from model.predictability import Climate
+from model.scoring.score import score
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What the members of one setting have in common."""
+
+    setting: Setting
+    seed: int
+    scoring: Scoring
+    forecast: Forecast | None
+    methods: list[tuple[Method, Row]]
+    """Each method, with its values in the columns of the sweeps."""
+
+    @classmethod
+    def of(cls, experiment: Experiment, setting: Setting) -> "Recipe":
+        """Return the recipe for one setting of an experiment."""
+        texts = {name for name, kind in sweep_columns(experiment).items() if kind == "str"}
+        columns = [
+            {name: str(value) if name in texts and value is not None else value for name, value in row.items()}
+            for row in (setting.columns | own for own in method_columns(experiment))
+        ]
+        methods = list(zip(experiment.methods, columns, strict=True))
+        return cls(setting, experiment.drivers.seed, experiment.scoring, experiment.forecast, methods)
+
+
+def run_member(
+    recipe: Recipe, observations: ObservationSet, driver: int, climate: Climate | None = None
+) -> dict[str, dict[str, Any]]:
+    """Return the member's rows of each table. Its random numbers depend on the seeds and its own indices alone."""
+    tables: dict[str, list[Row]] = defaultdict(list)
+
+    def add(name: str, sweeps: Row, parts: dict[str, list[Row]]) -> None:
+        keys = {"observation": observations.index, "driver": driver, "method": name, **sweeps}
+        for table, rows in parts.items():
+            tables[table] += [keys | row for row in rows]
+
+    forecaster = None
+    if recipe.forecast and climate:
+        names = recipe.seed, observations.index, driver
+        forecaster = Forecaster(recipe.forecast, recipe.setting, climate, observations.truth, names)
+        _, sweeps_of_free_run = recipe.methods[0]
+        for name, parts in forecaster.references():
+            add(name, sweeps_of_free_run, parts)
+    for method, sweeps in recipe.methods:
+        problem = Problem(
+            lattice=recipe.setting.lattice,
+            critical=observations.critical,
+            initial=observations.initial.copy(),
+            driver=Driver.named("driver", recipe.seed, driver),
+            observed=observations.observed,
+            chance=Driver.named("method", method.name, recipe.seed, observations.index, driver),
+        )
+        scored = _analyse(recipe, observations, method, problem)
+        add(method.name, sweeps, scored.rows())
+        if forecaster:
+            add(method.name, sweeps, forecaster.from_method(method, problem, scored.analysis))
+    return {table: as_columns(rows) for table, rows in tables.items()}
+
+
+def _analyse(recipe: Recipe, observations: ObservationSet, method: Method, problem: Problem) -> Scored:
+    setting, observed = recipe.setting, observations.observed.energies
+    started = time.thread_time()
+    analysis = method.assimilate(problem)
+    seconds = time.thread_time() - started
+    if analysis.binned.shape != observed.shape or not np.isfinite(analysis.binned).all():
+        raise ValueError(f"method {method.name} did not return a finite energy for each of the {setting.bins} bins")
+    if observations.truth:
+        # Noise makes and breaks events. A twin knows which were real, and is scored on those.
+        observed = np.where(np.isnan(observed), np.nan, observations.truth.binned)
+    reach, unstable = setting.match_window / (2 * setting.bin_width), setting.lattice.unstable(analysis.initial).any()
+    scores = {
+        threshold: score(observed, analysis.binned, threshold=threshold, reach=reach, began_unstable=bool(unstable))
+        for threshold in setting.thresholds
+    }
+    return Scored(setting, observations, analysis, seconds, scores, recipe.scoring.q_floor)

@@ -1,0 +1,43 @@
+"""Observation sets for twin experiments."""
+
+import numpy as np
+
+from ensemble.assimilation.observations.sets import ObservationSet, Truth
+from ensemble.experiment import Setting
+from ensemble.experiment.sections import Synthetic
+from model.cost import Observed
+from model.driver import Driver
+from model.kernels.arrays import Booleans
+from model.spinup import Critical, draw_state
+
+
+def synthetic_set(
+    options: Synthetic, setting: Setting, index: int, critical: Critical, true_critical: Critical
+) -> ObservationSet:
+    """Run the true lattice over the window and observe it. The result depends on the seed and the index alone."""
+
+    def driver(purpose: str) -> Driver:
+        return Driver.named(purpose, options.seed, index)
+
+    initial = true_initial = draw_state(setting.true_lattice, true_critical, driver("state"))
+    run = setting.true_lattice.advance(true_initial, driver("truth"), setting.steps)
+    if not options.same_state or setting.true_lattice != setting.lattice:
+        initial = draw_state(setting.lattice, critical, driver("other state"))
+
+    binned, floor = run.binned(setting.bin_width), setting.lattice.scales.c_class
+    true_errors = np.hypot(options.noise, options.relative_noise * np.maximum(binned, floor))
+    energies = binned + true_errors * driver("noise").generator().standard_normal(setting.bins)
+    # The errors that a method is told come from what was observed, or they would give the truth away.
+    errors = np.hypot(options.noise, options.relative_noise * np.maximum(energies, floor))
+    missing = _gaps(options, setting.bins, driver("gaps").generator())
+    observed = Observed(np.where(missing, np.nan, energies), np.where(missing, 0.0, errors), setting.bin_width)
+    return ObservationSet(index, observed, critical, initial, Truth(binned, true_initial, driver("truth")))
+
+
+def _gaps(options: Synthetic, bins: int, generator: np.random.Generator) -> Booleans:
+    """Return which bins are missing: exactly the share asked for, in gaps that do not overlap."""
+    count = min(round(options.gaps * bins), bins - 1)
+    whole, rest = divmod(count, options.gap_length)
+    lengths = np.array([options.gap_length] * whole + [rest] * (rest > 0) + [1] * (bins - count))
+    order = generator.permutation(len(lengths))
+    return np.repeat(order < len(lengths) - (bins - count), lengths[order])

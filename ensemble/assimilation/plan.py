@@ -1,0 +1,130 @@
+"""An experiment whose files have been read: its members, their tasks, and what its manifest says."""
+
+from collections.abc import Container, Iterator
+from dataclasses import dataclass
+from typing import Any
+from uuid import uuid4
+
+from distributed import Client, Future
+
+from ensemble.assimilation.member import Recipe, run_member
+from ensemble.assimilation.observations.files import Reading, read_files, set_from_file
+from ensemble.assimilation.observations.synthetic import synthetic_set
+from ensemble.assimilation.tables import sweep_columns
+from ensemble.base.errors import InputError
+from ensemble.execution.critical_states import critical_state, slow_spin_ups
+from ensemble.execution.dispatch import Task
+from ensemble.experiment import Experiment, Setting, resolved, settings_of
+from ensemble.experiment.schema import MOST_MEMBERS
+from ensemble.experiment.sections import Files, Synthetic
+from model.lattices import Lattice
+from model.predictability import Climate
+
+
+@dataclass(frozen=True)
+class Plan:
+    """All that can be known, and can be wrong, before a cluster starts."""
+
+    experiment: Experiment
+    settings: list[Setting]
+    reading: Reading
+    sets: int
+    """How many observation sets."""
+
+    @classmethod
+    def of(cls, experiment: Experiment) -> "Plan":
+        """Read the experiment's files, and check that each fits each window."""
+        options, settings = experiment.observations, settings_of(experiment)
+        reading = read_files(options) if isinstance(options, Files) else Reading()
+        for source in reading.sources:
+            for setting in settings:
+                source.binned(setting)
+        plan = cls(
+            experiment, settings, reading, options.count if isinstance(options, Synthetic) else len(reading.sources)
+        )
+        if plan.members > MOST_MEMBERS:
+            raise InputError(f"the ensemble has {plan.members:,} members, and may have at most {MOST_MEMBERS:,}")
+        return plan
+
+    @property
+    def members(self) -> int:
+        """How many members the ensemble has."""
+        return len(self.settings) * self.sets * self.experiment.drivers.count
+
+    def notes(self) -> list[str]:
+        """Return what the user should know before the work starts."""
+        lattices = [lattice for setting in self.settings for lattice in (setting.lattice, setting.true_lattice)]
+        return [*self.reading.notes, *slow_spin_ups(lattices)]
+
+    def identity(self) -> dict[str, Any]:
+        """Return what must not change between runs into one folder. Files count by their content, not their place."""
+        identity = resolved(self.experiment)
+        del identity["execution"], identity["drivers"]["count"]
+        observations = identity["observations"]
+        observations.pop("count", None)
+        if observations.pop("paths", None):
+            observations["contents"] = list(self.reading.inputs.values())
+        return identity
+
+    def details(self) -> dict[str, Any]:
+        """Return what the manifest says of the ensemble."""
+        settings = [
+            vars(setting)
+            | {name: getattr(setting, name).model_dump(mode="json") for name in ("lattice", "true_lattice")}
+            | {"c_class": setting.lattice.scales.c_class}
+            for setting in self.settings
+        ]
+        return {
+            "experiment": resolved(self.experiment),
+            "settings": settings,
+            "sweeps": list(sweep_columns(self.experiment)),
+            "observation_sets": [source.describe() for source in self.reading.sources],
+            "inputs": self.reading.inputs,
+            "notes": self.reading.notes,
+        }
+
+    def check_extends(self, manifest: dict[str, Any]) -> None:
+        """Refuse a folder that holds a larger ensemble than this one."""
+        for section in "observations", "drivers":
+            there, here = (
+                manifest["experiment"][section].get("count", 0),
+                getattr(getattr(self.experiment, section), "count", 0),
+            )
+            if here < there:
+                raise InputError(
+                    f"{section}.count is {there} in the output folder and {here} now. An ensemble can grow but not "
+                    "shrink: raise the count, or choose another folder."
+                )
+
+    def tasks(self, client: Client, done: Container[str]) -> Iterator[Task]:
+        """Yield the members that are not done, and submit the spin-ups, climates and observation sets they need."""
+        criticals: dict[str, Future] = {}
+
+        def critical(lattice: Lattice) -> Future:
+            if repr(lattice) not in criticals:
+                criticals[repr(lattice)] = client.submit(critical_state, lattice, key=f"spinup-{uuid4().hex}")
+            return criticals[repr(lattice)]
+
+        def observe(setting: Setting, index: int) -> Future:
+            options, key = self.experiment.observations, f"observations-{uuid4().hex}"
+            shared = options, setting, index, critical(setting.lattice)
+            if isinstance(options, Synthetic):
+                return client.submit(synthetic_set, *shared, critical(setting.true_lattice), key=key)
+            return client.submit(set_from_file, *shared, self.reading.sources[index].binned(setting), key=key)
+
+        def climate_of(setting: Setting) -> Future | None:
+            if not (forecast := self.experiment.forecast):
+                return None
+            asked = setting.lattice, critical(setting.lattice), forecast.large, forecast.leads * setting.interval
+            return client.submit(Climate.of, *asked, key=f"climate-{uuid4().hex}")
+
+        for number, setting in enumerate(self.settings):
+            recipe, prefix = Recipe.of(self.experiment, setting), f"setting {number}, " * (len(self.settings) > 1)
+            climate = None
+            for index in range(self.sets):
+                observations = None
+                for driver in range(self.experiment.drivers.count):
+                    if (unit := f"{prefix}observation {index}, driver {driver}") not in done:
+                        observations = observations or observe(setting, index)
+                        climate = climate or climate_of(setting)
+                        yield Task("member", unit, run_member, (recipe, observations, driver, climate))

@@ -1,0 +1,133 @@
+"""An ensemble's forecasts in words and small tables, for the terminal and the report alike."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ensemble.assimilation.labels import label, titled
+from ensemble.assimilation.predictability.forecaster import CEILING, CLIMATOLOGY, PERCENTILES, UNRELATED
+from ensemble.assimilation.predictability.skill import forecast_skill, next_event_skill
+from ensemble.assimilation.skill import FREE_RUN, grouped, sweeps
+from ensemble.assimilation.summary import few_sets, worded_verdict
+from ensemble.base.phrases import counted
+from ensemble.base.text_tables import Answer, Claim, Sheet, bounds, figure
+from ensemble.store import Results
+
+REFERENCES = {CLIMATOLOGY: "climatology", UNRELATED: "unrelated states", CEILING: "true state (ceiling)"}
+QUESTION = "Did the forecasts beat climatology? In brackets, any 95% interval of the skill."
+
+
+class Findings(NamedTuple):
+    """What there is to say of an ensemble's forecasts."""
+
+    sheets: list[Sheet]
+    answers: list[Answer]
+    """Whether each method beat climatology in the next interval."""
+    cautions: list[str]
+
+
+def forecast_findings(results: Results) -> Findings:
+    """Return the skill of a twin's forecasts, or the forecasts themselves if the observations are from files."""
+    observations = results.manifest["experiment"]["observations"]
+    if observations["kind"] != "synthetic":
+        caution = (
+            "These forecasts are not verified, and are in the model's steps and energies. "
+            "A twin experiment shows what skill the lattice and the method can have."
+        )
+        return Findings(list(_forecast_sheets(results)), [], [caution])
+
+    skill, cautions = forecast_skill(results), []
+    if len(skill):
+        cautions.append("Skill is 1 for a perfect forecast and 0 for climatology. Few runs add noise, which lowers it.")
+        cautions += few_sets(results, skill["sets"].min())
+    if observations["same_state"] and not observations["truth"]:
+        cautions.append(
+            "Members start from the truth's state, which flatters early forecasts. "
+            "For a test of the methods, set observations.same_state to false."
+        )
+    return Findings(list(_skill_sheets(results, skill)), list(_answers(results, skill)), cautions)
+
+
+def forecast_label(values: Mapping[str, Any]) -> str:
+    """Name a method's variant, or a reference."""
+    return REFERENCES.get(values["method"]) or label(values)
+
+
+def large_label(share: float) -> str:
+    """Name the avalanches that count as large."""
+    return f"top {100 * share:g}% of avalanches"
+
+
+def _title(keys: Mapping[str, Any], *more: str) -> str:
+    return titled(keys, large_label(keys["large"]), *more)
+
+
+def _skill(row: Mapping[Any, Any]) -> str:
+    return str(Claim(figure(row["skill"], 2), interval=bounds(row["low"], row["high"], 2)))
+
+
+def _skill_sheets(results: Results, skill: pd.DataFrame) -> Iterator[Sheet]:
+    of_setting, of_method = sweeps(results)
+    keys, variant = [*of_setting, "large"], ["method", *of_method]
+    pairs = zip(grouped(skill, keys), grouped(next_event_skill(results), keys), strict=True)
+    for (values, by_lead), (_, by_quantity) in pairs:
+        names = [forecast_label(each) for each, _ in grouped(by_lead, variant)]
+        rows = []
+        for title, key, table in (
+            ("interval {lead}", "lead", by_lead),
+            ("next one's {quantity}", "quantity", by_quantity),
+        ):
+            for which, part in grouped(table, [key]):
+                control, *others = part.to_dict("records")
+                rates = [figure(control.get(name, np.nan), 2) for name in ("rate", "probability")]
+                rows.append([title.format(**which), *rates, *map(_skill, others)])
+        forecasts, sets = by_lead[["forecasts", "sets"]].iloc[0]
+        sizes = f"{counted(forecasts, 'forecast')} in {counted(sets, 'observation set')}"
+        header = ["forecast of", "observed rate", "climatology's", *names[1:]]
+        yield Sheet(f"Skill against climatology: {_title(values, sizes)}", header, rows)
+
+
+def _answers(results: Results, skill: pd.DataFrame) -> Iterator[Answer]:
+    of_setting, of_method = sweeps(results)
+    for keys, part in grouped(skill[skill["lead"] == 1], [*of_setting, "large"]):
+        free, ceiling = (figure(part.loc[part["method"] == name, "skill"].iloc[0], 2) for name in (FREE_RUN, CEILING))
+        for row in part[~part["method"].isin([*REFERENCES, FREE_RUN])].to_dict("records"):
+            name = label({key: row[key] for key in ("method", *of_method)})
+            own = f"Brier skill score {figure(row['skill'], 2)}"
+            claim = Claim(own, worded_verdict(row, "low"), bounds(row["low"], row["high"], 2))
+            yield Answer(
+                f"{name} ({_title(keys, 'next interval')})", [claim, Claim(f"free run {free}, ceiling {ceiling}")]
+            )
+
+
+def _forecast_sheets(results: Results) -> Iterator[Sheet]:
+    """Yield the forecasts from the end of the window: the median over the drivers."""
+    of_setting, of_method = sweeps(results)
+    keys = [*of_setting, "observation", "large"]
+    tables = grouped(results.table("forecasts", lead=1), keys), grouped(results.table("next_events"), keys)
+    for (values, first), (_, nexts) in zip(*tables, strict=True):
+        last = nexts.assign(first=first["probability"].to_numpy()).query(
+            "issued == issued.max() & method != @UNRELATED"
+        )
+        rows = [
+            [
+                forecast_label(variant),
+                *(figure(own[name].median(), 2) for name in ("first", "probability")),
+                *(_range(own[columns]) for columns in PERCENTILES.values()),
+            ]
+            for variant, own in grouped(last, ["method", *of_method])
+        ]
+        source = results.manifest["observation_sets"][values["observation"]]["label"]
+        header = ["method", "in the next interval", f"within {last['horizon'].iloc[0]:,} steps"]
+        header += ["steps until it (10% to 90%)", "its energy (10% to 90%)"]
+        above = f"energy above {last['large_energy'].iloc[0]:.3g}"
+        yield Sheet(f"Forecast for {source}: {_title(values, above)}", header, rows)
+
+
+def _range(quantiles: pd.DataFrame) -> str:
+    """Word the median over the drivers of each quantile. One beyond the horizon ranks highest."""
+    medians = (quantiles[name].sort_values().iloc[len(quantiles) // 2] for name in quantiles)
+    low, middle, high = ("later" if pd.isna(each) else f"{float(f'{each:.3g}'):,.12g}" for each in medians)
+    return middle if low == "later" else f"{middle} ({low} to {high})"

@@ -1,0 +1,145 @@
+"""The tables of an ensemble: their columns, and the rows that one analysis gives them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ensemble.assimilation.observations.sets import ObservationSet
+from ensemble.assimilation.predictability.forecaster import FORECAST_COLUMNS
+from ensemble.experiment import Experiment, Setting, method_columns, settings_of
+from ensemble.store.rows import Row, packed_drivers, packed_lattice
+from model.methods import Analysis
+from model.scoring.classes import flare_class
+from model.scoring.matching import Group, Outcome
+from model.scoring.score import Score
+
+_MEMBER = {"observation": "int64", "driver": "int64", "method": "str"}
+_COLUMNS = {
+    "runs": {
+        "threshold": "float64",
+        "q": "float64",
+        **dict.fromkeys(["matches", "misses", "false_alarms", "observed_events", "observed_matched"], "int64"),
+        "first_match": "boolean",
+        "consecutive_matches": "int64",
+        "false_alarms_between": "str",
+        "cost": "float64",
+        "evaluations": "int64",
+        "seconds": "float64",
+        "stop": "str",
+        "effective_sample_size": "float64",
+    },
+    "events": {
+        "threshold": "float64",
+        "outcome": "str",
+        **{
+            f"{side}_{name}": kind
+            for side in ("observed", "modelled")
+            for name, kind in {
+                "bin": "Int64",
+                "step": "Int64",
+                "peak": "float64",
+                "energy": "float64",
+                "class": "str",
+            }.items()
+        },
+    },
+    "series": {"bin": "int64", **dict.fromkeys(["modelled", "observed", "truth", "effective_sample_size"], "float64")},
+    "costs": {"iteration": "int64", "cost": "float64"},
+    "analyses": {"size": "int64", "initial": "bytes", "final": "bytes", "drivers": "bytes"},
+}
+_CONSECUTIVE = dict.fromkeys(["n", "matches", "misses", "exhausted", "false_alarms", "runs"], "int64")
+
+
+def sweep_columns(experiment: Experiment) -> dict[str, str]:
+    """Return the type of each column that a swept option adds to every table."""
+    rows = [setting.columns for setting in settings_of(experiment)] + method_columns(experiment)
+    kinds: dict[str, set[type]] = {}
+    for row in rows:
+        for name, value in row.items():
+            kinds.setdefault(name, set()).update([type(value)] if value is not None else [])
+    return {name: _column_type(types) for name, types in kinds.items()}
+
+
+def _column_type(types: set[type]) -> str:
+    if types == {bool}:
+        return "boolean"
+    if types <= {int, float}:
+        return "Int64" if types == {int} else "float64"
+    return "str"
+
+
+def schemas(experiment: Experiment) -> tuple[dict[str, dict[str, str]], dict[str, dict[str, str]]]:
+    """Return the tables that members add to, and those that are derived from them."""
+    sweeps = sweep_columns(experiment)
+    tables = _COLUMNS | (FORECAST_COLUMNS if experiment.forecast else {})
+    growing = {name: _MEMBER | sweeps | columns for name, columns in tables.items()}
+    return growing, {"consecutive": {"method": "str", **sweeps, "threshold": "float64", **_CONSECUTIVE}}
+
+
+@dataclass(frozen=True)
+class Scored:
+    """An analysis, with all that the tables say of it."""
+
+    setting: Setting
+    observations: ObservationSet
+    analysis: Analysis
+    seconds: float
+    scores: dict[float, Score]
+    """By threshold."""
+    q_floor: float
+
+    def rows(self) -> dict[str, list[Row]]:
+        """Return the rows of each table, without their keys."""
+        analysis, truth, sample_sizes = self.analysis, self.observations.truth, self.analysis.effective_sample_sizes
+        series = {
+            "bin": np.arange(self.setting.bins),
+            "modelled": analysis.binned,
+            "observed": self.observations.observed.energies,
+            "truth": truth.binned if truth else np.nan,
+            "effective_sample_size": np.nan if sample_sizes is None else sample_sizes,
+        }
+        lattices = {name: packed_lattice(getattr(analysis, name)) for name in ("initial", "final")}
+        return {
+            "runs": [self._run(threshold, score) for threshold, score in self.scores.items()],
+            "events": list(self._events()),
+            "series": [series],
+            "costs": [{"iteration": np.arange(len(analysis.costs)), "cost": np.array(analysis.costs)}],
+            "analyses": [{"size": len(analysis.initial), **lattices, "drivers": packed_drivers(analysis.drivers)}],
+        }
+
+    def _run(self, threshold: float, score: Score) -> Row:
+        sample_sizes = self.analysis.effective_sample_sizes
+        return {
+            "threshold": threshold,
+            "q": score.quality(self.q_floor),
+            "matches": len(score.having(Outcome.MATCH)),
+            "misses": len(score.having(Outcome.MISS)),
+            "false_alarms": len(score.having(Outcome.FALSE_ALARM)),
+            "observed_events": score.observed_events,
+            "observed_matched": score.observed_matched,
+            "first_match": score.first_match,
+            "consecutive_matches": len(score.streak),
+            "false_alarms_between": " ".join(map(str, score.streak)),
+            "cost": self.observations.observed.unweighted_cost(self.analysis.binned),
+            "evaluations": self.analysis.evaluations,
+            "seconds": self.seconds,
+            "stop": str(self.analysis.stop),
+            "effective_sample_size": None if sample_sizes is None else float(sample_sizes.mean()),
+        }
+
+    def _events(self) -> Iterator[Row]:
+        for threshold, score in self.scores.items():
+            for group in score.groups:
+                sides = self._side(group, "observed") | self._side(group, "modelled")
+                yield {"threshold": threshold, "outcome": str(group.outcome), **sides}
+
+    def _side(self, group: Group, side: str) -> Row:
+        """Describe one side of a group by its highest event and by its whole energy."""
+        values: Sequence[Any] = [None] * 5
+        if events := getattr(group, side):
+            top, width = max(events, key=lambda event: event.peak), self.setting.bin_width
+            goes = flare_class(top.peak, self.setting.lattice.scales.c_class)
+            values = top.bin, top.bin * width + width // 2, top.peak, getattr(group, f"{side}_energy"), goes
+        return dict(zip((f"{side}_{name}" for name in ("bin", "step", "peak", "energy", "class")), values, strict=True))

@@ -1,0 +1,144 @@
+"""A scheduler and workers in pods, through the Dask Kubernetes operator."""
+
+import sys
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Annotated, Any, Literal, Self
+
+import yaml
+from pydantic import Field, model_validator
+
+from ensemble.clusters.cluster import Cluster, Connection, require_extra, while_no_workers
+from ensemble.clusters.fingerprint import LIBRARIES, fingerprint
+from ensemble.clusters.quantities import (
+    Duration,
+    Line,
+    Memory,
+    Name,
+    check_memory,
+    matching,
+    to_bytes,
+    to_seconds,
+)
+from ensemble.clusters.scheduler import open_client
+from ensemble.clusters.settings import WORKER_OPTIONS, dask_environment
+
+Label = Annotated[
+    str, matching(r"[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?", "at most 63 small letters, digits and inner dashes")
+]
+Variable = Annotated[str, matching(r"[A-Za-z_][A-Za-z0-9_]*", "the name of an environment variable")]
+PORTS = {"tcp-comm": 8786, "http-dashboard": 8787}
+USER = 10001
+
+
+class Kubernetes(Cluster):
+    """A Kubernetes cluster that has the Dask operator, reached through the user's kubeconfig."""
+
+    kind: Literal["kubernetes"] = "kubernetes"
+    image: Name
+    """An image built from deploy/Dockerfile."""
+    namespace: Label | None = None
+    """By default, the kubeconfig's."""
+    workers: int = Field(4, ge=1, le=1000)
+    """Worker pods, of one core each."""
+    memory: Memory = "1 GiB"
+    """Memory of one worker pod."""
+    scheduler_memory: Memory = "2 GiB"
+    """Memory of the scheduler's pod."""
+    environment: dict[Variable, str] = Field(default_factory=dict)
+    """Environment variables of every pod."""
+    node_selector: dict[Name, Line] = Field(default_factory=dict)
+    """Labels of the nodes to run on."""
+    image_pull_secret: Name | None = None
+    """The secret that opens a private registry."""
+    start_timeout: Duration = "10 minutes"
+    """How long the scheduler's pod may take to start."""
+    idle_timeout: Duration = "10 minutes"
+    """The operator deletes a cluster that is idle for this long, as one is whose client was killed."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require_extra("kubernetes", "dask_kubernetes")
+        check_memory("memory", self.memory)
+        check_memory("scheduler_memory", self.scheduler_memory)
+        return self
+
+    def describe(self) -> str:
+        versions = fingerprint()
+        pins = " ".join(f"{name}=={versions[name]}" for name in LIBRARIES)
+        python = f"{sys.version_info.major}.{sys.version_info.minor}"
+        build = f'docker build -f deploy/Dockerfile --build-arg PYTHON={python} --build-arg PINS="{pins}"'
+        manifest = yaml.safe_dump(self.manifest("flarepile"), sort_keys=False, allow_unicode=True)
+        return f"# An image with this client's versions:\n# {build} -t {self.image} .\n{manifest}"
+
+    @contextmanager
+    def start(self) -> Iterator[Connection]:
+        from ensemble.clusters.kubernetes.pods import Pods
+
+        manifest = self.manifest(f"flarepile-{uuid.uuid4().hex[:8]}")
+        with Pods(manifest) as pods, open_client(pods.start(to_seconds(self.start_timeout)), 30) as client:
+            # The client takes the forwarded dashboard's address from here.
+            client.cluster = pods.cluster
+            yield Connection(client, while_no_workers(client, lambda: pods.state("worker")))
+
+    def manifest(self, name: str) -> dict[str, Any]:
+        """Return the DaskCluster resource. The operator tells workers their name and the scheduler's address."""
+        scheduler = ["dask", "scheduler", "--host", "0.0.0.0", "--port", str(PORTS["tcp-comm"])]
+        scheduler += ["--dashboard-address", f"127.0.0.1:{PORTS['http-dashboard']}"]
+        scheduler += ["--preload", "ensemble.clusters.kubernetes.health"]
+        worker = ["dask", "worker", "--name", "$(DASK_WORKER_NAME)", "--nthreads", "1"]
+        worker += ["--memory-limit", str(to_bytes(self.memory)), *WORKER_OPTIONS]
+        serving = {
+            "ports": [{"name": port, "containerPort": number, "protocol": "TCP"} for port, number in PORTS.items()],
+            "readinessProbe": {"httpGet": {"port": "http-dashboard", "path": "/health"}, "periodSeconds": 2},
+        }
+        service = {
+            "type": "ClusterIP",
+            "selector": {"dask.org/cluster-name": name, "dask.org/component": "scheduler"},
+            "ports": [
+                {"name": port, "port": number, "targetPort": port, "protocol": "TCP"} for port, number in PORTS.items()
+            ],
+        }
+        return {
+            "apiVersion": "kubernetes.dask.org/v1",
+            "kind": "DaskCluster",
+            "metadata": {"name": name} | ({"namespace": self.namespace} if self.namespace else {}),
+            "spec": {
+                "idleTimeout": round(to_seconds(self.idle_timeout)),
+                "scheduler": {
+                    "spec": self._pod("scheduler", scheduler, self.scheduler_memory, serving),
+                    "service": service,
+                },
+                "worker": {"replicas": self.workers, "spec": self._pod("worker", worker, self.memory, {})},
+            },
+        }
+
+    def _pod(self, name: str, arguments: list[str], memory: str, more: dict[str, Any]) -> dict[str, Any]:
+        # Kubernetes fills in $(NAME), and reads $$ as $.
+        variables = [
+            {"name": key, "value": value.replace("$", "$$")}
+            for key, value in (dask_environment() | self.environment).items()
+        ]
+        quantity = f"{-(-to_bytes(memory) // 2**20)}Mi"
+        container = {
+            "name": name,
+            "image": self.image,
+            "args": arguments,
+            "env": [{"name": "POD_IP", "valueFrom": {"fieldRef": {"fieldPath": "status.podIP"}}}, *variables],
+            "resources": {"requests": {"cpu": "1", "memory": quantity}, "limits": {"memory": quantity}},
+            "securityContext": {
+                "allowPrivilegeEscalation": False,
+                "readOnlyRootFilesystem": True,
+                "capabilities": {"drop": ["ALL"]},
+            },
+            "volumeMounts": [{"name": "scratch", "mountPath": "/tmp"}],
+        }
+        return {
+            "containers": [container | more],
+            "volumes": [{"name": "scratch", "emptyDir": {}}],
+            "securityContext": {"runAsNonRoot": True, "runAsUser": USER, "seccompProfile": {"type": "RuntimeDefault"}},
+            "automountServiceAccountToken": False,
+            "nodeSelector": dict(self.node_selector),
+            "imagePullSecrets": [{"name": self.image_pull_secret}] if self.image_pull_secret else [],
+        }

@@ -1,0 +1,214 @@
+"""Workers in SLURM jobs, around a scheduler in the client's process."""
+
+import re
+import shlex
+import socket
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+import psutil
+from distributed import Client, Security
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from ensemble.base.errors import RunError
+from ensemble.clusters.cluster import Cluster, Connection, require_extra
+from ensemble.clusters.embedded_scheduler import DASHBOARD, hosted_scheduler
+from ensemble.clusters.quantities import (
+    Duration,
+    Line,
+    Listener,
+    Memory,
+    Name,
+    check_memory,
+    matching,
+    to_bytes,
+    to_seconds,
+)
+from ensemble.clusters.settings import WORKER_OPTIONS, dask_environment
+
+if TYPE_CHECKING:
+    from ensemble.clusters.slurm.jobs import Job
+
+# SLURM also takes minutes:seconds, but whoever writes 01:00 means an hour.
+Walltime = Annotated[
+    str,
+    matching(
+        r"[0-9]{1,7}|[0-9]{1,5}(:[0-5][0-9]){2}|[0-9]{1,3}-[0-9]{1,2}(:[0-5][0-9]){0,2}",
+        "hours:minutes:seconds, days-hours or minutes",
+    ),
+    BeforeValidator(lambda value: str(value) if isinstance(value, int) else value),
+]
+Directive = Annotated[str, matching(r"-[^\x00-\x1f\x7f]+", "one line that starts with a dash, such as --qos=long")]
+
+
+class Slurm(Cluster):
+    """A SLURM cluster, seen from a machine where `sbatch` works."""
+
+    kind: Literal["slurm"] = "slurm"
+    queue: Name | None = None
+    """The partition."""
+    account: Name | None = None
+    """The account to charge."""
+    cores: int = Field(4, ge=1, le=1024)
+    """Cores of one job. Each runs a worker."""
+    memory: Memory | None = None
+    """Memory of one job. By default, 1 GiB a core."""
+    walltime: Walltime = "01:00:00"
+    """The time limit of one job."""
+    lifetime: Duration | None = None
+    """When a job's workers retire. By default, a tenth of `walltime` before its end, or 5 minutes if that is less."""
+    minimum_jobs: int = Field(1, ge=0)
+    """Jobs that are kept even when there is no work for them."""
+    maximum_jobs: int = Field(4, ge=1, le=1000)
+    """The most jobs that are queued or running at once."""
+    interface: Name | None = None
+    """The workers' network interface. By default, the one that leads to the scheduler."""
+    scheduler_interface: Name | None = None
+    """The scheduler's. By default `interface` if this machine has it, or else the address of this machine's name."""
+    scheduler_port: int = Field(0, ge=0, le=65535)
+    """The scheduler's port; 0 for any that is free."""
+    prologue: tuple[str, ...] = ()
+    """Shell lines that run before the workers start."""
+    directives: tuple[Directive, ...] = ()
+    """More options for `sbatch`."""
+    omit: tuple[Directive, ...] = ()
+    """Options to leave out of the job script."""
+    python: Line | None = None
+    """Python on the compute nodes. By default, the client's."""
+    tls: bool = True
+    """Encrypt, and admit only holders of a key that is made for the run."""
+    folder: Path = Field(default_factory=lambda: Path.home() / ".flarepile" / "slurm", validate_default=True)
+    """Where the key and the jobs' logs go. The compute nodes must see it."""
+    dashboard: Listener | None = DASHBOARD
+    """Where the dashboard listens. A free port is taken if this one is busy."""
+
+    @field_validator("prologue", "directives", "omit", mode="before")
+    @classmethod
+    def _lines(cls, value: Any) -> Any:
+        return value.splitlines() if isinstance(value, str) else () if value is None else value
+
+    @field_validator("folder")
+    @classmethod
+    def _check_folder(cls, folder: Path) -> Path:
+        if re.search(r'[\x00-\x1f"\\]', str(folder)):
+            raise ValueError("SLURM cannot write logs under a name with a double quote, a backslash or a line break")
+        return folder.absolute()
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require_extra("slurm", "dask_jobqueue", *["cryptography"] * self.tls)
+        if self.memory:
+            check_memory("memory", self.memory, self.cores)
+        if self.minimum_jobs > self.maximum_jobs:
+            raise ValueError(f"minimum_jobs ({self.minimum_jobs}) is more than maximum_jobs ({self.maximum_jobs})")
+        if self._wall_seconds() < 60:
+            raise ValueError(f"walltime: {self.walltime} is less than a minute")
+        if not 1 <= self._life_seconds() < self._wall_seconds():
+            raise ValueError(f"lifetime: {self.lifetime} should be from a second to less than the walltime")
+        if self.scheduler_interface and self.scheduler_interface not in (known := psutil.net_if_addrs()):
+            raise ValueError(f"scheduler_interface: this machine has {', '.join(known)}, no {self.scheduler_interface}")
+        for directive in self.directives:
+            if re.match(r"-[Ma]|--(clusters?|array)([= ]|$)", directive):
+                raise ValueError(
+                    f"directives: jobs with {directive!r} cannot be followed; "
+                    "use maximum_jobs for more jobs, and SLURM_CLUSTERS for another cluster"
+                )
+        return self
+
+    def _wall_seconds(self) -> int:
+        if self.walltime.isdigit():
+            return 60 * int(self.walltime)
+        days, _, clock = self.walltime.rpartition("-")
+        parts = zip(clock.split(":"), (3600, 60, 1), strict=False)
+        return 86400 * int(days or 0) + sum(int(part) * unit for part, unit in parts)
+
+    def _life_seconds(self) -> float:
+        wall = self._wall_seconds()
+        return to_seconds(self.lifetime) if self.lifetime else wall - min(wall / 10, 300)
+
+    def describe(self) -> str:
+        job = self._job(f"{'tls' if self.tls else 'tcp'}://SCHEDULER:PORT", self.folder / "flarepile-RUN", 0)
+        return f"{job.job_script()}# From {self.minimum_jobs} to {self.maximum_jobs} such jobs, as the work needs.\n"
+
+    @contextmanager
+    def start(self) -> Iterator[Connection]:
+        from ensemble.clusters.slurm.jobs import Fleet
+
+        security = Security.temporary() if self.tls else None
+        with (
+            self._run_folder(security) as folder,
+            hosted_scheduler(
+                self.dashboard,
+                security=security,
+                protocol="tls" if self.tls else "tcp",
+                scheduler_port=self.scheduler_port,
+                **self._scheduler_place(),
+            ) as cluster,
+            Client(cluster) as client,
+            Fleet(
+                cluster.scheduler,
+                lambda number: self._job(cluster.scheduler_address, folder, number),
+                folder,
+                cores=self.cores,
+                limits=(self.minimum_jobs, self.maximum_jobs),
+            ) as fleet,
+        ):
+            yield Connection(client, fleet.watch)
+
+    def _scheduler_place(self) -> dict[str, str]:
+        interface = self.scheduler_interface or self.interface
+        if interface and interface in psutil.net_if_addrs():
+            return {"interface": interface}
+        return {"host": socket.gethostname()}
+
+    @contextmanager
+    def _run_folder(self, security: Security | None) -> Iterator[Path]:
+        """Make a folder that only the user can read, with the key in it while the run lasts. Logs stay."""
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            folder = Path(tempfile.mkdtemp(prefix="flarepile-", dir=self.folder))
+            if security is not None:
+                files = security.get_tls_config_for_role("worker")
+                (folder / "tls.pem").touch(mode=0o600)
+                (folder / "tls.pem").write_text(files["cert"] + files["key"])
+        except OSError as error:
+            raise RunError(f"cannot write the jobs' key and logs in {self.folder}: {error.strerror}") from None
+        try:
+            yield folder
+        finally:
+            with suppress(OSError):
+                (folder / "tls.pem").unlink(missing_ok=True)
+                folder.rmdir()
+
+    def _job(self, address: str, folder: Path, number: int) -> "Job":
+        from ensemble.clusters.slurm.jobs import Job
+
+        log = str(folder).replace("%", "%%") + "/%j.log"
+        arguments = ["--lifetime", f"{self._life_seconds():.0f}s", *WORKER_OPTIONS]
+        for option in ("--tls-ca-file", "--tls-cert", "--tls-key") if self.tls else ():
+            arguments += [option, str(folder / "tls.pem")]
+        exports = [f"export {name}={shlex.quote(value)}" for name, value in dask_environment().items()]
+        # dask-jobqueue quotes nothing.
+        return Job(
+            scheduler=shlex.quote(address),
+            name=f"job{number}",
+            job_name=folder.name,
+            queue=self.queue,
+            account=self.account,
+            walltime=self.walltime,
+            cores=self.cores,
+            processes=self.cores,
+            memory=to_bytes(self.memory) if self.memory else self.cores * 2**30,
+            interface=self.interface,
+            protocol="tls" if self.tls else "tcp",
+            # -P keeps a model.py in the job's working directory from hiding flarepile's.
+            python=f"{shlex.quote(self.python or sys.executable)} -P",
+            worker_extra_args=[shlex.quote(argument) for argument in arguments],
+            job_script_prologue=[*exports, *self.prologue],
+            job_extra_directives=[f'--output="{log}"', *self.directives],
+            job_directives_skip=[f"#SBATCH {option}" for option in ("-e ", "-o ", *self.omit)],
+        )

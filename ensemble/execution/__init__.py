@@ -1,0 +1,1 @@
+"""The resumable loop on Dask, which `run`, `validate` and `hindcast` share."""

@@ -1,0 +1,68 @@
+"""A hindcast in words and small tables, for the terminal and the report alike."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from ensemble.base.text_tables import Answer, Claim, Sheet, bounds, estimated, figure
+from ensemble.forecasts.skill import BLOCK_DAYS, HEADLINE
+from ensemble.store import Results
+from model.verification import Estimate, verdict
+from model.verification.bootstrap import FEWEST_BLOCKS
+
+_DIGITS = {"bss": 3, "tss": 2, "roc_area": 3, "reliability": 4}
+
+
+def answers(results: Results) -> Iterator[Answer]:
+    """Say whether the product's forecast beat the constant rate, and any outside forecast."""
+    for row in results.table("scores", method="flarepile", horizon_hours=HEADLINE["horizon_hours"]).to_dict("records"):
+        claim = _claim("Brier skill score", row, "bss")
+        yield Answer(f"flarepile against the constant rate ({row['flare_class']} in {row['horizon_hours']} h)", [claim])
+    for row in results.table("differences", against="outside").to_dict("records"):
+        days = f"{row['flare_class']} in {row['horizon_hours']} h, the same {row['cases']:,} days"
+        both = Claim(f"Brier skill score {figure(row['bss'], 3)} against {figure(row['against_bss'], 3)}")
+        claims = [both, _claim("difference", row, "difference", "+")]
+        yield Answer(f"flarepile against the outside forecast ({days})", claims)
+
+
+def _claim(title: str, row: Mapping[Any, Any], name: str, sign: str = "") -> Claim:
+    found = Estimate(*(row[name + end] for end in ("", "_low", "_high")))
+    figures = f"{title} {figure(found.value, 3, sign)}"
+    if interval := bounds(found.low, found.high, 3, sign):
+        return Claim(figures, verdict(found, higher_is_better=True), interval)
+    if row["cases"] < FEWEST_BLOCKS * BLOCK_DAYS:
+        return Claim(figures, "too few days to tell")
+    return Claim(figures, f"too few days {'with' if 2 * row['events'] < row['cases'] else 'without'} one to tell")
+
+
+def lattice_and_blend(results: Results) -> str:
+    """Say what the lattice adds, and what the blend is made of."""
+    weights = ", ".join(f"{name} {weight:.2f}" for name, weight in results.manifest["weights"]["flarepile"].items())
+    return f"{results.manifest['lattice']} The blend's weights: {weights}."
+
+
+def score_sheet(results: Results, flare_class: Any, horizon_hours: Any) -> Sheet:
+    """Return every method's scores for one class and horizon."""
+    scores = results.table("scores", flare_class=flare_class, horizon_hours=horizon_hours).to_dict("records")
+    rows = [
+        [row["method"], f"{row['cases']:,}", *(estimated(row, *each) for each in _DIGITS.items())] for row in scores
+    ]
+    title = f"{flare_class}1.0 or more in {horizon_hours} hours: {scores[0]['events']:,} days with one"
+    return Sheet(title, ["method", "days", "Brier skill score", "TSS", "ROC area", "reliability (0 is best)"], rows)
+
+
+def lattice_sheet(results: Results) -> Sheet:
+    """Return the blend's skill with the lattice and without, for every class and horizon."""
+    tables = results.table("differences", against="no-lattice"), results.table("scores", method="flarepile")
+    rows = [
+        [
+            row["flare_class"],
+            f"{row['horizon_hours']} h",
+            str(row["events"]),
+            estimated(own, "bss", 3),
+            figure(row["against_bss"], 3),
+            estimated(row, "difference", 4, "+"),
+        ]
+        for row, own in zip(*(table.to_dict("records") for table in tables), strict=True)
+    ]
+    header = ["class", "within", "events", "with the lattice", "without", "what the lattice adds"]
+    return Sheet("Brier skill score of flarepile, the blend", header, rows, words=2)

@@ -1,0 +1,1 @@
+"""`simulate` and `validate`: free runs of a lattice, and their avalanche statistics."""

@@ -1,0 +1,1 @@
+"""Builds one record from what each input contributes: detection, merging and coverage."""

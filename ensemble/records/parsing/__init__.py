@@ -1,0 +1,1 @@
+"""Parses tables, and the times, numbers, classes and regions in their cells."""

@@ -1,0 +1,74 @@
+"""NOAA active region numbers, which passed 10000 in June 2002 and are often still written with four digits."""
+
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ensemble.records.parsing.numerals import number
+from ensemble.records.parsing.table import Table
+from ensemble.records.parsing.times import Instants
+
+UNKNOWN = 0
+_UNREADABLE = -1
+_WRAP, _WRAPPED = np.datetime64("2002-06-10"), np.datetime64("2002-07-15")
+
+# The numbers in use at some dates. A region far from the line through them is probably mistyped.
+_IN_USE = {
+    "1991-01": 6430,
+    "1994-01": 7645,
+    "1997-01": 8010,
+    "1998-01": 8130,
+    "2003-01": 10240,
+    "2004-01": 10530,
+    "2006-01": 10840,
+    "2010-01": 11040,
+    "2011-01": 11140,
+    "2014-01": 11940,
+    "2016-01": 12475,
+    "2017-09": 12673,
+    "2021-08": 12860,
+    "2024-02": 13570,
+}
+_LEEWAY = 300
+
+
+def _read_region(cell: str) -> int:
+    text = re.sub(r"(?i)^(noaa|ar|[\s#_])+", "", cell[:40])
+    if re.fullmatch(r"\d\d?[.,]\d{3}", text):
+        text = re.sub(r"[.,]", "", text)
+    value = number(text.replace(",", ".") or "0")
+    # Scripts mark an unknown region with 0, or with -1, -9999 and the like.
+    if value <= 0:
+        return UNKNOWN
+    return int(value) if value.is_integer() and value < 30_000 else _UNREADABLE
+
+
+def read_regions(table: Table, times: Instants) -> NDArray[np.int64]:
+    """Return each row's region with all its digits, or `UNKNOWN`."""
+    column = table.find("region")
+    if column is None:
+        return np.full(len(table), UNKNOWN, dtype=np.int64)
+    cells = table.text(column)
+    numbers = {cell: _read_region(cell) for cell in set(cells)}
+    regions = np.array([numbers[cell] for cell in cells], dtype=np.int64)
+    unreadable = regions == _UNREADABLE
+    table.check_readable(column, unreadable, "region", "a NOAA region number such as 12192")
+    table.note("repaired, a region that cannot be read is left unknown", unreadable)
+    regions[unreadable] = UNKNOWN
+
+    # For some weeks the last four-digit regions shared the disk with 10000 itself, which SWPC wrote 0000.
+    wrapping = (times >= _WRAP) & (times < _WRAPPED)
+    short = (times >= _WRAP) & (regions > 0) & (regions < np.where(wrapping, 9000, 10_000))
+    short[wrapping] |= np.array([cells[row] == "0000" for row in np.flatnonzero(wrapping)], dtype=bool)
+    stray = (regions == 10_000) & (times >= _WRAPPED)
+    regions[short] += 10_000
+    regions[stray] = UNKNOWN
+    table.note("repaired, a region is given its fifth digit", short)
+    table.note("repaired, region 10000 after July 2002 stands for unknown", stray)
+
+    dates = np.array(list(_IN_USE), dtype="M8[us]").view(np.int64)
+    expected = np.interp(times.view(np.int64), dates, list(_IN_USE.values()), left=np.nan, right=np.nan)
+    misfit = (regions != UNKNOWN) & (np.abs(regions - expected) > _LEEWAY)
+    table.note("warning: a region's number does not fit its date, and is kept as listed", misfit)
+    return regions

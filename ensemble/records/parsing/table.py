@@ -1,0 +1,134 @@
+"""A table of cells, whatever held it, that remembers where each row came from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ensemble.base.errors import InputError
+from ensemble.records.inputs.sources import check_rows
+from ensemble.records.notes import Account
+from ensemble.records.options import ReadOptions
+from ensemble.records.parsing.column_names import chosen_by_user, key, matches
+
+Mask = NDArray[np.bool_]
+
+_BLANKS = ["nan", "NaN", "NaT", "na", "n/a", "#N/A", "<NA>", "None", "null", "unknown", "-", "--", "---", "?", "////"]
+_BLANK = {spelling: "" for word in _BLANKS for spelling in (word, word.lower(), word.upper(), word.title())}
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Columns of text, numbers or times, under a header."""
+
+    name: str
+    header: Sequence[str]
+    columns: Sequence[NDArray[Any]]
+    lines: NDArray[np.int64]
+    """The number of each row in its input, in units of `unit`."""
+    options: ReadOptions
+    account: Account
+    unit: str = "line"
+    separator: str = ""
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def candidates(self, role: str) -> list[int]:
+        """Return the columns that could play a role, best first."""
+        if role in self.options.columns and chosen_by_user(self.header, self.options.columns[role]):
+            self.account.named.add(role)
+        return matches(self.header, role, self.options.columns)
+
+    def find(self, role: str) -> int | None:
+        """Return the column that plays a role. A role outside `NAMES` is a column's own name."""
+        found = self.candidates(role)
+        if found:
+            self.check_unique(found[0], role)
+        return found[0] if found else None
+
+    def check_unique(self, column: int, role: str) -> None:
+        """Refuse to choose between two columns of one name and different content."""
+        for other in self.candidates(role):
+            alike = other != column and key(self.header[other]) == key(self.header[column])
+            if alike and self.text(other) != self.text(column):
+                raise InputError(
+                    f"{self.name}: columns {column + 1} ({self.header[column]!r:.40}) and {other + 1} "
+                    f"({self.header[other]!r:.40}) could both be the {role}; rename one, or use --column {role}=NAME"
+                )
+
+    def text(self, column: int | None) -> list[str]:
+        """Return a column as trimmed text, empty where a value is missing or there is no such column."""
+        if column is None:
+            return [""] * len(self)
+        cells = self.columns[column]
+        if cells.dtype.kind != "O":
+            cells = cells.astype(str)
+        try:
+            stripped = list(map(str.strip, cells.tolist()))
+        except TypeError:
+            stripped = list(map(_as_text, cells.tolist()))
+        return list(map(_BLANK.get, stripped, stripped))
+
+    def where(self, keep: Mask) -> "Table":
+        """Return some of the rows."""
+        return replace(self, columns=[cells[keep] for cells in self.columns], lines=self.lines[keep])
+
+    def note(self, what: str, rows: Mask | list[int]) -> None:
+        """Enter in the account what happened to some rows."""
+        self.account.add(what, self.name, self.unit, self.lines[rows])
+
+    def fault(self, column: int, row: int, problem: str) -> InputError:
+        """Return the error for a cell, naming its place and its value."""
+        cell = _as_text(self.columns[column][row])
+        heading = f" in column {self.header[column]!r:.40}" if self.header[column] else ""
+        return InputError(f"{self.name}, {self.unit} {self.lines[row]}: {cell!r:.60}{heading} {problem}")
+
+    def check_readable(self, column: int, unreadable: Mask, role: str, example: str) -> None:
+        """Refuse a column most of whose values cannot be read: it is not what its name suggested."""
+        count = unreadable.sum()
+        if count > 1 and 2 * count > sum(map(bool, self.text(column))):
+            problem = f"is not {example}; if another column holds the {role}, name it with --column {role}=NAME"
+            raise self.fault(column, int(unreadable.argmax()), problem)
+
+
+def _as_text(cell: Any) -> str:
+    return (cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)).strip()
+
+
+def from_rows(rows: Sequence[Sequence[Any]], width: int) -> list[NDArray[Any]]:
+    """Turn rows of equal length into columns."""
+    return [np.fromiter(map(itemgetter(column), rows), object, len(rows)) for column in range(width)]
+
+
+def numbered(
+    name: str, header: list[str], columns: list[NDArray[Any]], options: ReadOptions, account: Account, *, unit: str
+) -> Table:
+    """Return a table whose rows are counted from 1, as it has no lines."""
+    length = len(columns[0]) if columns else 0
+    check_rows(length, name, len(columns))
+    return Table(name, header, columns, np.arange(1, length + 1), options, account, unit)
+
+
+def frame_cells(frame: pd.DataFrame) -> tuple[list[str], list[NDArray[Any]]]:
+    """Return a DataFrame's header and columns, with its index among them if that has names or holds times."""
+    header = [str(label) for label in frame.columns]
+    columns: list[pd.Series | pd.Index] = [frame.iloc[:, column] for column in range(len(header))]
+    for level in reversed(range(frame.index.nlevels)):
+        index = frame.index.get_level_values(level)
+        if str(index.name) not in header and (index.name is not None or isinstance(index, pd.DatetimeIndex)):
+            header.insert(0, "" if index.name is None else str(index.name))
+            columns.insert(0, index)
+    return header, list(map(_cells, columns))
+
+
+def _cells(values: "pd.Series | pd.Index") -> NDArray[Any]:
+    if isinstance(values.dtype, pd.DatetimeTZDtype):
+        return pd.DatetimeIndex(values).tz_convert(None).to_numpy()
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind in "Miuf":
+        return values.to_numpy()
+    return values.to_numpy(dtype=object)

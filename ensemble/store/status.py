@@ -1,0 +1,34 @@
+"""How far the work in a result folder has come."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ensemble.base.paths import expanded
+from ensemble.store import Results, open_results
+from ensemble.store.locking import current_writer
+
+
+@dataclass(frozen=True)
+class Status:
+    """Counts of units of work. In an ensemble, a unit is a member."""
+
+    done: int
+    failed: int
+    """Those whose latest attempt failed. A resumed run tries them again."""
+    waiting: int | None
+    """Those that are running or still to start, or None if the run stopped before it had counted them."""
+    writer: str | None
+    """The process that is writing to the folder, if one is."""
+    results: Results = field(repr=False, compare=False)
+    """What was counted."""
+
+
+def status(folder: str | Path) -> Status:
+    """Return the state of any result folder. It changes nothing, and is safe during a run."""
+    # Asked first, so that a run that ends meanwhile is not taken for one that stopped short.
+    writer = current_writer(expanded(folder))
+    results = open_results(folder)
+    done, failed = (len(results.table(name, ["unit"])) for name in ("units", "failures"))
+    total = results.manifest.get("total_units")
+    waiting = None if total is None else max(total - done - failed, 0)
+    return Status(done, failed, waiting, str(writer) if writer else None, results)

@@ -1,0 +1,1 @@
+"""The linearised `hyperdiffusion`: its tape, tangent-linear model, adjoint and gradients."""

@@ -1,0 +1,88 @@
+"""How `progressive` ranks the futures that its corrections give.
+
+The paper's cost punishes an avalanche twice for being one bin late, once as a miss and once as a false alarm, and so
+prefers a lattice with no large avalanche at all. The judge adds two terms that forgive small errors of timing: one for
+a large observed bin that nothing nearby reaches, and one for a large modelled bin above all that was observed nearby.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from model.cost import Observed
+from model.kernels.arrays import Floats
+from model.kernels.compiler import kernel
+
+
+@dataclass(frozen=True)
+class Judge:
+    """The misfit of a stretch of bins."""
+
+    energies: Floats
+    weights: Floats
+    """Scaled so that a misfit of one tolerance in one bin counts 1."""
+    ceilings: Floats
+    """The largest observation near each bin, or the least energy that counts as large, if that is more."""
+    large: float
+    slack: int
+    miss_weight: float
+    false_alarm_weight: float
+
+    @classmethod
+    def of(
+        cls, observed: Observed, *, tolerance: float, slack: int, miss_weight: float, false_alarm_weight: float
+    ) -> "Judge":
+        """A bin is large from one standard deviation above the observed mean, and `tolerance` is in that unit."""
+        energies, spread = np.nan_to_num(observed.energies), np.nanstd(observed.energies)
+        large = float(np.nanmean(observed.energies) + spread)
+        weights = (observed.weights > 0) / np.maximum((tolerance * spread) ** 2 + observed.errors**2, 1e-30)
+        ceilings = np.maximum(maximum_filter1d(energies, 2 * slack + 1), large)
+        return cls(energies, weights, ceilings, large, slack, miss_weight, false_alarm_weight)
+
+    def misfit(self, binned: Floats, first: int, known: int, *, whole: bool) -> float:
+        """Return the misfit of `binned[first:known]`, given the bins before.
+
+        Unless the stretch is `whole`, return only as much as no later bin can take back.
+        """
+        shortfalls_end = known if whole else known - self.slack
+        return _misfit(
+            binned,
+            self.energies,
+            self.weights,
+            self.ceilings,
+            self.large,
+            self.slack,
+            self.miss_weight,
+            self.false_alarm_weight,
+            first,
+            known,
+            shortfalls_end,
+        )
+
+
+@kernel
+def _misfit(
+    binned: Floats,
+    energies: Floats,
+    weights: Floats,
+    ceilings: Floats,
+    large: float,
+    slack: int,
+    miss_weight: float,
+    false_alarm_weight: float,
+    first: int,
+    known: int,
+    shortfalls_end: int,
+) -> float:
+    total = 0.0
+    for now in range(first, known):
+        excess = max(0.0, binned[now] - ceilings[now])
+        total += weights[now] * ((binned[now] - energies[now]) ** 2 + false_alarm_weight * excess**2)
+    for now in range(max(0, first - slack), shortfalls_end):
+        if energies[now] > large:
+            shortfall = energies[now]
+            for near in range(max(0, now - slack), min(known, now + slack + 1)):
+                shortfall = min(shortfall, max(0.0, energies[now] - binned[near]))
+            total += weights[now] * miss_weight * shortfall**2
+    return total

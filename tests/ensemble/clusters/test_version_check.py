@@ -1,0 +1,73 @@
+import operator
+import time
+from pathlib import Path
+
+import pytest
+from distributed import Client
+
+from ensemble.base.errors import RunError
+from ensemble.clusters import connect
+from ensemble.clusters.fingerprint import differences, fingerprint
+from tests.ensemble.clusters.processes import installed_copy, keep_checking, kill, until
+
+
+def statuses(dask_scheduler):
+    return [worker.status.name for worker in dask_scheduler.workers.values()]
+
+
+def guards(dask_scheduler):
+    return [name for name in dask_scheduler.worker_plugins if "guard" in name]
+
+
+def test_another_numba_is_a_difference(monkeypatch):
+    ours = fingerprint()
+    monkeypatch.setattr("numba.__version__", "0.1")
+    assert differences(fingerprint(), ours) == f"numba is 0.1 there, {ours['numba']} here"
+
+
+def test_a_shared_scheduler_from_first_worker_to_loss(tmp_path, processes, caplog, monkeypatch):
+    monkeypatch.setattr("ensemble.clusters.cluster.QUIET_SECONDS", 0)
+    other = installed_copy(tmp_path / "other")
+    with (other / "model" / "options.py").open("a") as file:
+        file.write("# edited\n")
+    scheduler, _, address = processes.scheduler()
+
+    with Client(address, set_as_default=False) as owner:
+        # A late worker with other code ends the run, and computes nothing, then or afterwards.
+        with connect(address) as connection:
+            future = connection.client.submit(Path.touch, tmp_path / "computed")
+            keep_checking(connection, lambda: "waiting for workers: none has joined" in caplog.text)
+            worker = processes.worker(address, PYTHONPATH=other)
+            with pytest.raises(RunError, match=r"worker tcp://127.* other code .*: package model is \w{12} there"):
+                keep_checking(connection)
+            time.sleep(0.5)
+            assert owner.run_on_scheduler(statuses) == ["paused"]
+            assert future.status == "pending"
+        # Its owner gets it back.
+        assert owner.submit(operator.add, 1, 2).result(timeout=60) == 3
+        assert not (tmp_path / "computed").exists()
+
+        # One that is there from the start is refused before any work, as is one that a model.py confuses.
+        with pytest.raises(RunError, match="package model is"), connect(address):
+            pass
+        kill(worker)
+        (tmp_path / "own").mkdir()
+        (tmp_path / "own" / "model.py").touch()
+        until(lambda: not owner.nthreads())
+        worker = processes.worker(address, PYTHONPATH=tmp_path / "own")
+        owner.wait_for_workers(1)
+        with pytest.raises(RunError, match=r"package model is hidden by .*own/model\.py there"), connect(address):
+            pass
+        kill(worker)
+        until(lambda: not owner.nthreads())
+
+        # The guard of a client that vanishes goes with it.
+        with connect(address) as connection:
+            assert owner.run_on_scheduler(guards)
+            connection.client.close()
+            until(lambda: not owner.run_on_scheduler(guards))
+
+    with connect(address) as connection:
+        scheduler.kill()
+        with pytest.raises(RunError, match="connection to the Dask scheduler was lost"):
+            keep_checking(connection)
