@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 
 def unknown(what: str, word: object, known: Iterable[str]) -> ValueError:
@@ -13,6 +13,11 @@ def unknown(what: str, word: object, known: Iterable[str]) -> ValueError:
     nearest = get_close_matches(str(word).lower(), choices, n=1)
     hint = f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(choices)}"
     return ValueError(f"unknown {what} {word!r:.60}: {hint}")
+
+
+def added(default: Any, **limits: Any) -> Any:
+    """Declare an option that came after a release. At its default it is left out of dumps, so older folders resume."""
+    return Field(default, exclude_if=lambda value: value == default, **limits)
 
 
 class Options(BaseModel):

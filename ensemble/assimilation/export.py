@@ -1,12 +1,13 @@
 """Takes one member out of a result folder, for a notebook or another solver."""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ensemble.assimilation.skill import ensemble_results
-from ensemble.base.errors import InputError
+from ensemble.base.errors import InputError, ResultWarning
 from ensemble.store import Results
 from ensemble.store.rows import unpacked_drivers, unpacked_lattice
 from model.driver import Driver
@@ -47,7 +48,8 @@ def member(
 
 
 def _only_row(results: Results, keys: dict[str, Any]) -> Any:
-    rows = results.table("analyses", **keys)
+    with warnings.catch_warnings(action="ignore", category=ResultWarning):  # It becomes an error below.
+        rows = results.table("analyses", **keys)
     if len(rows) == 1:
         return rows.iloc[0]
     if len(rows) > 1:

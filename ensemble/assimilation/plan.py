@@ -51,10 +51,18 @@ class Plan:
         """How many members the ensemble has."""
         return len(self.settings) * self.sets * self.experiment.drivers.count
 
+    @property
+    def lattices(self) -> list[Lattice]:
+        """The lattices of the members and of the truth, in every setting."""
+        return [lattice for setting in self.settings for lattice in (setting.lattice, setting.true_lattice)]
+
+    def describe(self) -> str:
+        """Return how much work there is, for `--dry-run`."""
+        return f"{self.members:,} members"
+
     def notes(self) -> list[str]:
         """Return what the user should know before the work starts."""
-        lattices = [lattice for setting in self.settings for lattice in (setting.lattice, setting.true_lattice)]
-        return [*self.reading.notes, *slow_spin_ups(lattices)]
+        return [*self.reading.notes, *slow_spin_ups(self.lattices)]
 
     def identity(self) -> dict[str, Any]:
         """Return what must not change between runs into one folder. Files count by their content, not their place."""

@@ -9,10 +9,17 @@ from ensemble.assimilation.live_table import Tally
 from ensemble.assimilation.plan import Plan
 from ensemble.assimilation.skill import consecutive
 from ensemble.assimilation.tables import schemas
+from ensemble.base.errors import warn
+from ensemble.base.phrases import counted
 from ensemble.clusters import ClusterChoice, load_cluster
 from ensemble.execution.loop import complete
 from ensemble.experiment import ExperimentChoice, load_experiment
 from ensemble.store import Results, Store
+
+
+def plan_of(experiment: ExperimentChoice) -> Plan:
+    """Check all that can be checked before a cluster starts, the input files included."""
+    return Plan.of(load_experiment(experiment))
 
 
 def run(
@@ -26,9 +33,10 @@ def run(
     """Run the members that the folder `out` lacks, and return its results.
 
     `experiment` is an `Experiment`, a mapping, a preset's name or a YAML file. Members run on `client` if one is given,
-    which is left open, and otherwise on `cluster`. Members that fail are in the table `failures`; run again to retry.
+    which is left open, and otherwise on `cluster`. Members that fail give a warning and a row in the table `failures`;
+    run again to retry them.
     """
-    plan = Plan.of(load_experiment(experiment))
+    plan = plan_of(experiment)
     cluster = cluster if client else load_cluster(cluster)
     tables, derived = schemas(plan.experiment)
     store = Store(
@@ -39,6 +47,7 @@ def run(
         tables=tables,
         derived=derived,
         check=plan.check_extends,
+        code=[*plan.lattices, *plan.experiment.methods],
     )
     with store:
         for note in plan.notes() if progress else ():
@@ -58,4 +67,11 @@ def run(
             )
         finally:
             store.replace("consecutive", consecutive(store.results()).to_dict("series"))  # type: ignore[arg-type]
-        return store.results()
+        results = store.results()
+    if store.failed:
+        unit, error = results.table("failures", ["unit", "error"]).iloc[0]
+        warn(
+            f"{len(store.failed):,} of {counted(plan.members, 'member')} failed. The first is {unit}: {error:.300}\n"
+            f"The tracebacks are in {results.folder / 'failures'}. Running again retries them."
+        )
+    return results

@@ -1,12 +1,13 @@
 """The `flarepile` command: its subcommands, and how errors become exit statuses."""
 
 import sys
+import warnings
 from importlib import import_module
 from typing import Annotated
 
 import typer
 
-from ensemble.base.errors import InputError, RunError
+from ensemble.base.errors import InputError, ResultWarning, RunError
 
 COMMANDS = ("run", "init", "status", "report", "member", "simulate", "validate", "flares", "forecast", "hindcast")
 """In the order of the help. Each is the function of that name in the module of that name."""
@@ -35,6 +36,10 @@ def flarepile(
 
 def main() -> None:
     """Run a command. The exit status is 0 when done, 1 when some work failed and 2 for bad input."""
+    usual = warnings.formatwarning
+    warnings.formatwarning = lambda message, category, *rest, **named: (
+        f"warning: {message}\n" if category is ResultWarning else usual(message, category, *rest, **named)
+    )
     try:
         app(prog_name="flarepile")
     except (InputError, RunError) as error:

@@ -15,7 +15,8 @@ import yaml
 from distributed import Client
 
 from ensemble.base.errors import RunError
-from model.options import Options
+from ensemble.clusters.remote import Remote
+from model.options import Options, added
 
 QUIET_SECONDS = 5.0
 logger = logging.getLogger(__name__)
@@ -59,6 +60,9 @@ class Connection:
 
 class Cluster(Options):
     """The settings in a cluster file. Making one validates them and starts nothing."""
+
+    remote: Remote | None = added(None)
+    """The machine to which `submit` sends a run. The other keys then describe the cluster as seen from there."""
 
     def describe(self) -> str:
         """Return what would be started: the job script, the manifest or the settings."""

@@ -7,7 +7,7 @@ from typing import Any, get_args
 
 from ensemble.base.errors import InputError
 from ensemble.base.options import checked
-from ensemble.base.paths import exists, expanded
+from ensemble.base.paths import exists, expanded, writable
 from ensemble.base.text import read_yaml
 from ensemble.clusters.cluster import Cluster
 from ensemble.clusters.kubernetes.cluster import Kubernetes
@@ -59,7 +59,7 @@ def _from_file(file: str) -> Cluster:
 def _paths(kind: type[Cluster], values: dict[str, Any], folder: Path) -> dict[str, Path]:
     """Return the paths among `values`, with `~` and `$NAME` filled in, as seen from the cluster file's folder."""
     return {
-        key: folder / expanded(os.path.expandvars(values[key]))
+        key: folder / (writable if key == "folder" else expanded)(os.path.expandvars(values[key]))
         for key, field in kind.model_fields.items()
         if Path in (field.annotation, *get_args(field.annotation)) and isinstance(values.get(key), str)
     }

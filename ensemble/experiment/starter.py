@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ensemble.base.errors import InputError
 from ensemble.base.package_files import shipped
-from ensemble.base.paths import expanded
+from ensemble.base.paths import writable
 from ensemble.experiment.reference import starter_file
 
 
@@ -13,7 +13,7 @@ def init(folder: str | Path = ".") -> list[Path]:
 
     A file that is already there is left as it is.
     """
-    folder = expanded(folder)
+    folder = writable(folder)
     texts = {"experiment.yaml": starter_file()}
     texts |= {file.name: file.read_text("utf-8") for file in sorted(shipped("deploy").glob("*.yaml"))}
     written = []

@@ -13,6 +13,7 @@ import typer
 from distributed import Client
 
 from ensemble.base.errors import InputError, RunError
+from ensemble.base.paths import writable
 from ensemble.clusters import connect
 from ensemble.forecasts import calibrations, cases
 from ensemble.forecasts.skill import Verified
@@ -34,6 +35,7 @@ def recalibrate(
     cluster: Annotated[str, typer.Option(help="Where to run, as for `flarepile run`.")] = "local",
 ) -> None:
     """Fit and verify a calibration for each kind of record on each flux scale."""
+    work, out = writable(work), writable(out)
     training, testing = read_periods(train, test)
     record = read_record(files)
     entries: dict[str, Any] = {}

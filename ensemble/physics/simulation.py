@@ -118,7 +118,9 @@ def simulate(
             )
     identity = {"model": model.model_dump(mode="json"), **options.model_dump()}
     derived = distributions.TABLES | {"checkpoint": _CHECKPOINT}
-    with Store(out, kind="simulate", identity=identity, tables=options.tables(), derived=derived) as store:
+    with Store(
+        out, kind="simulate", identity=identity, tables=options.tables(), derived=derived, code=[model]
+    ) as store:
         census = _stream(store, model, options, progress)
         for name, rows in distributions.describe(census).items():
             store.replace(name, rows)

@@ -1,15 +1,17 @@
 """Reads a result folder, also while it is being written."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ensemble.base.errors import InputError
+from ensemble.base.errors import InputError, warn
 from ensemble.base.paths import expanded
+from ensemble.base.phrases import listed
 from ensemble.store.columns import Schema, as_read, joined, to_frame
 from ensemble.store.files import FAILURES, UNIT, UNITS, part_paths
 from ensemble.store.manifest import read_manifest
@@ -41,12 +43,17 @@ class Results:
         self._units = pd.Index(sorted(set(saved[UNIT]), key=_natural), dtype=object)
 
     def __repr__(self) -> str:
-        return f"<Results of kind {self.kind} in {self.folder}: {', '.join(self.tables)}>"
+        counts = f"{len(self._units):,} done"
+        with suppress(InputError):  # The folder may have gone.
+            if len(errors := self.table(FAILURES, ["error", UNIT])["error"]):
+                counts += f", {len(errors):,} FAILED (first: {errors[0]:.200})"
+        return f"<Results of kind {self.kind} in {self.folder}: {counts}; tables {', '.join(self.tables)}>"
 
     def table(self, name: str, /, columns: Sequence[str] | None = None, **equals: Any) -> pd.DataFrame:
         """Return a table, or its `columns`, in an order that does not depend on the order in which work finished.
 
         Keywords select rows, by one value or a list of them: `table("runs", method="4dvar", driver=[0, 1])`.
+        A value that the folder does not hold gives a warning, which names those that it does.
         """
         schema = self._schema(name)
         if columns is None:
@@ -55,7 +62,10 @@ class Results:
         for column in (*columns, *equals):
             if column not in schema:
                 raise InputError(f"{self.folder / name} has no column {column!r}; it has {', '.join(schema)}")
-        pieces = list(self._selected(name, columns, equals))
+        unseen = {column: _wanted(column, schema[column], value) for column, value in equals.items()}
+        pieces = list(self._selected(name, columns, unseen))
+        for column, values in unseen.items():
+            self._warn_if_absent(name, column, values)
         frame = pd.concat(pieces) if pieces else _empty(schema)[columns]
         frame = frame.sort_index(kind="stable").reset_index(drop=True)
         if name == FAILURES and UNIT in frame:
@@ -74,15 +84,35 @@ class Results:
             raise InputError(f"{self.folder / name} has lost its files. {RESTORE}")
         return paths
 
-    def _selected(self, name: str, columns: list[str], equals: Mapping[str, Any]) -> Iterator[pd.DataFrame]:
-        """Yield the wanted rows of each file, indexed by the rank of their unit."""
-        schema, saved, found = self._schema(name), self._rows.get(name), 0
+    def _warn_if_absent(self, name: str, column: str, values: list[Any]) -> None:
+        """Warn of values that no table has in this column. A method without events is no slip of the pen."""
+        sharing = (each for each in self.tables if column in self._schema(each))
+        present = pd.Series([], dtype=object)
+        for table in sorted(sharing, key=lambda each: (self._rows.get(each, 0), each != name)):
+            if values:
+                present = pd.concat([present, self.table(table, column)[column].drop_duplicates().astype(object)])
+                values = [value for value in values if not present.isin([value]).any()]
+        if values:
+            there = sorted(set(present.dropna()))
+            names = listed([repr(str(each) if isinstance(each, pd.Timestamp) else each) for each in there], 12)
+            missing = listed([f"{value!r:.60}" for value in values])
+            warn(f"{self.folder / name} has no row with {column} {missing}; the folder has {names or 'none yet'}")
+
+    def _selected(self, name: str, columns: list[str], unseen: dict[str, list[Any]]) -> Iterator[pd.DataFrame]:
+        """Yield the wanted rows of each file, indexed by the rank of their unit.
+
+        `unseen` has the wanted values of each column, and is left with those that were not met.
+        """
+        schema, saved, found, equals = self._schema(name), self._rows.get(name), 0, dict(unseen)
         for path in self._paths(name):
             with open_part(path, schema) as part:
                 wanted = np.ones(part.rows, dtype=bool)
-                for column, value in equals.items():
-                    if wanted.any():
-                        wanted &= _matches(part.read([column])[column], schema[column], value)
+                for column, values in equals.items():
+                    if wanted.any() or unseen[column]:
+                        cells = part.read([column])[column]
+                        wanted &= (matching := cells.isin(values).to_numpy(dtype=bool))
+                        met = cells[matching].drop_duplicates()
+                        unseen[column] = [value for value in unseen[column] if not met.isin([value]).any()]
                 # Saved rows come before all others, so a file that ends before the last of them holds no other.
                 if saved is not None and found + part.rows < saved and not wanted.any():
                     found += part.rows
@@ -107,14 +137,14 @@ def _empty(schema: Schema) -> pd.DataFrame:
     return as_read(schema, to_frame(schema, joined(schema, [])))
 
 
-def _matches(column: pd.Series, kind: str, value: Any) -> np.ndarray:
+def _wanted(column: str, kind: str, value: Any) -> list[Any]:
     values = list(value) if pd.api.types.is_list_like(value) else [value]
     if kind == "datetime":
         try:
             values = [pd.to_datetime(moment, utc=True) for moment in values]
         except (ValueError, TypeError):
-            raise InputError(f"{column.name} should be a time, such as 2014-10-24, not {value!r:.60}") from None
-    return column.isin(values).to_numpy(dtype=bool)
+            raise InputError(f"{column} should be a time, such as 2014-10-24, not {value!r:.60}") from None
+    return values
 
 
 def damaged(folder: Path, table: str, found: int, saved: int) -> InputError:

@@ -4,20 +4,21 @@ import errno
 import json
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, Self
 
 from ensemble.base.errors import InputError, RunError
-from ensemble.base.paths import expanded
+from ensemble.base.paths import writable
 from ensemble.store import files
 from ensemble.store.appending import PART_BYTES, Appender
 from ensemble.store.columns import DTYPES, Columns, Rows, Schema, joined, length, to_columns, weight
 from ensemble.store.files import FAILURES, TEMPORARY, UNIT, UNITS
 from ensemble.store.locking import Lock
 from ensemble.store.manifest import MANIFEST, Manifest, check_same_work, new_manifest, read_manifest
+from ensemble.store.own_code import check_same_code, own_code
 from ensemble.store.parquet import encode
 from ensemble.store.reading import Results
 
@@ -32,7 +33,8 @@ class Store:
 
     `identity` is what must be the same for a run to add to the folder. `details` go to the top level of the manifest,
     and may change. `check` is shown the manifest of an earlier run before anything is changed, and may refuse it.
-    `tables` grow unit by unit, and gain the column `unit`; `derived` tables are replaced whole.
+    `tables` grow unit by unit, and gain the column `unit`; `derived` tables are replaced whole. `code` has the lattices
+    and methods that make the results: those of a user's own must not change once a unit is saved.
     """
 
     def __init__(
@@ -45,8 +47,9 @@ class Store:
         details: Mapping[str, Any] | None = None,
         derived: Mapping[str, Schema] | None = None,
         check: Callable[[Manifest], None] | None = None,
+        code: Iterable[Any] = (),
     ) -> None:
-        self.folder = expanded(out).absolute()
+        self.folder = writable(out).absolute()
         self.manifest: Manifest = {}
         self.done: set[str] = set()
         """The units that are saved, or are about to be."""
@@ -61,7 +64,7 @@ class Store:
         schemas = {**self._growing, **self._derived, FAILURES: _FAILURES}
         own = {"kind": kind, "identity": identity, "tables": schemas, "derived": list(self._derived)}
         self._own: Manifest = json.loads(json.dumps(own))
-        self._details, self._check = details or {}, check
+        self._details, self._check = {**(details or {}), "own_code": own_code(code)}, check
         self._pending: deque[tuple[str, dict[str, Columns]]] = deque()
         self._pending_bytes = 0
         self._saved_failures: dict[str, str] | None = None
@@ -163,6 +166,8 @@ class Store:
     def _take_up(self, earlier: Manifest | None) -> None:
         if earlier and self._check:
             self._check(earlier)
+        if earlier and "own_code" in earlier and len(Results(self.folder).table(UNITS, UNIT)):
+            check_same_code(self.folder, earlier["own_code"], self._details["own_code"])
         self.manifest = json.loads(json.dumps(new_manifest(self._own, self._details, earlier)))
         for leftover in self.folder.glob(TEMPORARY):
             leftover.unlink()

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from ensemble.base.errors import InputError
+from ensemble.base.paths import writable
 
 
 def member(
@@ -24,6 +25,7 @@ def member(
     import ensemble
     from ensemble.base.text import parse_yaml
 
+    out = writable(out)
     if out.suffix != ".npz":
         raise InputError(f"--out {out}: the file's name must end in .npz")
     sweeps = {}

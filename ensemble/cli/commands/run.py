@@ -1,11 +1,13 @@
 """`flarepile run`."""
 
+import warnings
 from pathlib import Path
 from shlex import quote
 from typing import Annotated
 
 import typer
 
+from ensemble.base.errors import ResultWarning
 from ensemble.cli.clustering import ClusterOption
 
 
@@ -25,20 +27,22 @@ def run(
 ) -> None:
     """Run or resume an ensemble."""
     import ensemble
-    from ensemble.assimilation.plan import Plan
-    from ensemble.cli.ensembles import print_ensemble
+    from ensemble.assimilation.runner import plan_of
     from ensemble.cli.output import note
+    from ensemble.cli.results import print_results
     from ensemble.clusters import load_cluster
     from ensemble.experiment import load_experiment
 
     chosen = load_experiment(experiment, changes or ())
     if dry_run:
-        members = Plan.of(chosen).members
-        print(load_cluster(cluster).describe().rstrip(), f"# {members:,} members", sep="\n")
+        size = plan_of(chosen).describe()
+        print(load_cluster(cluster).describe().rstrip(), f"# {size}", sep="\n")
         return
     out = out or Path("results") / Path(experiment).stem
-    results = ensemble.run(chosen, out, cluster=cluster, progress=True)
-    print_ensemble(results)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r".* members? failed\.", ResultWarning)  # It is said below, as an error.
+        results = ensemble.run(chosen, out, cluster=cluster, progress=True)
+    print_results(results)
     print(f"\nThe tables are in {out}. For a page with figures: flarepile report {quote(str(out))}")
     if failed := len(results.table("failures")):
         note(f"error: {failed:,} members failed. Their tracebacks are in {out / 'failures'}; the same command retries.")

@@ -31,11 +31,11 @@ def status(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result 
         if found.failed > _FAILURES_SHOWN:
             print(f"- and {found.failed - _FAILURES_SHOWN:,} more")
     if results.kind == "ensemble" and found.done:
-        from ensemble.cli.ensembles import print_ensemble
+        from ensemble.cli.results import print_results
 
         if found.waiting:
             print("\nThe figures below are from the members done so far, and will change.")
-        print_ensemble(results)
+        print_results(results)
     if found.failed:
         raise typer.Exit(1)
 

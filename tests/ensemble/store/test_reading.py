@@ -3,10 +3,11 @@ import tracemalloc
 
 import pytest
 
-from ensemble.base.errors import InputError
+from ensemble.base.errors import InputError, ResultWarning
 from ensemble.store import Store, appending, open_results
 from ensemble.store.parquet import Part
 from tests.ensemble.store.test_writing import fill
+from tests.release.made import FORMAT_1
 
 
 def test_rows_and_columns_are_selected(tmp_path):
@@ -119,3 +120,29 @@ def test_a_folder_under_results_is_suggested(tmp_path, monkeypatch):
         pass
     with pytest.raises(InputError, match=r"did you mean results.quick\?"):
         open_results("quick")
+
+
+@pytest.mark.parametrize(
+    ("equals", "rows", "said"),
+    [
+        (
+            {"method": "Progressive"},
+            0,
+            "method 'Progressive'; the folder has '4dvar', 'dns', 'particle', 'progressive'",
+        ),
+        ({"method": ["dns", "4DVAR"]}, 4, "method '4DVAR'; the folder has"),
+        ({"method": "dns", "threshold": 3}, 0, r"threshold 3; the folder has 2\.0 and 8\.0"),
+        ({"observation": "1"}, 0, "observation '1'; the folder has 0 and 1"),
+    ],
+)
+def test_a_value_that_no_row_has_gives_a_warning_with_those_that_exist(equals, rows, said):
+    with pytest.warns(ResultWarning, match=said) as caught:
+        assert len(open_results(FORMAT_1 / "methods").table("runs", **equals)) == rows
+    assert [each.category for each in caught].count(ResultWarning) == 1
+
+
+def test_values_that_exist_but_never_together_give_no_warning(recwarn):
+    assert (
+        open_results(FORMAT_1 / "methods").table("runs", method="dns", stop="iteration limit", threshold=[2, 8]).empty
+    )
+    assert ResultWarning not in [each.category for each in recwarn]
