@@ -9,10 +9,11 @@ from concurrent.futures import Future
 from contextlib import AbstractContextManager
 from importlib.util import find_spec
 from time import monotonic
-from typing import Any
+from typing import Any, Self
 
 import yaml
 from distributed import Client
+from pydantic import model_validator
 
 from ensemble.base.errors import RunError
 from ensemble.clusters.remote import Remote
@@ -64,8 +65,32 @@ class Cluster(Options):
     remote: Remote | None = added(None)
     """The machine to which `submit` sends a run. The other keys then describe the cluster as seen from there."""
 
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._check_values()
+        if self.remote is None:
+            self._check_machine()
+        return self
+
+    def _check_values(self) -> None:
+        """Raise `ValueError` if the settings do not fit together."""
+
+    def _check_machine(self) -> None:
+        """Raise `ValueError` if this machine lacks a library, a file or an interface that the settings need."""
+
+    def as_written(self) -> dict[str, Any]:
+        """Return the keys that were given, without `remote`: the cluster file for the remote machine to load."""
+        given = self.model_dump(mode="json", include=(self.model_fields_set | {"kind"}) - {"remote"})
+        return {"kind": given.pop("kind")} | given
+
     def describe(self) -> str:
         """Return what would be started: the job script, the manifest or the settings."""
+        if self.remote is None:
+            return self._describe()
+        settings = yaml.safe_dump(self.as_written(), sort_keys=False, allow_unicode=True)
+        return f"# The cluster file that {self.remote.host!r} would be sent:\n{settings}"
+
+    def _describe(self) -> str:
         return yaml.safe_dump(self.model_dump(mode="json"), sort_keys=False, allow_unicode=True)
 
     @abstractmethod

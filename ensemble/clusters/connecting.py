@@ -17,6 +17,11 @@ from ensemble.clusters.version_check import guarded
 def connect(cluster: ClusterChoice = "local", *, client: Client | None = None) -> Iterator[Connection]:
     """Start `cluster`, or use the caller's own `client`, which is left open. Leaving releases what was started."""
     chosen = load_cluster(cluster)
+    if chosen.remote is not None:
+        raise InputError(
+            f"this cluster has a `remote` section, and only `run` and `submit` send work to a remote. "
+            f"Log in to {chosen.remote.host} and use a cluster file without that section there"
+        )
     with ExitStack() as stack:
         if client is None:
             stack.enter_context(settings_applied())

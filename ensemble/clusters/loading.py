@@ -53,7 +53,8 @@ def _from_file(file: str) -> Cluster:
     kind = KINDS.get(str(values["kind"]))
     if kind is None:
         raise InputError(f"{file}: {unknown('kind of cluster', values['kind'], KINDS)}")
-    return checked(kind, values | _paths(kind, values, path.parent), file)
+    # With a remote, paths are that machine's, and are filled in there.
+    return checked(kind, values if values.get("remote") else values | _paths(kind, values, path.parent), file)
 
 
 def _paths(kind: type[Cluster], values: dict[str, Any], folder: Path) -> dict[str, Path]:

@@ -7,13 +7,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.machinery import ModuleSpec
 from multiprocessing import resource_tracker
-from typing import Any, Literal, Self
+from typing import Any, Literal
 
 import dask.config
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, Nanny, Status
 from distributed.system import MEMORY_LIMIT
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from ensemble.base.errors import RunError
 from ensemble.clusters.cluster import Cluster, Connection
@@ -35,20 +35,20 @@ class Local(Cluster):
     dashboard: Listener | None = DASHBOARD
     """Where the dashboard listens. A free port is taken if this one is busy."""
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check_values(self) -> None:
         if self.memory:
             check_memory("memory", self.memory)
+
+    def _check_machine(self) -> None:
         if self.workers and self.workers > MOST_WORKERS:
             raise ValueError(f"workers: this machine has memory for {MOST_WORKERS}, not {self.workers}")
-        return self
 
     @property
     def _count(self) -> int:
         return self.workers or min(CPU_COUNT, MOST_WORKERS)
 
-    def describe(self) -> str:
-        return Cluster.describe(self.model_copy(update={"workers": self._count}))
+    def _describe(self) -> str:
+        return Cluster._describe(self.model_copy(update={"workers": self._count}))
 
     @contextmanager
     def start(self) -> Iterator[Connection]:

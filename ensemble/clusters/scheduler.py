@@ -5,13 +5,13 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
 from distributed import Client, Security
 from distributed.comm import connect
 from distributed.utils import LoopRunner
 from distributed.versions import VersionMismatchWarning
-from pydantic import TypeAdapter, ValidationError, model_validator
+from pydantic import TypeAdapter, ValidationError
 
 from ensemble.base.errors import RunError
 from ensemble.base.text import read_yaml
@@ -41,12 +41,13 @@ class ExistingScheduler(Cluster):
     timeout: Duration = "10 seconds"
     """How long to try to reach the scheduler."""
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check_values(self) -> None:
         if (self.address is None) == (self.scheduler_file is None):
             raise ValueError("give either `address` or `scheduler_file`")
         if to_seconds(self.timeout) == 0:
             raise ValueError("timeout: should be longer than zero")
+
+    def _check_machine(self) -> None:
         for key, file in self._tls_files().items():
             if not file.is_file():
                 raise ValueError(f"{key}: no such file: {file}")
@@ -55,7 +56,6 @@ class ExistingScheduler(Cluster):
             self._check_certificates(address)
         elif self._security().require_encryption:
             raise ValueError(f"TLS is asked for, but {address} is not a tls:// address")
-        return self
 
     def _check_certificates(self, address: str) -> None:
         try:
@@ -84,8 +84,8 @@ class ExistingScheduler(Cluster):
             return address
         return f"{'tls' if self._security().require_encryption else 'tcp'}://{address}"
 
-    def describe(self) -> str:
-        return Cluster.describe(self.model_copy(update={"address": self._address()}))
+    def _describe(self) -> str:
+        return Cluster._describe(self.model_copy(update={"address": self._address()}))
 
     @contextmanager
     def start(self) -> Iterator[Connection]:

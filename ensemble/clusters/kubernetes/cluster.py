@@ -4,10 +4,10 @@ import sys
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
 import yaml
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from ensemble.clusters.cluster import Cluster, Connection, require_extra, while_no_workers
 from ensemble.clusters.fingerprint import LIBRARIES, fingerprint
@@ -57,14 +57,14 @@ class Kubernetes(Cluster):
     idle_timeout: Duration = "10 minutes"
     """The operator deletes a cluster that is idle for this long, as one is whose client was killed."""
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        require_extra("kubernetes", "dask_kubernetes")
+    def _check_values(self) -> None:
         check_memory("memory", self.memory)
         check_memory("scheduler_memory", self.scheduler_memory)
-        return self
 
-    def describe(self) -> str:
+    def _check_machine(self) -> None:
+        require_extra("kubernetes", "dask_kubernetes")
+
+    def _describe(self) -> str:
         versions = fingerprint()
         pins = " ".join(f"{name}=={versions[name]}" for name in LIBRARIES)
         python = f"{sys.version_info.major}.{sys.version_info.minor}"

@@ -8,11 +8,11 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import psutil
 from distributed import Client, Security
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 
 from ensemble.base.errors import RunError
 from ensemble.clusters.cluster import Cluster, Connection, require_extra
@@ -93,14 +93,12 @@ class Slurm(Cluster):
 
     @field_validator("folder")
     @classmethod
-    def _check_folder(cls, folder: Path) -> Path:
+    def _check_folder(cls, folder: Path, info: ValidationInfo) -> Path:
         if re.search(r'[\x00-\x1f"\\]', str(folder)):
             raise ValueError("SLURM cannot write logs under a name with a double quote, a backslash or a line break")
-        return folder.absolute()
+        return folder if info.data.get("remote") else folder.absolute()
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        require_extra("slurm", "dask_jobqueue", *["cryptography"] * self.tls)
+    def _check_values(self) -> None:
         if self.memory:
             check_memory("memory", self.memory, self.cores)
         if self.minimum_jobs > self.maximum_jobs:
@@ -109,15 +107,17 @@ class Slurm(Cluster):
             raise ValueError(f"walltime: {self.walltime} is less than a minute")
         if not 1 <= self._life_seconds() < self._wall_seconds():
             raise ValueError(f"lifetime: {self.lifetime} should be from a second to less than the walltime")
-        if self.scheduler_interface and self.scheduler_interface not in (known := psutil.net_if_addrs()):
-            raise ValueError(f"scheduler_interface: this machine has {', '.join(known)}, no {self.scheduler_interface}")
         for directive in self.directives:
             if re.match(r"-[Ma]|--(clusters?|array)([= ]|$)", directive):
                 raise ValueError(
                     f"directives: jobs with {directive!r} cannot be followed; "
                     "use maximum_jobs for more jobs, and SLURM_CLUSTERS for another cluster"
                 )
-        return self
+
+    def _check_machine(self) -> None:
+        require_extra("slurm", "dask_jobqueue", *["cryptography"] * self.tls)
+        if self.scheduler_interface and self.scheduler_interface not in (known := psutil.net_if_addrs()):
+            raise ValueError(f"scheduler_interface: this machine has {', '.join(known)}, no {self.scheduler_interface}")
 
     def _wall_seconds(self) -> int:
         if self.walltime.isdigit():
@@ -130,7 +130,7 @@ class Slurm(Cluster):
         wall = self._wall_seconds()
         return to_seconds(self.lifetime) if self.lifetime else wall - min(wall / 10, 300)
 
-    def describe(self) -> str:
+    def _describe(self) -> str:
         job = self._job(f"{'tls' if self.tls else 'tcp'}://SCHEDULER:PORT", self.folder / "flarepile-RUN", 0)
         return f"{job.job_script()}# From {self.minimum_jobs} to {self.maximum_jobs} such jobs, as the work needs.\n"
 

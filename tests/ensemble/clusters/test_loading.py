@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from ensemble.base.errors import InputError
 from ensemble.base.package_files import shipped
-from ensemble.clusters import load_cluster
+from ensemble.clusters import connect, load_cluster
 from ensemble.clusters.loading import KINDS
 
 
@@ -22,7 +22,7 @@ def load(folder, text):
 def test_a_shipped_file_shows_every_key_at_its_default(kind):
     file = shipped(f"deploy/{kind}.yaml")
     written = yaml.safe_load(file.read_text())
-    assert set(written) == set(KINDS[kind].model_fields)
+    assert set(written) == set(KINDS[kind].model_fields) - {"remote"}
     assert load_cluster(file) == KINDS[kind](**{key: written[key] for key in ("image", "address") if key in written})
 
 
@@ -103,6 +103,25 @@ def test_a_missing_extra_is_named(monkeypatch, kind, module):
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(InputError, match=rf'pip install -e "\.\[{kind}\]"'):
         load_cluster(shipped(f"deploy/{kind}.yaml"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "kind: slurm\nfolder: $SCRATCH/jobs\nscheduler_interface: ib77\n",
+        "kind: local\nworkers: 1000000\n",
+        "kind: kubernetes\nimage: a\n",
+        "kind: scheduler\nscheduler_file: ~/gone.json\ntls_cert: gone.pem\n",
+    ],
+)
+def test_a_remote_cluster_is_not_held_against_this_machine_nor_started_on_it(tmp_path, monkeypatch, text):
+    for module in ("dask_jobqueue", "dask_kubernetes"):
+        monkeypatch.setitem(sys.modules, module, None)
+    monkeypatch.setenv("SCRATCH", "/here")
+    cluster = load(tmp_path, text + "remote: {host: login}")
+    assert cluster.as_written() == yaml.safe_load(cluster.describe()) == yaml.safe_load(text)
+    with pytest.raises(InputError, match="only `run` and `submit`"), connect(cluster):
+        pass
 
 
 def test_an_address_can_be_given_in_four_ways(tmp_path):
