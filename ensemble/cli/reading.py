@@ -1,6 +1,5 @@
 """The arguments and flags of every command that reads flare records."""
 
-import re
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -12,9 +11,12 @@ if TYPE_CHECKING:
 
 
 def _region(text: str) -> int:
-    if found := re.fullmatch(r"(?i)\s*(?:noaa)?\s*(?:ar)?\s*([0-9]{1,9})\s*", text):
-        return int(found[1])
-    raise typer.BadParameter(f"{text!r:.60} is not a NOAA region number, such as 12192")
+    from ensemble.records.parsing.arguments import parse_region
+
+    try:
+        return parse_region(text)
+    except InputError as error:
+        raise typer.BadParameter(str(error)) from None
 
 
 Files = Annotated[

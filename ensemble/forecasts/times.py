@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ensemble.base.errors import InputError
+from ensemble.records.parsing.arguments import parse_time
 from ensemble.records.record import instants
 from model.forecasting.history import DAY
 from model.kernels.arrays import Integers
@@ -30,15 +31,14 @@ def minute(time: int) -> str:
 
 
 def read_time(given: str | date, where: str) -> int:
-    """Return an ISO time, a date or a datetime. One without a zone is UT."""
-    text = str(given).strip().upper().removesuffix("UTC").removesuffix("UT").strip()
+    """Return `now`, or a date or time in any usual spelling. One without a zone is UT."""
     try:
-        time = datetime.now(UTC) if text == "NOW" else datetime.fromisoformat(text)
-    except ValueError:
-        raise InputError(f"{where}: {given!r:.60} is not a time such as 2014-10-24 or 2014-10-24T21:00") from None
+        time = datetime.now(UTC) if str(given).strip().lower() == "now" else parse_time(given)
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
     if not FIRST_YEAR <= time.year <= LAST_YEAR:
         raise InputError(f"{where}: {given} is not between the years {FIRST_YEAR} and {LAST_YEAR}")
-    return int(time.replace(tzinfo=time.tzinfo or UTC).timestamp())
+    return int(seconds([time])[0])
 
 
 class Period(NamedTuple):

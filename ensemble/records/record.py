@@ -1,7 +1,6 @@
 """A record: the flares and X-ray flux that were read, with the time that they cover."""
 
 from dataclasses import dataclass, replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 
 from ensemble.base.errors import InputError
 from ensemble.base.phrases import counted
+from ensemble.records.parsing.arguments import parse_region
 
 
 def instants(times: Any) -> NDArray[np.datetime64]:
@@ -52,7 +52,7 @@ class Record:
         """Return whether the input covers at least half of each interval between consecutive `edges`."""
         return self.covered_fraction(edges) >= 0.5
 
-    def select(self, *, region: int | None = None, start: Any = None, end: Any = None) -> "Record":
+    def select(self, *, region: int | str | None = None, start: Any = None, end: Any = None) -> "Record":
         """Return the part from `start` up to `end` (exclusive), for one region or the whole disk.
 
         Flares go by their peak. A region's record has no flux, which is the whole disk's.
@@ -69,7 +69,7 @@ class Record:
             coverage = coverage[coverage["start"] < last]
             coverage = coverage.assign(end=coverage["end"].clip(upper=last))
         if region is not None:
-            flares, flux = _of_region(flares, region), flux.iloc[:0]
+            flares, flux = _of_region(flares, parse_region(region)), flux.iloc[:0]
         return replace(
             self,
             flares=flares.reset_index(drop=True),
@@ -80,8 +80,6 @@ class Record:
 
 def _of_region(flares: pd.DataFrame, region: int) -> pd.DataFrame:
     """Return a region's flares. Four digits, as SWPC writes them, also name the five-digit region."""
-    if not isinstance(region, Real):
-        raise InputError(f"region should be a number, such as 12192, not {region!r:.60}")
     counts = flares["region"].value_counts()
     for number in (region, region + 10_000) if 0 <= region < 10_000 else (region,):
         if number in counts.index:

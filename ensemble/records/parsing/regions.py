@@ -33,8 +33,9 @@ _IN_USE = {
 _LEEWAY = 300
 
 
-def _read_region(cell: str) -> int:
-    text = re.sub(r"(?i)^(noaa|ar|[\s#_])+", "", cell[:40])
+def region_of(cell: str) -> int:
+    """Return the number that a cell spells: `UNKNOWN` if it is blank, and less if it cannot be read."""
+    text = re.sub(r"(?i)^(noaa|ar|region|[\s#_])+(-(?=\d{4}))?", "", cell[:40])
     if re.fullmatch(r"\d\d?[.,]\d{3}", text):
         text = re.sub(r"[.,]", "", text)
     value = number(text.replace(",", ".") or "0")
@@ -50,7 +51,7 @@ def read_regions(table: Table, times: Instants) -> NDArray[np.int64]:
     if column is None:
         return np.full(len(table), UNKNOWN, dtype=np.int64)
     cells = table.text(column)
-    numbers = {cell: _read_region(cell) for cell in set(cells)}
+    numbers = {cell: region_of(cell) for cell in set(cells)}
     regions = np.array([numbers[cell] for cell in cells], dtype=np.int64)
     unreadable = regions == _UNREADABLE
     table.check_readable(column, unreadable, "region", "a NOAA region number such as 12192")

@@ -42,8 +42,9 @@ def test_a_gap_is_suspicious_only_amid_many_flares(spacing, warned):
     assert len(record.coverage) == 1
 
 
-def test_a_region_must_be_a_number():
+def test_a_region_is_a_number_however_typed():
     flares = pd.DataFrame({"peak": ["2014-10-24 21:41"], "class": ["X3.1"], "ar": [12192]})
     assert len(read_flares(flares, region=flares["ar"].iloc[0])) == 1
-    with pytest.raises(InputError, match="region should be a number, such as 12192, not '12192'"):
-        read_flares(flares, region="12192")
+    assert len(read_flares(flares, region="AR12192")) == 1
+    with pytest.raises(InputError, match="'big' is not a NOAA region number"):
+        read_flares(flares, region="big")
