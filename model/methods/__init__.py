@@ -1,5 +1,6 @@
 """The assimilation methods, by the name that an experiment gives."""
 
+from model.methods.anneal import Anneal
 from model.methods.base import Analysis, Method, Problem, Stop
 from model.methods.fourdvar import FourDVar
 from model.methods.free_run import FreeRun
@@ -13,10 +14,12 @@ METHODS: dict[str, type[Method]] = {
     "random": RandomSearch,
     "progressive": Progressive,
     "particle": Particle,
+    "anneal": Anneal,
 }
 __all__ = [
     "METHODS",
     "Analysis",
+    "Anneal",
     "FourDVar",
     "FreeRun",
     "Method",

@@ -3,15 +3,14 @@
 from abc import abstractmethod
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import NamedTuple
 
 from model.cost import Observed
 from model.driver import Driver
 from model.kernels.arrays import Floats
-from model.lattices import Hyperdiffusion, Lattice, Run
+from model.lattices import Lattice, Run
 from model.options import Options
 from model.spinup import Critical
-
-MOST_TAPED_STEPS = 1_000_000
 
 
 class Stop(StrEnum):
@@ -25,45 +24,81 @@ class Stop(StrEnum):
     """The cost fell in the later half of the iterations. More of them may lower it further."""
     STALLED = "stalled"
     """The later half of the iterations found no lower cost. Try another method rather than more iterations."""
+    FITTED = "fitted"
+    """The method's own cost reached zero."""
+
+
+class Correction(NamedTuple):
+    """A change of the state between two stretches of a cycled analysis."""
+
+    step: int
+    """It is added just before this step, counted from 0."""
+    change: Floats
 
 
 @dataclass(frozen=True)
 class Problem:
-    """One member's task: make a lattice reproduce the observed series."""
+    """One member's task: make a lattice reproduce the observed series.
+
+    An ensemble builds one for each member, and hands it to each method's `assimilate`.
+
+    Example:
+        `problem.observed.cost(problem.run(problem.initial).binned(problem.observed.bin_width))` is the free run's cost.
+    """
 
     lattice: Lattice
     critical: Critical
+    """The lattice's stationary state, with the mean and the standard deviation of its energy."""
     initial: Floats
     """The state from which the free run starts."""
     driver: Driver
     """The free run's driver, which is not the one behind the observations."""
     observed: Observed
+    """The mean released energy in each bin, with its errors."""
     chance: Driver
     """The method's own random numbers."""
 
     def run(self, initial: Floats) -> Run:
-        """Run over the window under the member's driver."""
+        """Run over the window from the (size, size) state `initial`, under the member's driver."""
         return self.lattice.advance(initial, self.driver, self.observed.steps)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Analysis:
-    """A method's answer: a true trajectory of the lattice, and how it was found."""
+    """A method's answer: a trajectory of the lattice, and how it was found.
+
+    Example:
+        `analysis = Progressive().assimilate(problem)`; then plot `analysis.binned` against `problem.observed.energies`.
+    """
 
     initial: Floats
+    """The (size, size) state at the start of the window."""
     drivers: tuple[Driver, ...]
     """The driver of the whole window, or else one for each of so many equal parts of it."""
     final: Floats
+    """The state at the end of the window."""
     binned: Floats
+    """The mean energy released in a step of each bin, in the lattice's units."""
     costs: tuple[float, ...]
     """The weighted cost as the search went on. The last is that of `binned`."""
     evaluations: int
     """The work done, in model runs over the whole window."""
     stop: Stop
+    """Why the method stopped."""
     effective_sample_sizes: Floats | None = None
     """For a filter, how many particles counted in each bin."""
     particles: Floats | None = None
     """For a filter, equally likely states at the end of the window."""
+    corrections: tuple[Correction, ...] = ()
+    """For a cycled analysis, the change of the state at the start of each stretch after the first."""
+
+    def __repr__(self) -> str:
+        size, cycled = len(self.initial), f" in {len(self.corrections) + 1:,} stretches" * bool(self.corrections)
+        costs = " to ".join(f"{cost:.4g}" for cost in (*self.costs[:-1][:1], *self.costs[-1:]))
+        return (
+            f"<Analysis of {len(self.binned):,} bins{cycled} on a {size} × {size} lattice: cost {costs}, "
+            f"evaluations {self.evaluations:,}, stop: {self.stop}>"
+        )
 
     @classmethod
     def from_initial(
@@ -75,7 +110,15 @@ class Analysis:
         evaluations: int = 0,
         stop: Stop = Stop.END_OF_WINDOW,
     ) -> "Analysis":
-        """Return the trajectory from `initial` under the member's own driver, which takes one more evaluation."""
+        """Return the trajectory from `initial` under the member's own driver.
+
+        Args:
+            problem: The member's task.
+            initial: The state that the method has chosen.
+            earlier_costs: The cost history so far. The cost of this trajectory is added to it.
+            evaluations: The runs over the window so far. This trajectory counts as one more.
+            stop: Why the method stopped.
+        """
         run = problem.run(initial)
         binned = run.binned(problem.observed.bin_width)
         costs = (*earlier_costs, problem.observed.cost(binned))
@@ -83,7 +126,15 @@ class Analysis:
 
 
 class Method(Options):
-    """An assimilation method and its options."""
+    """An assimilation method and its options. A method of your own gives a `name` and `assimilate`.
+
+    Example:
+        class Lowered(Method):
+            name: str = "lowered"
+
+            def assimilate(self, problem):
+                return Analysis.from_initial(problem, 0.999 * problem.initial)
+    """
 
     name: str
     """The method's name."""
@@ -94,21 +145,3 @@ class Method(Options):
 
     def check(self, lattice: Lattice, steps: int, bins: int) -> None:
         """Raise `ValueError` if this method cannot work on such a lattice and window."""
-
-
-class AdjointMethod(Method):
-    """A method that needs the linearised model."""
-
-    def check(self, lattice: Lattice, steps: int, bins: int) -> None:
-        self.linearisable(lattice)
-        if steps > MOST_TAPED_STEPS:
-            raise ValueError(f"method {self.name} takes windows of at most {MOST_TAPED_STEPS:,} steps, not {steps:,}")
-
-    def linearisable(self, lattice: Lattice) -> Hyperdiffusion:
-        """Return the lattice, if it has an adjoint."""
-        if not isinstance(lattice, Hyperdiffusion):
-            raise ValueError(
-                f"method {self.name} needs an adjoint, which the {lattice.kind} lattice does not have: "
-                "use the method particle, or the lattice hyperdiffusion"
-            )
-        return lattice

@@ -10,8 +10,9 @@ from model.adjoint.linearisation import record
 from model.kernels.arrays import Floats
 from model.lattices import Hyperdiffusion
 from model.lattices.field import laplacian
+from model.methods.adjoint_method import AdjointMethod
 from model.methods.band import reach
-from model.methods.base import AdjointMethod, Analysis, Problem, Stop
+from model.methods.base import Analysis, Problem, Stop
 from model.methods.line_search import line_search
 
 GOLDEN = (5**0.5 - 1) / 2
@@ -46,7 +47,7 @@ class ConjugateSearch(AdjointMethod):
         """Return what the search takes for the gradient."""
         return gradient
 
-    def assimilate(self, problem: Problem) -> Analysis:
+    def fit(self, problem: Problem) -> Analysis:
         lattice, observed, generator = self.linearisable(problem.lattice), problem.observed, problem.chance.generator()
         gradient_of = exact_gradient if self.source == "exact" else paper_gradient
         state, direction, evaluations = problem.initial, np.zeros_like(problem.initial), 0
@@ -94,7 +95,11 @@ class ConjugateSearch(AdjointMethod):
 
 
 class FourDVar(ConjugateSearch):
-    """The paper's method: the adjoint's gradient, Polak–Ribière directions and an inverse parabolic line search."""
+    """The paper's method: the adjoint's gradient, Polak–Ribière directions and an inverse parabolic line search.
+
+    Example:
+        `FourDVar(iterations=20).assimilate(problem)`, or `{name: 4dvar, iterations: 20}` in an experiment.
+    """
 
     name: Literal["4dvar"] = "4dvar"
     """The method's name."""

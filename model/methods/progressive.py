@@ -15,7 +15,8 @@ from pydantic import Field, model_validator
 from model.adjoint.margins import Margins, margins_of
 from model.kernels.arrays import Floats
 from model.kernels.vectors import LANES
-from model.methods.base import AdjointMethod, Analysis, Problem
+from model.methods.adjoint_method import AdjointMethod
+from model.methods.base import Analysis, Problem
 from model.methods.corrections import Corrections
 from model.methods.ranking import Judge
 
@@ -25,7 +26,11 @@ MOST_CONFIRMATIONS = 3
 
 
 class Progressive(AdjointMethod):
-    """Fits the window from start to end, by corrections that leave the part already fitted as it is."""
+    """Fits the window from start to end, by corrections that leave the part already fitted as it is.
+
+    Example:
+        `Progressive().assimilate(problem)`, or `{name: progressive, cycle: 100}` in an experiment with a long window.
+    """
 
     name: Literal["progressive"] = "progressive"
     """The method's name."""
@@ -52,7 +57,7 @@ class Progressive(AdjointMethod):
             raise ValueError(f"lookahead {self.lookahead} must be at least the stride, {self.stride}")
         return self
 
-    def assimilate(self, problem: Problem) -> Analysis:
+    def fit(self, problem: Problem) -> Analysis:
         observed = problem.observed
         search = _Search(self, problem)
         costs: list[float] = []

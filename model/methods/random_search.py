@@ -9,7 +9,11 @@ from model.methods.fourdvar import ConjugateSearch
 
 
 class RandomSearch(ConjugateSearch):
-    """The search of `4dvar`, with the same model runs, but with white noise in the place of each gradient."""
+    """The search of `4dvar`, with the same model runs, but with white noise in the place of each gradient.
+
+    Example:
+        `methods: [4dvar, random]` in an experiment compares the two.
+    """
 
     name: Literal["random"] = "random"
     """The method's name."""

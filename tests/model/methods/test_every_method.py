@@ -7,7 +7,7 @@ import pytest
 
 from model.cost import Observed
 from model.lattices import Deterministic, LuHamilton
-from model.methods import METHODS, FourDVar, FreeRun, Particle, Progressive, RandomSearch
+from model.methods import METHODS, Anneal, FourDVar, FreeRun, Particle, Progressive, RandomSearch
 from tests.model import plain
 from tests.model.twins import SMALL, twin
 
@@ -16,6 +16,7 @@ FIXED_DRIVER = [
     FourDVar(iterations=4, source="paper"),
     RandomSearch(iterations=4),
     Progressive(),
+    Anneal(evaluations=60),
 ]
 EVERY = [*FIXED_DRIVER, Particle(particles=40)]
 
