@@ -63,10 +63,17 @@ class Carrier:
         weights = (2.0 * side - 1) / np.maximum(gaps[side, probes], 1e-300)
         tape = margins.starts, margins.nodes, probes, margins.when[side, probes], weights
         self._arguments = size, margins.lattice.rule.rate, interior(size), *tape
-        self._scratch = np.empty(2 * LANES * max(1, np.diff(margins.starts).max(initial=0)))
+        self._scratch = _aligned(2 * max(1, np.diff(margins.starts).max(initial=0)))
+        self._lanes = _aligned(size * size).reshape(size, size, LANES)
 
     def __call__(self, changes: Floats) -> tuple[Floats, Floats]:
         """Return what `LANES` changes become, and for each, the largest share of any margin that it uses up."""
-        lanes, used = np.moveaxis(changes, 0, -1).copy(), np.zeros(LANES)
-        _carry(*self._arguments, lanes, self._scratch, used)
-        return np.moveaxis(lanes, -1, 0), used
+        self._lanes[:], used = changes.transpose(1, 2, 0), np.zeros(LANES)
+        _carry(*self._arguments, self._lanes, self._scratch, used)
+        return self._lanes.transpose(2, 0, 1).copy(), used
+
+
+def _aligned(rows: int) -> Floats:
+    """Return room for rows of `LANES` numbers, each of which is one cache line and not parts of two."""
+    spare = np.empty((rows + 1) * LANES)
+    return spare[-spare.ctypes.data // spare.itemsize % LANES :][: rows * LANES]

@@ -37,13 +37,14 @@ class _Field(NamedTuple):
 
 
 @inlined
-def _watch(grid: Grid, record: Any, step: int, active: int, position: int) -> None:
+def _watch(grid: Grid, record: Any, step: int, active: int, position: int) -> bool:
     start = write_topplings(grid, record, active) if active else -1
     if start >= 0:
         row = pointer(record[3][start:])
         for index in range(active):
             row[4 * index], row[4 * index + 1] = grid.dxx[index], grid.dyy[index]
             row[4 * index + 2], row[4 * index + 3] = differences(grid, grid.active[index])
+    return False
 
 
 _LOOP = build_loop(Rule, topple, drive, _watch)

@@ -47,15 +47,16 @@ def _note_cross(grid: Grid, record: Any, node: int) -> None:
 
 
 @inlined
-def _watch(grid: Grid, record: Any, step: int, active: int, position: int) -> None:
+def _watch(grid: Grid, record: Any, step: int, active: int, position: int) -> bool:
     if not active:
         _note_cross(grid, record, draw_kick(grid.size, grid.key, position, 0.0, 0.0)[0])
-        return
+        return False
     for index in range(active):
         _note(record, OVER, grid.active[index], -(grid.limit + grid.dxx[index] + grid.dyy[index]))
     write_topplings(grid, record, active)
     for index in range(active):
         _note_cross(grid, record, grid.active[index])
+    return False
 
 
 _LOOP = build_loop(Rule, topple, drive, _watch)

@@ -23,12 +23,12 @@ _STENCIL = 13
 
 
 @inlined
-def _ignore(grid: Grid, record: Any, step: int, active: int, position: int) -> None:
-    pass
+def _ignore(grid: Grid, record: Any, step: int, active: int, position: int) -> bool:
+    return False
 
 
 def build_loop(
-    rule_type: Any, topple: Callable[..., Any], drive: Callable[..., Any], watch: Callable[..., None] = _ignore
+    rule_type: Any, topple: Callable[..., Any], drive: Callable[..., Any], watch: Callable[..., bool] = _ignore
 ) -> Loop:
     """Compile the loop around inlined functions.
 
@@ -36,6 +36,7 @@ def build_loop(
     `topple(grid, rule, active, position)` returns the nominees, the driver's position and the fall in ΣA².
     `drive(grid, rule, position, steps_left)` returns the nominees, the driver's position and the steps that it took.
     `watch(grid, record, step, active, position)` sees the grid after either, with the driver as it stood before.
+    It returns whether the loop is to end there. That must be a boolean: a branch on None compiles to nonsense.
     """
 
     def loop(
@@ -82,8 +83,10 @@ def build_loop(
                 taken = 1
             else:
                 nominees, position, taken = drive(grid, rule, position, steps - step)
-            watch(grid, record, step, active, before)
+            enough = watch(grid, record, step, active, before)
             step += taken
+            if enough:
+                break
         return step, listed, position
 
     return kernel(loop)
@@ -96,53 +99,51 @@ def workspace(size: int) -> Workspace:
     return np.zeros(area + 4 * size), interior(size), _crosses(size), *scratch
 
 
-class _Bench:
-    """A loop with its workspace, and room for what it lists."""
+class Bench:
+    """A loop with its workspace and room for what it lists, for many runs of up to `steps` steps on one thread."""
 
-    def __init__(self, loop: Loop, rule: Any, size: int, steps: int, record: Any) -> None:
+    def __init__(self, loop: Loop, rule: Any, size: int, steps: int, record: Any = None) -> None:
         if steps < 0:
             raise ValueError(f"cannot take {steps} steps")
         work, room = workspace(size), min(steps, MOST_AVALANCHING_STEPS)
         self.state = work[0][2 * size : -2 * size].reshape(size, size)
+        """The state, which the loop changes in place."""
         self.times, self.energies = np.empty(room, np.int64), np.empty(room)
         # numba is slow to recognise a named tuple, so the rule goes in as a plain one.
         self.loop = partial(loop, tuple(rule), record, size, work)
 
     def check(self, shape: tuple[int, ...]) -> None:
+        """Refuse a state of another size."""
         if shape != self.state.shape:
             raise ValueError(f"the state has shape {shape}, but the lattice has size {len(self.state)}")
+
+    def release(self, key: int, steps: int) -> tuple[float, bool]:
+        """Advance `state` under a new driver. Return the energy released, and whether the driver had a say in it."""
+        position, left, total, quiet = 0, steps, 0.0, False
+        while left:
+            taken, listed, position = self.loop(key, position, left, self.times, self.energies)
+            total += np.add.reduce(self.energies[:listed])
+            left, quiet = left - taken, quiet or listed < taken
+        return total, quiet or position > 0
 
 
 def run_loop(loop: Loop, rule: Any, size: int, state: Floats, driver: Driver, steps: int, record: Any = None) -> Run:
     """Run a compiled loop on a copy of `state`, whose boundary counts as 0."""
-    bench = _Bench(loop, rule, size, steps, record)
+    bench = Bench(loop, rule, size, steps, record)
     bench.check(state.shape)
     bench.state[1:-1, 1:-1] = state[1:-1, 1:-1]
     key, position, done = int(driver.key), int(driver.position), 0
     times, energies = [], []
     while True:
         taken, listed, position = bench.loop(key, position, int(steps - done), bench.times, bench.energies)
+        if taken == steps:
+            times_listed, released = bench.times[:listed].copy(), bench.energies[:listed].copy()
+            return Run(bench.state, Driver(key, position), steps, times_listed, released)
         times.append(bench.times[:listed] + done)
         energies.append(bench.energies[:listed].copy())
         done += taken
         if done == steps:
             return Run(bench.state, Driver(key, position), steps, np.concatenate(times), np.concatenate(energies))
-
-
-def run_loop_on_each(loop: Loop, rule: Any, size: int, states: Floats, keys: Integers, steps: int) -> Floats:
-    """Run a compiled loop on each of `states` in place, and return the energy that each released."""
-    bench = _Bench(loop, rule, size, steps, None)
-    bench.check(states.shape[1:])
-    released = np.zeros(len(states))
-    for index, key in enumerate(keys.tolist()):
-        bench.state[:] = states[index]
-        position, left, total = 0, int(steps), 0.0
-        while left:
-            taken, listed, position = bench.loop(key, position, left, bench.times, bench.energies)
-            total += np.add.reduce(bench.energies[:listed])
-            left -= taken
-        states[index], released[index] = bench.state, total
-    return released
 
 
 @lru_cache(maxsize=8)

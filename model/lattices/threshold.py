@@ -13,7 +13,7 @@ from model.lattices.active import draw_kick
 from model.lattices.base import Lattice, Run
 from model.lattices.field import laplacian
 from model.lattices.guess import scaled_up, scattered
-from model.lattices.loop import Loop, run_loop, run_loop_on_each
+from model.lattices.loop import Bench, Loop, run_loop
 
 LARGEST_SCATTERED = 48
 """Up to this size, a kicked lattice mends a rough first guess sooner than a better one could be made."""
@@ -41,7 +41,15 @@ class ThresholdLattice(Lattice):
         return run_loop(self.loop, self.rule, self.size, state, driver, steps)
 
     def advance_each(self, states: Floats, keys: Integers, steps: int) -> Floats:
-        return run_loop_on_each(self.loop, self.rule, self.size, states, keys, steps)
+        if (bench := bench_of(self, steps)) is None:
+            return super().advance_each(states, keys, steps)
+        bench.check(states.shape[1:])
+        released = np.zeros(len(states))
+        for index, key in enumerate(keys.tolist()):
+            bench.state[:] = states[index]
+            released[index], _ = bench.release(key, int(steps))
+            states[index] = bench.state
+        return released
 
     def load(self, state: Floats) -> Floats:
         """Return each node's curvature as a share of the limit, positive on a dome. Beyond ±1 a node topples."""
@@ -52,6 +60,13 @@ class ThresholdLattice(Lattice):
 
     def first_guess(self, driver: Driver) -> Floats:
         return scattered(self.size, self.rule.limit, self.critical_loads, driver)
+
+
+def bench_of(lattice: Lattice, steps: int) -> Bench | None:
+    """Return a bench for many short runs, unless the lattice has an `advance` of its own, which that would bypass."""
+    if isinstance(lattice, ThresholdLattice) and type(lattice).advance is ThresholdLattice.advance:
+        return Bench(lattice.loop, lattice.rule, lattice.size, steps)
+    return None
 
 
 class KickedLattice(ThresholdLattice):

@@ -13,7 +13,7 @@ from model.lattices import Lattice
 from model.methods.base import Analysis, Method, Problem, Stop
 from model.methods.budget import Budget
 from model.methods.peaks import SPAN, Peaks
-from model.methods.propagation import next_cloud
+from model.methods.propagation import Cloud, next_cloud
 from model.methods.resampling import effective_sample_size, normalised, systematic
 
 MOST_NODES = 100_000_000
@@ -57,7 +57,7 @@ class Particle(Method):
             cloud = next_cloud(lattice, states, normalised(TEMPERING * log_weights), count, chance, observed.bin_width)
             states, chance = cloud.states, chance.after(count + 1)
             recent = np.column_stack([recent[cloud.parents, 1:], cloud.energies])
-            fit = self._log_likelihoods(problem, cloud.energies, now) + peaks.log_weights(recent, now)
+            fit = log_likelihoods(self, problem, cloud.energies, now) + peaks.log_weights(recent, now)
             fits = fits[cloud.parents] + fit
             log_weights = (1 - TEMPERING) * log_weights[cloud.parents] + fit + np.log(cloud.copies)
             history.append((cloud.parents, cloud.keys, cloud.energies))
@@ -79,23 +79,12 @@ class Particle(Method):
 
     def track(self, problem: Problem) -> Iterator[Floats]:
         """Yield equally likely states after each bin, for a forecast. Unlike `assimilate`, this never looks ahead."""
-        lattice, observed, chance, count = problem.lattice, problem.observed, problem.chance, self.particles
-        states, weights, budget = problem.initial[None], np.ones(1), None
+        budget = None
         if self.budget:
-            budget = Budget.learn(lattice, problem.initial, Driver.named("budget", *chance), observed.bin_width)
-        for now in range(len(observed.energies)):
-            cloud = next_cloud(lattice, states, weights, count, chance, observed.bin_width)
-            states, chance = cloud.states, chance.after(count + 1)
-            log_weights = self._log_likelihoods(problem, cloud.energies, now) + np.log(cloud.copies)
-            if budget:
-                log_weights += budget.log_weights(states, observed, now + 1)
-            weights = normalised(log_weights)
-            yield states[systematic(weights, count, 0.5)]
-
-    def _log_likelihoods(self, problem: Problem, energies: Floats, now: int) -> Floats:
-        observed, deviation = problem.observed, self.tolerance * problem.lattice.scales.thresholds[0]
-        misfits = np.nan_to_num(energies - observed.energies[now])
-        return -(misfits**2) / (2 * (deviation**2 + observed.errors[now] ** 2))
+            driver = Driver.named("budget", *problem.chance)
+            budget = Budget.learn(problem.lattice, problem.initial, driver, problem.observed.bin_width)
+        for cloud, weights in clouds(self, problem, problem.initial[None], budget):
+            yield cloud.states[systematic(weights, self.particles, 0.5)]
 
     def _counts(self, problem: Problem) -> Integers:
         """Share the particles among the bins."""
@@ -104,6 +93,29 @@ class Particle(Method):
         shares = np.maximum(coming.clip(0, 1) ** 2, 1 / FOCUS)
         counts = np.rint(self.particles * shares / shares.mean())
         return counts.clip(2, MOST_NODES // lattice.size**2).astype(np.int64)
+
+
+def clouds(
+    options: Particle, problem: Problem, states: Floats, budget: Budget | None
+) -> Iterator[tuple[Cloud, Floats]]:
+    """Yield the particles and their weights after each bin, starting from equally likely `states`."""
+    lattice, observed, chance, count = problem.lattice, problem.observed, problem.chance, options.particles
+    weights = np.ones(len(states))
+    for now in range(len(observed.energies)):
+        cloud = next_cloud(lattice, states, weights, count, chance, observed.bin_width)
+        states, chance = cloud.states, chance.after(count + 1)
+        log_weights = log_likelihoods(options, problem, cloud.energies, now) + np.log(cloud.copies)
+        if budget:
+            log_weights += budget.log_weights(states, observed, now + 1)
+        weights = normalised(log_weights)
+        yield cloud, weights
+
+
+def log_likelihoods(options: Particle, problem: Problem, energies: Floats, now: int) -> Floats:
+    """Return how well each particle's energy in bin `now` agrees with the observed one."""
+    observed, deviation = problem.observed, options.tolerance * problem.lattice.scales.thresholds[0]
+    misfits = np.nan_to_num(energies - observed.energies[now])
+    return -(misfits**2) / (2 * (deviation**2 + observed.errors[now] ** 2))
 
 
 def _trace_back(history: list[tuple[Integers, Integers, Floats]], place: int) -> tuple[tuple[Driver, ...], Floats]:

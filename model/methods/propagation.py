@@ -7,6 +7,7 @@ import numpy as np
 from model.driver import Driver
 from model.kernels.arrays import Floats, Integers
 from model.lattices import Lattice
+from model.lattices.threshold import bench_of
 from model.methods.resampling import systematic
 
 
@@ -34,14 +35,27 @@ def next_cloud(lattice: Lattice, states: Floats, weights: Floats, count: int, ch
     parents, keys = systematic(weights, count, draws[0]), (draws[1:] * 2**53).astype(np.int64)
     after, released = np.empty((count, *states.shape[1:])), np.empty(count)
     places: list[int] = []
-    for parent, first, copies in np.transpose(np.unique(parents, return_index=True, return_counts=True)).tolist():
-        run, row = lattice.advance(states[parent], Driver(int(keys[first])), steps), len(places)
-        after[row], released[row] = run.final, run.energies.sum()
-        places.append(first)
-        if copies > 1 and (len(run.times) < steps or run.driver.position):
-            rows = slice(row + 1, row + copies)
-            after[rows] = states[parent]
-            released[rows] = lattice.advance_each(after[rows], keys[first + 1 : first + copies], steps)
-            places += range(first + 1, first + copies)
+    families = np.transpose(np.unique(parents, return_index=True, return_counts=True)).tolist()
+    if bench := bench_of(lattice, steps):
+        bench.check(states.shape[1:])
+        state, numbers = bench.state, keys.tolist()
+        for parent, first, copies in families:
+            for place in range(first, first + copies):
+                state[:] = states[parent]
+                released[len(places)], driven = bench.release(numbers[place], steps)
+                after[len(places)] = state
+                places.append(place)
+                if place == first and not driven:
+                    break
+    else:
+        for parent, first, copies in families:
+            run, row = lattice.advance(states[parent], Driver(int(keys[first])), steps), len(places)
+            after[row], released[row] = run.final, run.energies.sum()
+            places.append(first)
+            if copies > 1 and (len(run.times) < steps or run.driver.position):
+                rows = slice(row + 1, row + copies)
+                after[rows] = states[parent]
+                released[rows] = lattice.advance_each(after[rows], keys[first + 1 : first + copies], steps)
+                places += range(first + 1, first + copies)
     rows = slice(len(places))
     return Cloud(after[rows], np.diff(places, append=count), parents[places], keys[places], released[rows] / steps)

@@ -5,14 +5,16 @@ prefers a lattice with no large avalanche at all. The judge adds two terms that 
 a large observed bin that nothing nearby reaches, and one for a large modelled bin above all that was observed nearby.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from model.cost import Observed
 from model.kernels.arrays import Floats
-from model.kernels.compiler import kernel
+from model.kernels.compiler import inlined, kernel
 
 
 @dataclass(frozen=True)
@@ -40,41 +42,24 @@ class Judge:
         ceilings = np.maximum(maximum_filter1d(energies, 2 * slack + 1), large)
         return cls(energies, weights, ceilings, large, slack, miss_weight, false_alarm_weight)
 
+    @cached_property
+    def terms(self) -> tuple[Any, ...]:
+        """The fields, as a kernel takes them."""
+        return tuple(getattr(self, field.name) for field in fields(self))
+
     def misfit(self, binned: Floats, first: int, known: int, *, whole: bool) -> float:
         """Return the misfit of `binned[first:known]`, given the bins before.
 
         Unless the stretch is `whole`, return only as much as no later bin can take back.
         """
-        shortfalls_end = known if whole else known - self.slack
-        return _misfit(
-            binned,
-            self.energies,
-            self.weights,
-            self.ceilings,
-            self.large,
-            self.slack,
-            self.miss_weight,
-            self.false_alarm_weight,
-            first,
-            known,
-            shortfalls_end,
-        )
+        return _misfit(self.terms, binned, first, known, whole)
 
 
-@kernel
-def _misfit(
-    binned: Floats,
-    energies: Floats,
-    weights: Floats,
-    ceilings: Floats,
-    large: float,
-    slack: int,
-    miss_weight: float,
-    false_alarm_weight: float,
-    first: int,
-    known: int,
-    shortfalls_end: int,
-) -> float:
+@inlined
+def misfit_of(terms: Any, binned: Floats, first: int, known: int, whole: bool) -> float:
+    """`Judge.misfit`, for kernels."""
+    energies, weights, ceilings, large, slack, miss_weight, false_alarm_weight = terms
+    shortfalls_end = known if whole else known - slack
     total = 0.0
     for now in range(first, known):
         excess = max(0.0, binned[now] - ceilings[now])
@@ -86,3 +71,8 @@ def _misfit(
                 shortfall = min(shortfall, max(0.0, energies[now] - binned[near]))
             total += weights[now] * miss_weight * shortfall**2
     return total
+
+
+@kernel
+def _misfit(terms: Any, binned: Floats, first: int, known: int, whole: bool) -> float:
+    return misfit_of(terms, binned, first, known, whole)

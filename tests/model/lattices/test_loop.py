@@ -96,3 +96,14 @@ def test_a_state_of_another_size_is_refused():
 def test_poisson_undoes_the_laplacian():
     state = np.pad(np.random.default_rng(0).normal(size=(9, 9)), 1)
     np.testing.assert_allclose(solve_poisson(laplacian(state)), state, atol=1e-13)
+
+
+def test_a_subclass_with_its_own_advance_is_not_bypassed():
+    class Doubled(type(EVERY[0])):
+        def advance(self, state, driver, steps):
+            run = super().advance(state, driver, steps)
+            return run._replace(energies=2 * run.energies)
+
+    states, keys = settled(EVERY[0])[None], np.array([4])
+    usual = EVERY[0].advance_each(states.copy(), keys, 2000)
+    assert Doubled(**dict(EVERY[0])).advance_each(states, keys, 2000) == 2 * usual > 0
