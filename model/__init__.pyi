@@ -6,6 +6,7 @@ from .lattices import LuHamilton as LuHamilton
 from .lattices import Run as Run
 from .lattices import Scales as Scales
 from .methods import Analysis as Analysis
+from .methods import Anneal as Anneal
 from .methods import FourDVar as FourDVar
 from .methods import Method as Method
 from .methods import Particle as Particle

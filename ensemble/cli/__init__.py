@@ -1,5 +1,6 @@
 """The `flarepile` command: its subcommands, and how errors become exit statuses."""
 
+import gc
 import sys
 import warnings
 from importlib import import_module
@@ -36,6 +37,7 @@ def flarepile(
 
 def main() -> None:
     """Run a command. The exit status is 0 when done, 1 when some work failed and 2 for bad input."""
+    gc.set_threshold(100_000, 20, 20)  # Imports make a million objects, and none is garbage.
     usual = warnings.formatwarning
     warnings.formatwarning = lambda message, category, *rest, **named: (
         f"warning: {message}\n" if category is ResultWarning else usual(message, category, *rest, **named)
@@ -45,3 +47,5 @@ def main() -> None:
     except (InputError, RunError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        gc.freeze()  # This spares the exit a last search through them all.

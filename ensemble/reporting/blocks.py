@@ -1,7 +1,7 @@
 """What a page is made of. All their text is plain text, and `templates/page.html` has a form for each."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 from matplotlib.figure import Figure
 
@@ -55,6 +55,8 @@ class Gallery(NamedTuple):
     """Pictures that stand side by side where there is room."""
 
     pictures: Sequence[Picture]
+    size: Literal["wide", "usual", "small"] = "usual"
+    """Whether a picture takes the page's full width, half of it or a third."""
 
 
 class Section(NamedTuple):

@@ -63,10 +63,10 @@ class Results:
             if column not in schema:
                 raise InputError(f"{self.folder / name} has no column {column!r}; it has {', '.join(schema)}")
         unseen = {column: _wanted(column, schema[column], value) for column, value in equals.items()}
-        pieces = list(self._selected(name, columns, unseen))
+        parts = list(self._selected(name, columns, unseen))
         for column, values in unseen.items():
             self._warn_if_absent(name, column, values)
-        frame = pd.concat(pieces) if pieces else _empty(schema)[columns]
+        frame = pd.concat(parts) if parts else _empty(schema)[columns]
         frame = frame.sort_index(kind="stable").reset_index(drop=True)
         if name == FAILURES and UNIT in frame:
             frame = frame.sort_values(UNIT, key=lambda units: units.map(_natural), ignore_index=True)
@@ -131,6 +131,11 @@ class Results:
         firsts = np.flatnonzero(units != units.shift())
         ranks = self._units.get_indexer(pd.Index(units.iloc[firsts], dtype=object))
         return ranks.repeat(np.diff(firsts, append=part.rows))
+
+
+def pieces(results: Results, name: str, columns: list[str]) -> Iterator[pd.DataFrame]:
+    """Yield a table file by file, each unit whole. A row's index is the place of its unit in the table `units`."""
+    return results._selected(name, columns, {})
 
 
 def _empty(schema: Schema) -> pd.DataFrame:
