@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
-from model.options import Options, unknown
+from model.options import Options, added, unknown
 
 COLUMNS = ("start", "peak", "end", "date", "goes_class", "flux", "region", "satellite", "time", "quality", "energy")
 
@@ -23,6 +23,10 @@ class ReadOptions(Options):
     scale: Literal["listed", "goes-r"] = "listed"
     """`listed` keeps classes and fluxes as they are. `goes-r` divides the operational values of GOES 15 and earlier
     by 0.7, which puts them on the scale of GOES 16 and later."""
+
+    input_scale: Literal["operational", "goes-r"] | None = added(None)
+    """The scale that your own tables are on, which is otherwise guessed from the satellite or the date. Give `goes-r`
+    for reprocessed values from before December 2019. NOAA's own formats keep the scale that they are known to have."""
 
     @field_validator("columns")
     @classmethod

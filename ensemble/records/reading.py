@@ -3,9 +3,9 @@
 import hashlib
 import os
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -19,41 +19,51 @@ from ensemble.records.building.detection import find_flares
 from ensemble.records.building.merging import merge
 from ensemble.records.building.minutes import combine
 from ensemble.records.formats import read_content, read_rows
-from ensemble.records.inputs.sources import UnrecognisedError, files_in, load
+from ensemble.records.inputs.archives import members
+from ensemble.records.inputs.sources import Content, UnrecognisedError, files_in, load
 from ensemble.records.notes import Account
 from ensemble.records.options import DEFAULTS, ReadOptions
 from ensemble.records.parsing.goes_classes import OPERATIONAL_FACTOR, class_of, on_goes_r_scale
 from ensemble.records.parsing.regions import UNKNOWN
 from ensemble.records.parsing.table import frame_cells, numbered
 from ensemble.records.parsing.times import Instants
-from ensemble.records.record import Record
+from ensemble.records.record import MIXED_SCALES, Record
 
 Source = str | Path | pd.DataFrame
+File = TypeVar("File", Path, Content)
 
 
 def read_flares(
     sources: Source | Sequence[Source],
     *,
-    region: int | None = None,
+    region: int | str | None = None,
     columns: Mapping[str, str] | None = None,
     day_first: bool | None = None,
     scale: Literal["listed", "goes-r"] = "listed",
+    input_scale: Literal["operational", "goes-r"] | None = None,
 ) -> pd.DataFrame:
     """Return the flares in flare lists or X-ray flux, one row a flare, sorted by peak.
 
     Args:
-        sources: A file, a folder, an http(s) address or a DataFrame, or several. Each is recognised by its content.
-        region: Keep only the flares of this NOAA active region.
+        sources: A file, a folder, an archive, an http(s) address or a DataFrame, or a list of them. Each is recognised
+            by its content.
+        region: Keep only the flares of this NOAA active region, such as `12192` or `"AR12192"`.
         columns: A table's own column names, where they are not recognised, such as `{"peak": "t_max"}`.
         day_first: Whether 03/04/2014 is 3 April, where a table does not show it.
         scale: `"goes-r"` puts the classes of GOES 15 and earlier on the scale of GOES 16 and later.
+        input_scale: The scale that your own tables are on. By default it is guessed from the satellite or the date.
 
     Returns:
         The columns `start`, `peak`, `end` (UTC), `goes_class`, `flux` (W/m²), `region`, `scale`, `peak_estimated` and
         `from_flux`. The account of what was merged, repaired or skipped is in `attrs["notes"]`.
+
+    Example:
+        >>> mine = pd.DataFrame({"peak": ["24 Oct 2014 21:41"], "class": ["X3.1"], "ar": [2192]})
+        >>> read_flares(mine, region="AR12192")["flux"].tolist()
+        [0.00031]
     """
-    options = checked(ReadOptions, {"columns": columns or {}, "day_first": day_first, "scale": scale}, "read_flares")
-    record = read_record(sources, options).select(region=region)
+    given = {"columns": columns or {}, "day_first": day_first, "scale": scale, "input_scale": input_scale}
+    record = read_record(sources, checked(ReadOptions, given, "read_flares")).select(region=region)
     record.flares.attrs["notes"] = record.notes
     return record.flares
 
@@ -61,8 +71,10 @@ def read_flares(
 def read_record(sources: Source | Sequence[Source], options: ReadOptions = DEFAULTS) -> Record:
     """Read flare lists and X-ray flux into one record."""
     account = Account()
-    read = list(_parts(sources, options, account))
-    parts = [part for part, _ in read]
+    inputs: dict[str, str] = {}
+    parts = list(_parts(sources, options, account, inputs))
+    if options.input_scale and not account.used_input_scale:
+        account.say("warning: --input-scale (input_scale) changes nothing, since each input has a known scale")
     for ours in sorted(options.columns.keys() - account.named):
         raise InputError(f"no table that was read has a column {options.columns[ours]!r:.60} to use as its {ours}")
     notes = _inventory(parts)
@@ -86,12 +98,23 @@ def read_record(sources: Source | Sequence[Source], options: ReadOptions = DEFAU
         flux=pd.DataFrame({"time": _utc(minutes["time"]), "flux": minutes["flux"]}),
         coverage=pd.DataFrame({"start": _utc(coverage[:, 0]), "end": _utc(coverage[:, 1])}),
         notes=(*notes, *account.notes(), f"in all: {counted(len(flares), 'flare')} {reach}"),
-        inputs={part.name: sha256 for part, sha256 in read},
+        inputs=inputs,
+        account=account,
     )
 
 
-def _parts(sources: Source | Sequence[Source], options: ReadOptions, account: Account) -> Iterator[tuple[Part, str]]:
-    """Yield what each input holds, with its hash."""
+def _parts(
+    sources: Source | Sequence[Source], options: ReadOptions, account: Account, inputs: dict[str, str]
+) -> Iterator[Part]:
+    """Yield what each input holds, and enter its hash in `inputs`."""
+
+    def read_file(file: str | Path) -> list[Part]:
+        content = load(file, options, account)
+        packed = members(content)
+        parts = [read_content(content)] if packed is None else _any_of(content.name, packed, _read_member, account)
+        inputs[content.name] = content.sha256
+        return parts
+
     listed = list(sources) if isinstance(sources, Sequence | Iterator) and not isinstance(sources, str) else [sources]
     if not listed:
         raise InputError("no files to read flares from")
@@ -100,28 +123,34 @@ def _parts(sources: Source | Sequence[Source], options: ReadOptions, account: Ac
             name = f"DataFrame {index}" if len(listed) > 1 else "DataFrame"
             table = numbered(name, *frame_cells(source), options, account, unit="row")
             cells = [table.header, *map(table.text, range(len(table.header)))]
-            yield read_rows(table), hashlib.sha256(repr(cells).encode()).hexdigest()
+            inputs[name] = hashlib.sha256(repr(cells).encode()).hexdigest()
+            yield read_rows(table)
         elif not isinstance(source, str | os.PathLike):
             raise InputError(f"flares are read from paths, addresses and DataFrames, not from {type(source).__name__}")
         elif (files := files_in(source)) is None:
-            yield _read_file(source, options, account)
+            yield from read_file(source)
         else:
-            passed = []
-            for file in files:
-                try:
-                    yield _read_file(file, options, account)
-                except UnrecognisedError as error:
-                    passed.append((str(file), error))
-            if len(passed) == len(files):
-                raise InputError(f"{source}: no file there is a flare list or X-ray flux. {passed[0][1]}")
-            if passed:
-                names = some([name for name, _ in passed])
-                account.say(f"warning: passed over {counted(len(passed), 'file')} of no known kind: {names}")
+            yield from _any_of(str(source), files, read_file, account)
 
 
-def _read_file(source: str | Path, options: ReadOptions, account: Account) -> tuple[Part, str]:
-    content = load(source, options, account)
-    return read_content(content), content.sha256
+def _read_member(content: Content) -> list[Part]:
+    return [read_content(content)]
+
+
+def _any_of(whole: str, files: Sequence[File], read: Callable[[File], list[Part]], account: Account) -> list[Part]:
+    """Read the files of a folder or an archive, or the sheets of a workbook, passing over those of no known kind."""
+    parts, passed = [], []
+    for file in files:
+        try:
+            parts += read(file)
+        except UnrecognisedError as error:
+            passed.append((file.name if isinstance(file, Content) else str(file), error))
+    if not parts:
+        raise UnrecognisedError(f"{whole}: no file there is a flare list or X-ray flux. {passed[0][1]}")
+    if passed:
+        names = some([name for name, _ in passed])
+        account.say(f"warning: passed over {counted(len(passed), 'file')} of no known kind: {names}")
+    return parts
 
 
 def _inventory(parts: list[Part]) -> list[str]:
@@ -150,7 +179,7 @@ def _settle_scale(flares: Rows, minutes: Rows, options: ReadOptions, account: Ac
         account.say(f"rescaled: {what} divided by {OPERATIONAL_FACTOR}, from the operational scale to that of GOES-R")
     elif scales.any() and not scales.all():
         account.say(
-            f"warning: the record mixes two scales: {what} on the operational scale of GOES 15 and earlier, which "
+            f"{MIXED_SCALES}: {what} on the operational scale of GOES 15 and earlier, which "
             f"reads {OPERATIONAL_FACTOR} of the GOES-R scale of the rest; --scale goes-r puts all on one"
         )
 

@@ -1,6 +1,7 @@
 """A record: the flares and X-ray flux that were read, with the time that they cover."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,10 @@ from numpy.typing import NDArray
 
 from ensemble.base.errors import InputError
 from ensemble.base.phrases import counted
+from ensemble.records.notes import ROUTINE, Account
 from ensemble.records.parsing.arguments import parse_region
+
+MIXED_SCALES = "warning: the record mixes two scales"
 
 
 def instants(times: Any) -> NDArray[np.datetime64]:
@@ -36,6 +40,29 @@ class Record:
 
     inputs: dict[str, str]
     """The SHA-256 of each input, by name."""
+
+    account: Account = field(default_factory=Account)
+    """What the notes were made from."""
+
+    def __repr__(self) -> str:
+        letters = self.flares["goes_class"].str[0].value_counts()
+        held = f"{counted(len(self.flares), 'flare')} ({letters.get('M', 0):,} M, {letters.get('X', 0):,} X)"
+        held += f" and {counted(len(self.flux), 'minute')} of flux" * bool(len(self.flux))
+        if len(self.coverage):
+            held += f", {self.coverage['start'].min():%Y-%m-%d %H:%M} to {self.coverage['end'].max():%Y-%m-%d %H:%M} UT"
+        warnings = sum(note.startswith("warning") for note in self.notes)
+        return f"Record of {held}, from {counted(len(self.inputs), 'input')}, with {counted(warnings, 'warning')}"
+
+    def _repr_html_(self) -> str:
+        notes = "".join(f"<li>{escape(note)}</li>" for note in self.notes)
+        return f"<details><summary>{escape(repr(self))}</summary><ul>{notes}</ul></details>"
+
+    def notes_on(self, start: Any, end: Any) -> list[str]:
+        """Return the notes that could change a result drawn from the flares between two times."""
+        first, last = instants([start, end])
+        is_mixed = self.select(start=start, end=end).flares["scale"].nunique() > 1
+        left_out = ROUTINE if is_mixed else (*ROUTINE, MIXED_SCALES)
+        return [note for note in self.account.notes((first, last)) if not note.startswith(left_out)]
 
     def covered_fraction(self, edges: Any) -> NDArray[np.float64]:
         """Return the share of each interval between consecutive `edges` that the input covers."""

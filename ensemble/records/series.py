@@ -12,11 +12,13 @@ from numpy.typing import NDArray
 from ensemble.base.errors import InputError
 from ensemble.base.phrases import counted
 from ensemble.records.formats import read_fixed
+from ensemble.records.inputs.archives import only
 from ensemble.records.inputs.sources import Content, UnrecognisedError, files_in, load
 from ensemble.records.notes import Account
 from ensemble.records.options import DEFAULTS, ReadOptions
 from ensemble.records.parsing import delimited
-from ensemble.records.parsing.column_names import is_record_header, key, matches
+from ensemble.records.parsing.column_choice import with_roles
+from ensemble.records.parsing.column_names import is_nameless, is_record_header, key, matches
 from ensemble.records.parsing.containers import read_table
 from ensemble.records.parsing.goes_classes import MOST_FLUX
 from ensemble.records.parsing.numerals import number, read_numbers
@@ -50,18 +52,22 @@ def is_series(source: str | Path, options: ReadOptions = DEFAULTS) -> bool:
     if "energy" in options.columns:
         return True
     try:
-        content = load(source, options, Account())
+        content = only(load(source, options, Account()))
         table = None if read_fixed(content) else _table(content)
+        if table is None or is_record_header(table.header, options.columns):
+            return False
+        # Small numbers with no name are energies, as far as `run` can tell.
+        record = with_roles(table)
+        if record and not any(is_nameless(table.header[column]) for column in record.candidates("flux")):
+            return False
     except UnrecognisedError:
-        return False
-    if table is None or is_record_header(table.header, options.columns):
         return False
     return not table.candidates("peak") and not table.candidates("region") and _column(table) is not None
 
 
 def read_series(source: str | Path, options: ReadOptions = DEFAULTS) -> EnergySeries:
     """Read energies from CSV or Parquet: a column so named, or the only one that is not a step, a time or an index."""
-    content = load(source, options, Account())
+    content = only(load(source, options, Account()))
     table = _table(content)
     column = None if table is None else _column(table)
     if table is None or column is None:

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from ensemble.base.phrases import counted, some
 from ensemble.records.building.contribution import Rows
-from ensemble.records.notes import Account
+from ensemble.records.notes import Account, Heading
 from ensemble.records.parsing.times import Instants, first_known, midnight
 
 ONE_MINUTE, ONE_DAY = np.timedelta64(1, "m"), np.timedelta64(1, "D")
@@ -12,6 +11,10 @@ SHORTEST_SUSPECT_GAP = 3 * ONE_DAY
 NEIGHBOURHOOD = 14 * ONE_DAY
 FLARES_MISSED = 25
 """A gap is suspicious if the lower of the rates before and after it would have put this many flares in it."""
+_MISSING = Heading("warning: ", "gap", " in the coverage, counted as missing")
+_SUSPECT = Heading(
+    "warning: ", "suspicious gap", " with no flares amid many, counted as quiet though data may be missing"
+)
 
 
 def days_spanned(reports: Rows) -> Instants:
@@ -41,9 +44,8 @@ def stamp(time: np.datetime64) -> str:
 def note_gaps(coverage: Instants, peaks: Instants, account: Account) -> None:
     """Warn of the time that is not covered, and of covered time that is suspiciously free of flares."""
     holes = sorted(zip(coverage[:-1, 1], coverage[1:, 0], strict=True), key=lambda hole: hole[0] - hole[1])
-    if holes:
-        listed = some([f"{stamp(start)} to {stamp(end)}" for start, end in holes])
-        account.say(f"warning: {counted(len(holes), 'gap')} in the coverage, counted as missing: {listed}")
+    for start, end in holes:
+        account.count(_MISSING, f"{stamp(start)} to {stamp(end)}", (start, end))
     before, after = peaks[:-1], peaks[1:]
     # Near the end of a span, the rate is over as much of the neighbourhood as is covered.
     span = np.searchsorted(coverage[:, 0], peaks, side="right") - 1
@@ -55,10 +57,5 @@ def note_gaps(coverage: Instants, peaks: Instants, account: Account) -> None:
     )
     days = (after - before) / ONE_DAY
     suspect = (span[:-1] == span[1:]) & (after - before >= SHORTEST_SUSPECT_GAP) & (rate * days >= FLARES_MISSED)
-    gaps = sorted(np.flatnonzero(suspect), key=lambda gap: -rate[gap] * days[gap])
-    if gaps:
-        listed = some([f"{days[gap]:.0f} days after {stamp(before[gap])}" for gap in gaps])
-        account.say(
-            f"warning: {counted(len(gaps), 'suspicious gap')} with no flares amid many, counted as quiet "
-            f"though data may be missing: {listed}"
-        )
+    for gap in sorted(np.flatnonzero(suspect), key=lambda gap: -rate[gap] * days[gap]):
+        account.count(_SUSPECT, f"{days[gap]:.0f} days after {stamp(before[gap])}", (before[gap], after[gap]))

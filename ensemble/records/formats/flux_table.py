@@ -17,8 +17,9 @@ from ensemble.records.building.minutes import (
 )
 from ensemble.records.inputs.sources import check_rows
 from ensemble.records.parsing.column_names import key
-from ensemble.records.parsing.goes_classes import MOST_FLUX, is_operational, read_satellites
+from ensemble.records.parsing.goes_classes import MOST_FLUX
 from ensemble.records.parsing.numerals import read_numbers
+from ensemble.records.parsing.scales import is_operational, read_satellites
 from ensemble.records.parsing.table import Mask, Table
 from ensemble.records.parsing.times import Instants, or_index, read_times
 
@@ -48,8 +49,8 @@ def read(table: Table) -> Part | None:
     flagged = usable & _flagged(table, seconds)
     table.note(FLAGGED, flagged)
 
-    # sunpy gives quality flags only for the netCDF files, all of which are on the GOES-R scale.
-    operational = is_operational(table, times) & (table.find("xrsb_quality") is None)
+    table.account.date(table.name, table.lines, times)
+    operational = is_operational(table, times, flux=True)
     series = np.where(usable & ~flagged, 2 * read_satellites(table) + operational, -1)
     groups = [series == label for label in np.unique(series[series >= 0])]
     means = [minute_means(times[rows], flux[rows], bool(operational[rows][0]), seconds) for rows in groups]

@@ -13,7 +13,7 @@ from ensemble.base.errors import InputError
 from ensemble.records.building.contribution import Part
 from ensemble.records.building.minutes import FLAGGED, UNUSABLE, cadence, check_some, is_usable, minute_means
 from ensemble.records.inputs.isolation import decoded
-from ensemble.records.inputs.sources import Content
+from ensemble.records.inputs.sources import GOES_EXTRA, Content
 from ensemble.records.parsing.table import Mask
 from ensemble.records.parsing.times import Instants
 
@@ -43,9 +43,10 @@ def flux_part(content: Content, decoder: Callable[[bytes, str], Samples], kind: 
     try:
         times, flux, flagged = decoded(decoder, content, kind=f"a {kind}", library="sunpy.timeseries")
     except ImportError as error:
-        need = f"reading a {kind} needs sunpy ({error}): in flarepile's source folder, run pip install -e '.[goes]'"
+        need = f"reading a {kind} needs sunpy ({error}): {GOES_EXTRA}"
         raise InputError(f"{content.name}: {need}") from None
     usable = is_usable(times, flux)
+    content.account.date(content.name, np.arange(1, len(times) + 1), times)
     content.account.add(UNUSABLE, content.name, "sample", np.flatnonzero(~usable) + 1)
     content.account.add(FLAGGED, content.name, "sample", np.flatnonzero(usable & flagged) + 1)
     good = usable & ~flagged

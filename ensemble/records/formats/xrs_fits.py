@@ -1,12 +1,14 @@
 """SDAC's FITS files of X-ray flux (`goNNYYYYMMDD.fits`), which are on the operational scale."""
 
 import io
+import re
 
 import numpy as np
 
 from ensemble.records.building.contribution import Part
 from ensemble.records.formats.xrs import Samples, flux_part, sunpy_frame
 from ensemble.records.inputs.sources import Content, UnrecognisedError
+from ensemble.records.parsing.astropy_tables import FITS
 
 # The faults in the two status words, as the files' own comments give them.
 _ECLIPSE = 0o1000
@@ -16,7 +18,7 @@ _MJD_ZERO = np.datetime64("1858-11-17", "us")
 
 def read(content: Content) -> Part | None:
     """Read the long channel. Each entry of the STATUS table holds until the next."""
-    if not content.data.startswith(b"SIMPLE  ="):
+    if not content.data.startswith(FITS) or not re.search(rb"EXTNAME *= *'FLUXES", content.data):
         return None
     return flux_part(content, _decode, "GOES XRS FITS file", operational=True)
 

@@ -24,6 +24,7 @@ from ensemble.records.inputs.sources import Content
 Decoded = TypeVar("Decoded")
 PATIENCE_SECONDS, SECONDS_PER_MB = 15, 3
 IDLE_SECONDS = 60
+MOST_MEMORY = 4_000_000_000
 
 
 class _Helper:
@@ -81,6 +82,17 @@ def decoded(decoder: Callable[[bytes, str], Decoded], content: Content, *, kind:
     return answer
 
 
+def _limit_memory() -> None:
+    """Keep a small file from filling the machine, as a workbook would that has one stray cell in its far corner."""
+    with suppress(ImportError, OSError, ValueError):
+        import resource
+
+        import psutil
+
+        hard = resource.getrlimit(resource.RLIMIT_AS)[1]
+        resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + MOST_MEMORY, hard))
+
+
 def serve() -> None:
     """Answer requests from standard input: with the result, an error to raise, or the words for any other fault."""
     answers = os.fdopen(os.dup(1), "wb")
@@ -93,6 +105,7 @@ def serve() -> None:
         faulthandler.cancel_dump_traceback_later()
         try:
             import_module(library)
+            _limit_memory()
             faulthandler.dump_traceback_later(seconds, exit=True)
             answer = decoder(data, name)
         except (InputError, ImportError) as error:

@@ -1,9 +1,11 @@
-"""Where bytes come from: files, folders, gzip and http(s) addresses, within limits on size."""
+"""Where bytes come from: files, folders, compressed files and http(s) addresses, within limits on size."""
 
+import bz2
 import glob
 import gzip
 import hashlib
 import io
+import lzma
 import os
 import re
 import time
@@ -28,12 +30,12 @@ MOST_CELLS = 50_000_000
 SILENCE_SECONDS = 30
 DOWNLOAD_SECONDS = 600
 
-_BOOKKEEPING = ("_metadata", "_common_metadata", "_SUCCESS", "Thumbs.db", "desktop.ini")
+GOES_EXTRA = "in flarepile's source folder, run pip install -e '.[goes]'"
+
+_BOOKKEEPING = ("_metadata", "_common_metadata", "_SUCCESS", "Thumbs.db", "desktop.ini", "__MACOSX")
+_COMPRESSIONS = {rb"\x1f\x8b": ("gzip", gzip), rb"BZh[1-9]1AY": ("bzip2", bz2), rb"\xfd7zXZ": ("xz", lzma)}
 _OTHER_KINDS = {
-    b"PK\x03\x04": "a zip archive or a workbook; unpack it, or save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
-    b"BZh9": "compressed with bzip2; unpack it",
-    b"\xfd7zXZ": "compressed with xz; unpack it",
+    b"PK\x03\x04": "an archive inside an archive; unpack the outer one",
     b"%PDF": "a PDF document",
     b"CDF\x01": "netCDF-3, and the GOES XRS files that can be read are netCDF-4",
     b"version https://git-lfs": "a Git LFS pointer; fetch the file that it stands for",
@@ -57,6 +59,9 @@ class Content:
     @cached_property
     def text(self) -> str:
         """The content as text with plain line ends and plain spaces."""
+        for mark, kind in _OTHER_KINDS.items():
+            if self.data.startswith(mark):
+                raise UnrecognisedError(f"{self.name}: this is {kind}")
         try:
             text = decode(self.data, self.name).replace("\xa0", " ")
         except InputError as error:
@@ -136,35 +141,41 @@ def _walk(folder: Path) -> Iterator[Path]:
         raise InputError(f"{error.filename}: cannot be read ({error.strerror})")
 
     for parent, folders, names in os.walk(folder, onerror=refuse):
-        folders[:] = [name for name in folders if not name.startswith((".", "__MACOSX"))]
-        yield from (Path(parent, name) for name in names if not name.startswith(".") and name not in _BOOKKEEPING)
+        folders[:] = [name for name in folders if not is_hidden(name)]
+        yield from (Path(parent, name) for name in names if not is_hidden(name))
+
+
+def is_hidden(name: str) -> bool:
+    """Return whether a file or a folder is some program's own, such as the lock on an open workbook."""
+    return name.startswith((".", "~$")) or name in _BOOKKEEPING
 
 
 def load(source: str | Path, options: ReadOptions, account: Account) -> Content:
     """Return the content of a file or an address. The hash is of the bytes as stored."""
+    name, stored = shown(source), stored_bytes(source)
+    return Content(name, decompressed(stored, name), hashlib.sha256(stored).hexdigest(), options, account)
+
+
+def stored_bytes(source: str | Path) -> bytes:
+    """Return the bytes of a file or an address, still compressed if they are."""
     name = shown(source)
     if is_address(source):
         if re.match(r"[^/]*//[^/]*@", name):
             raise InputError(f"{re.sub(r'//[^/]*@', '//', name)}: an address cannot hold a password; download the file")
-        stored = _download(str(source), name)
-    elif re.match(r"\w{2,}://", name):
+        return _download(str(source), name)
+    if re.match(r"\w{2,}://", name):
         raise InputError(f"{name}: only http and https addresses can be read")
-    else:
-        stored = read_bytes(source, MOST_BYTES)
-    data = _gunzip(stored, name) if stored.startswith(b"\x1f\x8b") else stored
-    for mark, kind in _OTHER_KINDS.items():
-        if data.startswith(mark):
-            raise UnrecognisedError(f"{name}: this is {kind}")
-    if data[257:262] == b"ustar":
-        raise UnrecognisedError(f"{name}: this is a tar archive; unpack it and give the folder")
-    return Content(name, data, hashlib.sha256(stored).hexdigest(), options, account)
+    return read_bytes(source, MOST_BYTES)
 
 
-def _gunzip(stored: bytes, name: str) -> bytes:
-    try:
-        data = gzip.GzipFile(fileobj=io.BytesIO(stored)).read(MOST_BYTES + 1)
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"{name}: damaged gzip ({error})") from None
+def decompressed(data: bytes, name: str) -> bytes:
+    """Return what gzip, bzip2 or xz compressed, or else the data as they are."""
+    for kind, library in [each for mark, each in _COMPRESSIONS.items() if re.match(mark, data)]:
+        try:
+            with library.open(io.BytesIO(data)) as file:
+                data = file.read(MOST_BYTES + 1)
+        except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+            raise InputError(f"{name}: damaged {kind} ({error})") from None
     check_unpacked(len(data), name)
     return data
 

@@ -40,9 +40,34 @@ _NAMES = {
     "method": "frm_name origin method source",
     "energy": "energy energies released_energy energy_released energy_release e_r e observed value",
     "step": "step steps time_step iteration index idx i n bin sample row unnamed:0",
+    "year": "year yr yyyy",
+    "month": "month mon mo mm",
+    "day": "day dy da dd",
+    "hour": "hour hr hh",
+    "minute": "minute min mn",
 }
 NAMES = {role: [key(name) for name in names.split()] for role, names in _NAMES.items()}
 TIME_ROLES = ("peak", "start", "time", "date")
+PHASES = ("start", "peak", "end")
+
+# For names that are not in the list: the words that tell a role, those that say nothing against it, and those that do.
+_LONG_CHANNEL = "long|xrsb|10?80?(?:a|å|ang)|0108"
+_WORDS = {
+    "start": "start|begin|beg|onset",
+    "peak": "peak|maximum|max|pk",
+    "end": "end|stop|finish",
+    "goes_class": "class|cls|magnitude|importance|size",
+    "flux": f"flux|irradiance|irrad|{_LONG_CHANNEL}",
+    "region": "noaa|region|^n?ar|ar$|arn[uo]",
+}
+_NEUTRAL = re.compile(r"(?:goes|flare|event|time|date|utc?|xray|sxr|xrs|iso|str|fl|gev|dt|at|of|column|hhmm|[gt\d])*")
+_NOT_THE_PEAK = "back|bkg|bg|begin|start|^end|end$|pre|err|sigma|min$"
+_AGAINST = {
+    "goes_class": _NOT_THE_PEAK,
+    "flux": f"{_NOT_THE_PEAK}|short|xrsa|0540?(?:a|å|ang)|00504|integ|fluence|deriv|ratio|jm2",
+    "region": "harp|area|count|year",
+    "time": "id$|^id|duration|creat|updat|modif|submi|regio|noaa",
+}
 
 
 def matches(header: Sequence[str], role: str, named: Mapping[str, str]) -> list[int]:
@@ -71,3 +96,41 @@ def is_record_header(header: Sequence[str], named: Mapping[str, str]) -> bool:
     """Return whether a header names a time, and a class or a flux."""
     timed = any(matches(header, role, named) for role in (*TIME_ROLES, "year")) or has_unnamed_index(header)
     return timed and any(matches(header, role, named) for role in ("goes_class", "flux"))
+
+
+def _letters(name: str) -> str:
+    """Return a name's letters and digits, with those in brackets."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name[:200]).casefold())
+
+
+def name_fit(name: str, role: str) -> int:
+    """Return 0 if no word in a name tells a role, 1 if one does, and 2 or 3 if the name is plainly about GOES's.
+
+    So for the peak, `hxr_peak` has 1, `t_pk` has 2, and `GOES peak (UT)` has 3.
+    """
+    words = _WORDS[role]
+    if not re.search(words, _letters(name)):
+        return 0
+    plain = bool(_NEUTRAL.fullmatch(re.sub(f"{words}|{_WORDS['peak']}" if role == "flux" else words, "", key(name))))
+    ours = bool(re.search(f"goes|sxr|xrs|xray|{_LONG_CHANNEL}", _letters(name)))
+    return 1 + plain + ours
+
+
+def names_another(name: str, role: str) -> bool:
+    """Return whether a name rules a role out, as `background_flux` does."""
+    return bool(re.search(_AGAINST[role], _letters(name)))
+
+
+def is_neutral(name: str) -> bool:
+    """Return whether a name, such as `t2` or `UT`, says nothing of what happened at its times."""
+    return bool(_NEUTRAL.fullmatch(key(name)))
+
+
+def numbered_names(header: Sequence[str]) -> list[str]:
+    """Return a header in which each column has a name that `--column` can give."""
+    return [name or f"column {number}" for number, name in enumerate(header, 1)]
+
+
+def is_nameless(name: str) -> bool:
+    """Return whether a column has no name, or only its number."""
+    return bool(re.fullmatch(r"(?:column|col|unnamed|v)?\d*", _letters(name)))

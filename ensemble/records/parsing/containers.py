@@ -1,36 +1,45 @@
-"""The three kinds of file that hold a table: Parquet, JSON and delimited text."""
+"""The kinds of file that hold a table, and how each is recognised."""
 
 import io
-import json
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from numpy.typing import NDArray
 
 from ensemble.base.errors import InputError
+from ensemble.records.inputs.archives import only
 from ensemble.records.inputs.isolation import decoded
-from ensemble.records.inputs.sources import Content, UnrecognisedError, check_rows, check_unpacked
-from ensemble.records.parsing import delimited
-from ensemble.records.parsing.table import Table, frame_cells, from_rows, numbered
+from ensemble.records.inputs.sources import Content, check_rows, check_unpacked
+from ensemble.records.parsing import astropy_tables, delimited, json_tables
+from ensemble.records.parsing.table import Table, frame_cells, numbered
+
+_PARQUET = b"PAR1"
 
 
 def read_table(content: Content, is_header: Callable[[Sequence[str]], bool]) -> Table | None:
     """Return the table in a file, or None for text in which `is_header` accepts no line."""
-    if is_parquet(content):
+    content = only(content)
+    if content.data.startswith(_PARQUET):
         return _parquet(content)
+    if tables := astropy_tables.read(content):
+        table = max(tables, key=lambda table: (is_header(table.header), len(table)))
+        if len(tables) > 1:
+            which = next(index for index, each in enumerate(tables, 1) if each is table)
+            content.account.say(f"warning: {content.name} has {len(tables)} tables, and only number {which} is read")
+        return table
     if content.text[:1000].lstrip().startswith(("[{", "[[", "[]", "[\n", "[ ", "{")):
-        return _json(content)
+        return json_tables.read(content)
     return delimited.read(content, is_header)
 
 
-def is_parquet(content: Content) -> bool:
-    """Return whether a file begins as Parquet does."""
-    return content.data.startswith(b"PAR1")
+def is_binary(content: Content) -> bool:
+    """Return whether a file begins as Parquet or FITS does."""
+    return content.data.startswith((_PARQUET, astropy_tables.FITS))
 
 
 def _parquet(content: Content) -> Table:
     footer = int.from_bytes(content.data[-8:-4], "little")
-    if not content.data.endswith(b"PAR1") or not 0 < footer <= len(content.data) - 12:
+    if not content.data.endswith(_PARQUET) or not 0 < footer <= len(content.data) - 12:
         raise InputError(f"{content.name}: a Parquet file that is cut short, or damaged at its end")
     cells = decoded(_decode_parquet, content, kind="Parquet", library="fastparquet")
     return numbered(content.name, *cells, content.options, content.account, unit="row")
@@ -43,45 +52,3 @@ def _decode_parquet(data: bytes, name: str) -> tuple[list[str], list[NDArray[Any
     check_rows(file.count(), name, len(file.columns))
     check_unpacked(sum(group.total_byte_size for group in file.row_groups), name)
     return frame_cells(file.to_pandas())
-
-
-def _json(content: Content) -> Table:
-    records = _records(_values(content))
-    if not records:
-        raise UnrecognisedError(f"{content.name}: JSON, but with no list of records in it")
-    header = list(dict.fromkeys(name for record in records for name in record))
-    check_rows(len(records), content.name, len(header))
-    columns = from_rows([tuple(map(record.get, header)) for record in records], len(header))
-    return numbered(content.name, header, columns, content.options, content.account, unit="record")
-
-
-def _values(content: Content) -> list[Any]:
-    """Return the JSON values in a file: one, or several in a row as in JSON Lines and joined downloads."""
-    text, decoder, values, position = content.text.rstrip(), json.JSONDecoder(strict=False), [], 0
-    try:
-        while position < len(text):
-            if text[position].isspace():
-                position += 1
-                continue
-            value, position = decoder.raw_decode(text, position)
-            values.append(value)
-    except json.JSONDecodeError as error:
-        raise InputError(f"{content.name}, line {error.lineno}, column {error.colno}: bad JSON ({error.msg})") from None
-    except (RecursionError, ValueError):
-        raise InputError(f"{content.name}: JSON that is nested too deep, or has a number too long") from None
-    return values
-
-
-def _records(values: list[Any]) -> list[dict[str, Any]]:
-    """Return the objects in lists of objects, in a wrapper such as HEK's `result`, or in rows under a header row."""
-    records: list[Any] = []
-    for value in values:
-        if isinstance(value, dict):
-            wrapped = [value[name] for name in ("result", "results", "data", "flares") if name in value]
-            value = wrapped[0] if wrapped else [value]
-        if not isinstance(value, list):
-            return []
-        if value and all(isinstance(row, list) and len(row) == len(value[0]) for row in value):
-            value = [dict(zip(map(str, value[0]), row, strict=True)) for row in value[1:]]
-        records += value
-    return records if all(isinstance(record, dict) for record in records) else []

@@ -11,7 +11,8 @@ import numpy as np
 
 from ensemble.base.errors import InputError
 from ensemble.records.inputs.sources import Content, check_rows
-from ensemble.records.parsing.column_names import NAMES, key
+from ensemble.records.parsing.cell_kinds import DATED, SIZES, VALUES, could_be_times, kind_of, usual_kind
+from ensemble.records.parsing.column_names import NAMES, PHASES, key, matches, name_fit, numbered_names
 from ensemble.records.parsing.table import Table, from_rows
 
 SEPARATORS = (",", ";", "\t", "|")
@@ -38,6 +39,21 @@ def split(line: str, separator: str) -> list[str]:
 
 def read(content: Content, is_header: Callable[[Sequence[str]], bool]) -> Table | None:
     """Return the table below the line that `is_header` accepts, or None if it accepts none."""
+    found = _header(content, is_header)
+    return None if found is None else below(content, *found)
+
+
+def is_ragged(content: Content, is_header: Callable[[Sequence[str]], bool]) -> bool:
+    """Return whether spaces separate the header, and some row is longer or shorter than the others."""
+    skip, separator, _ = _header(content, is_header) or (0, "", [])
+    if separator != " " or content.text.startswith("# %ECSV"):
+        return False
+    lines = (line for line in content.text.split("\n")[skip:] if re.search(r"\d", line) and not _ASIDE.match(line))
+    return len({len(split(line, " ")) for line in lines}) > 1
+
+
+def _header(content: Content, is_header: Callable[[Sequence[str]], bool]) -> tuple[int, str, list[str]] | None:
+    """Return the header's line number, its separator and its names."""
     lines = head(content)
     # Spaces come last, since a title in plain words can pass for a header that they separate.
     for separators in (SEPARATORS, (" ",)):
@@ -47,17 +63,52 @@ def read(content: Content, is_header: Callable[[Sequence[str]], bool]) -> Table 
                 break
             for separator in [separator for separator in separators if separator in line] or [""]:
                 cells = split(line.lstrip("# ") if separator == " " else line, separator)
-                if is_header(cells) and (separator != " " or _is_aligned(lines[index + 1 :], len(cells))):
+                if is_header(cells) and _has_rows(lines[index + 1 :], separator, len(cells)):
                     found.append((sum(key(cell) in _KNOWN for cell in cells), index, separator, cells))
         if found:
             _, index, separator, header = max(found, key=lambda entry: (entry[0], len(entry[3])))
-            return below(content, index + 1, separator, header)
+            return index + 1, separator, header
     return None
 
 
-def _is_aligned(lines: list[str], width: int) -> bool:
-    widths = Counter(len(split(line, " ")) for line in lines if line.strip())
-    return 2 * widths[width] > widths.total()
+def _has_rows(lines: list[str], separator: str, width: int) -> bool:
+    """Return whether what follows a line is separated as it is, so that it is no title or list of names."""
+    widths = (len(split(line, separator)) for line in lines if line.strip() and not line.startswith("# "))
+    if separator == " ":
+        counts = Counter(widths)
+        return 2 * counts[width] > counts.total()
+    return 2 * (first := next(widths, width)) > width or any(2 * each > width for each in (first, *widths))
+
+
+def read_by_content(content: Content) -> Table | None:
+    """Return the table that begins at the first row with a class or a flux, under the names above it, if any."""
+    lines = ["" if line.startswith("# ") else line for line in head(content)]
+    tables = []
+    for separator in SEPARATORS:
+        rows = [split(line, separator) if separator in line else [] for line in lines]
+        kinds = [set(map(kind_of, cells)) for cells in rows]
+        sized = [at for at, found in enumerate(kinds) if found & SIZES and found & {*DATED, "number"}]
+        if sized:
+            width = Counter(len(rows[at]) for at in reversed(sized)).most_common(1)[0][0]
+            first = next(at for at in sized if len(rows[at]) >= width or (kinds[at] & DATED and len(rows[at]) > 2))
+            while first and len(rows[first - 1]) == width and kinds[first - 1] & VALUES:
+                first -= 1
+            tables.append((bool(kinds[first] & DATED), len(sized), width, first, separator))
+    if not tables:
+        return None
+    dated, _, width, first, separator = max(tables)
+    header = _names_above(head(content)[:first], separator, width)
+    return below(content, first, separator, header or numbered_names([""] * width)) if header or dated else None
+
+
+def _names_above(lines: list[str], separator: str, width: int) -> list[str]:
+    """Return the names in the last line, or in the last two if the second gives their units."""
+    above = [split(line.lstrip("# "), separator) for line in lines if re.search(r"\w", line)][-2:]
+    rows = [cells for cells in above if len(cells) >= max(width - 1, 2) and not VALUES & set(map(kind_of, cells))]
+    # A spreadsheet pads a title with empty cells.
+    if len(rows) == 2 and len(rows[0]) == len(rows[1]) and sum(map(bool, rows[0])) > max(width / 2, 2):
+        return [f"{name} ({unit})" if unit else name for name, unit in zip(*rows, strict=True)]
+    return rows[-1] if rows else []
 
 
 def below(content: Content, skip: int, separator: str, header: Sequence[str]) -> Table:
@@ -66,8 +117,8 @@ def below(content: Content, skip: int, separator: str, header: Sequence[str]) ->
     unfinished = content.text.count("\n") + 1
     check_rows(unfinished - 1 - skip, content.name, len(header))
     numbered = list(_rows(content, skip, separator, header))
-    if _has_bare_index(numbered, len(header)):
-        header = ["", *header]
+    if _has_bare_index([cells for _, cells in numbered], header):
+        header = ["", *header[: len(header) - (not header[-1])]]
     width = len(header)
     rows, lines = [], []
     for line, cells in numbered:
@@ -88,15 +139,39 @@ def below(content: Content, skip: int, separator: str, header: Sequence[str]) ->
     return Table(content.name, header, columns, numbers, content.options, content.account, separator=separator)
 
 
-def _has_bare_index(numbered: list[tuple[int, tuple[str, ...]]], width: int) -> bool:
-    """Return whether each row begins with a number of its own, for which the header has no place."""
-    if not numbered or not all(len(cells) == width + 1 and cells[0].strip().isdigit() for _, cells in numbered):
+def _has_bare_index(rows: list[tuple[str, ...]], header: list[str]) -> bool:
+    """Return whether each row begins with a label of its own, for which the header has no name.
+
+    Rows can also be longer than the header by a separator at their end. What the columns hold tells which it is.
+    """
+    width = max((column for column, name in enumerate(header, 1) if name), default=0)
+    some = rows[:: len(rows) // 40 + 1]
+    longer = [cells for cells in some if len(cells) > width]
+    if not width or 2 * len(longer) < max(len(some), 1):
+        return False
+    columns = [[cells[column] for cells in longer] for column in range(width + 1)]
+    if gain := _agreement(header[:width], columns[1:]) - _agreement(header[:width], columns[:-1]):
+        return gain > 0
+    if not all(len(cells) == len(header) + 1 and cells[0].strip().isdigit() for cells in rows):
         return False
     # Under `step,energy`, the row 0,1,5 is more likely to have a decimal comma.
-    if width <= 2 and all(cells[-1].isdigit() for _, cells in numbered):
+    if len(header) <= 2 and all(cells[-1].isdigit() for cells in rows):
         return False
-    distinct = len({cells[0] for _, cells in numbered}) > len(numbered) / 2
-    return distinct and any(cells[-1].strip() for _, cells in numbered)
+    return len({cells[0] for cells in rows}) > len(rows) / 2 and any(cells[-1].strip() for cells in rows)
+
+
+def _agreement(header: list[str], columns: list[list[str]]) -> int:
+    """Return how well the columns hold what their names say."""
+    total = 0
+    for name, cells in zip(header, columns, strict=True):
+        kind = usual_kind(cells)
+        if matches([name], "goes_class", {}) or name_fit(name, "goes_class"):
+            total += 2 * (kind in SIZES) + (kind == "letter")
+        elif matches([name], "flux", {}) or name_fit(name, "flux"):
+            total += 2 * (kind == "flux")
+        elif any(matches([name], role, {}) for role in ("time", "date")) or any(name_fit(name, r) for r in PHASES):
+            total += 2 if kind in (*DATED, "clock") else could_be_times(cells) and min(map(len, cells)) > 3
+    return total
 
 
 def _rows(content: Content, skip: int, separator: str, header: list[str]) -> Iterator[tuple[int, tuple[str, ...]]]:
@@ -106,6 +181,10 @@ def _rows(content: Content, skip: int, separator: str, header: list[str]) -> Ite
         lines = (line.strip() for line in lines)
     # A comment may hold a lone quote, which would open a field.
     lines = ("" if line.startswith("# ") or line.isspace() else line for line in lines)
+    if separator in SEPARATORS and '" ' in content.text:
+        # Columns that are aligned have spaces after their closing quotes, which `csv` would refuse.
+        padded = re.compile(rf'((?:^|{re.escape(separator)}) *"(?:[^"]|"")*") +(?={re.escape(separator)}|$)')
+        lines = (padded.sub(r"\1", line) for line in lines)
     reader = csv.reader(lines, delimiter=separator or "\x1f", skipinitialspace=True, strict=True)
     names = set(header) - {""}
     line = skip + 1

@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 
 from ensemble.records.building.contribution import Rows
 from ensemble.records.parsing.numerals import number, read_numbers
-from ensemble.records.parsing.table import Mask, Table
-from ensemble.records.parsing.times import Instants
+from ensemble.records.parsing.table import Table
 
 EXPONENTS = {"A": -8, "B": -7, "C": -6, "M": -5, "X": -4}
 OPERATIONAL_FACTOR = 0.7
@@ -18,7 +17,7 @@ GOES_R_FROM = np.datetime64("2019-12-09", "us")
 """SWPC's lists pass from GOES 15 to GOES 16 between 2 and 13 December 2019, when they have no flare."""
 LEAST_FLUX, MOST_FLUX = 1e-9, 1e-2
 
-_CLASS = re.compile(r"[>~]?([ABCMX])[- ]*(?:(\d{1,2})(?:[.,](\d*))?)?\+?(?: ?/ ?[S1-4][FNB]?)?", re.ASCII)
+CLASS = re.compile(r"[>~]?([ABCMX])[- ]*(?:(\d{1,2})(?:[.,](\d*))?)?\+?(?: ?/ ?[S1-4][FNB]?)?", re.ASCII)
 # HEK's labels for Helioviewer, and bytes that a script printed.
 _WRAPPED = re.compile(r"""(?:GOES CLASS['"]: ['"]|^B')([^'"]*)""")
 _NO_CLASS = "skipped, no GOES class"
@@ -45,7 +44,7 @@ def _read_class(cell: str) -> tuple[str, float, str]:
         text = wrapped[1]
     elif not text or text.startswith(("{", "[")):
         return "", np.nan, _NO_CLASS
-    if not (found := _CLASS.fullmatch(text)):
+    if not (found := CLASS.fullmatch(text)):
         flux = number(text.replace(",", "."))
         return (class_of(flux), flux, "") if LEAST_FLUX <= flux < MOST_FLUX else ("", np.nan, _UNREADABLE)
     letter, whole, decimals = found[1], int(found[2] or 1), found[3] or "0"
@@ -56,6 +55,11 @@ def _read_class(cell: str) -> tuple[str, float, str]:
         return "", np.nan, _UNREADABLE
     remark = "" if found[2] else "warning: a class with only its letter is read as 1.0, the least it can be"
     return f"{letter}{whole}.{decimals[0]}", flux, remark
+
+
+def class_in(cell: str) -> str:
+    """Return the class that a cell spells or whose flux it holds, or nothing."""
+    return _read_class(cell)[0]
 
 
 def read_classes(table: Table) -> tuple[NDArray[np.str_], NDArray[np.float64]]:
@@ -104,26 +108,3 @@ def _class_column(table: Table) -> int | None:
         return None
     table.check_unique(best, "goes_class")
     return best
-
-
-def is_operational(table: Table, times: Instants) -> Mask:
-    """Return which rows are on the old scale: as a `scale` column says, or else the satellite, or else the date."""
-    satellite = read_satellites(table)
-    operational = np.where(satellite > 0, satellite < 16, times < GOES_R_FROM)
-    if (column := table.find("scale")) is not None:
-        stated = np.array([cell.lower() for cell in table.text(column)], dtype=object)
-        operational = (operational | (stated == "operational")) & (stated != "goes-r")
-    return operational
-
-
-def read_satellites(table: Table) -> NDArray[np.int64]:
-    """Return the number of each row's GOES satellite, or 0."""
-    cells = table.text(next(iter(table.candidates("satellite")), None))
-    numbers = {cell: _satellite(cell) for cell in set(cells)}
-    return np.array([numbers[cell] for cell in cells], dtype=np.int64)
-
-
-def _satellite(cell: str) -> int:
-    """DONKI names the satellites from 16 by a letter and their instrument, EXIS."""
-    found = re.search(r"(?i)(?:^|\bG(?:OES|O)?[-_ ]?)(\d\d?)(?!\d)", cell)
-    return int(found[1]) if found else 16 * ("EXIS" in cell.upper())

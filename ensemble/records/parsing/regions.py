@@ -5,6 +5,8 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
+from ensemble.records.parsing.cell_kinds import POSITION
+from ensemble.records.parsing.column_names import NAMES, is_nameless, name_fit, names_another
 from ensemble.records.parsing.numerals import number
 from ensemble.records.parsing.table import Table
 from ensemble.records.parsing.times import Instants
@@ -31,10 +33,13 @@ _IN_USE = {
     "2024-02": 13570,
 }
 _LEEWAY = 300
+_PLACE = re.compile(rf"(?i){POSITION}|[()\[\]]")
 
 
 def region_of(cell: str) -> int:
     """Return the number that a cell spells: `UNKNOWN` if it is blank, and less if it cannot be read."""
+    if re.search(rf"(?i){POSITION}.*[\s(\[/]|[\s(\[/].*{POSITION}|^\(", cell[:40]):
+        cell = _PLACE.sub(" ", cell[:40]).strip(" ,/")
     text = re.sub(r"(?i)^(noaa|ar|region|[\s#_])+(-(?=\d{4}))?", "", cell[:40])
     if re.fullmatch(r"\d\d?[.,]\d{3}", text):
         text = re.sub(r"[.,]", "", text)
@@ -48,11 +53,11 @@ def region_of(cell: str) -> int:
 def read_regions(table: Table, times: Instants) -> NDArray[np.int64]:
     """Return each row's region with all its digits, or `UNKNOWN`."""
     column = table.find("region")
-    if column is None:
+    named = column is not None
+    if column is None and (column := _by_content(table, times)) is None:
         return np.full(len(table), UNKNOWN, dtype=np.int64)
     cells = table.text(column)
-    numbers = {cell: region_of(cell) for cell in set(cells)}
-    regions = np.array([numbers[cell] for cell in cells], dtype=np.int64)
+    regions = _numbers(cells, named)
     unreadable = regions == _UNREADABLE
     table.check_readable(column, unreadable, "region", "a NOAA region number such as 12192")
     table.note("repaired, a region that cannot be read is left unknown", unreadable)
@@ -68,8 +73,46 @@ def read_regions(table: Table, times: Instants) -> NDArray[np.int64]:
     table.note("repaired, a region is given its fifth digit", short)
     table.note("repaired, region 10000 after July 2002 stands for unknown", stray)
 
-    dates = np.array(list(_IN_USE), dtype="M8[us]").view(np.int64)
-    expected = np.interp(times.view(np.int64), dates, list(_IN_USE.values()), left=np.nan, right=np.nan)
-    misfit = (regions != UNKNOWN) & (np.abs(regions - expected) > _LEEWAY)
+    misfit = (regions != UNKNOWN) & (np.abs(regions - _in_use(times)) > _LEEWAY)
     table.note("warning: a region's number does not fit its date, and is kept as listed", misfit)
     return regions
+
+
+def _numbers(cells: list[str], named: bool) -> NDArray[np.int64]:
+    """Return the cells' regions. In a column that is not named for regions, a position may stand alone."""
+    numbers = {cell: region_of(cell) if named or not re.fullmatch(POSITION, cell.upper()) else 0 for cell in set(cells)}
+    return np.array([numbers[cell] for cell in cells], dtype=np.int64)
+
+
+def _in_use(times: Instants, before: float = np.nan, after: float = np.nan) -> NDArray[np.float64]:
+    dates = np.array(list(_IN_USE), dtype="M8[us]").view(np.int64)
+    return np.interp(times.view(np.int64), dates, list(_IN_USE.values()), left=before, right=after)
+
+
+def _by_content(table: Table, times: Instants) -> int | None:
+    """Return the column of regions: beside positions, under a telling name, or as numbers that fit the dates."""
+    rows = np.arange(len(table)) % (len(table) // 500 + 1) == 0
+    some, times = table.where(rows), times[rows]
+    # Outside the years that are known, the numbers can only be lower or higher.
+    low, high = _in_use(times, 1000, max(_IN_USE.values())), _in_use(times, min(_IN_USE.values()), 20_000)
+    taken = {column for role in NAMES if role != "energy" for column in table.candidates(role)[:1]}
+    fits = {}
+    for column, name in enumerate(table.header):
+        if column in taken or names_another(name, "region"):
+            continue
+        cells = some.text(column)
+        numbers = _numbers(cells, named=False)
+        given = numbers != UNKNOWN
+        whole = np.where((times >= _WRAP) & (numbers < 10_000), numbers + 10_000, numbers)[given]
+        if not given.any() or (numbers[given] > 0).mean() < 0.8:
+            continue
+        timely = ((whole > low[given] - _LEEWAY) & (whole < high[given] + _LEEWAY)).mean() >= 0.8
+        marked = any(re.search(rf"(?i){POSITION}|^(ar|noaa)", cell) for cell in cells)
+        counts = len(whole) > 2 and (np.diff(whole) == 1).all()
+        # A table that its names describe has said all that it holds, so its other numbers are not regions.
+        guessable = (table.chosen or is_nameless(name)) and name and not counts and not names_another(name, "time")
+        if marked or (timely and (name_fit(name, "region") or guessable)):
+            fits[column] = 2 * bool(name_fit(name, "region")) + ("noaa" in name.lower()) + marked
+    found = table.best("region", fits, needed=bool(table.chosen))
+    table.note_choice({"region": found})
+    return found

@@ -1,7 +1,7 @@
 """A table of cells, whatever held it, that remembers where each row came from."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from operator import itemgetter
 from typing import Any
 
@@ -10,15 +10,16 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ensemble.base.errors import InputError
-from ensemble.records.inputs.sources import check_rows
-from ensemble.records.notes import Account
+from ensemble.base.phrases import listed
+from ensemble.records.inputs.sources import UnrecognisedError, check_rows
+from ensemble.records.notes import Account, Heading
 from ensemble.records.options import ReadOptions
 from ensemble.records.parsing.column_names import chosen_by_user, key, matches
 
 Mask = NDArray[np.bool_]
 
 _BLANKS = ["nan", "NaN", "NaT", "na", "n/a", "#N/A", "<NA>", "None", "null", "unknown", "-", "--", "---", "?", "////"]
-_BLANK = {spelling: "" for word in _BLANKS for spelling in (word, word.lower(), word.upper(), word.title())}
+BLANK = {spelling: "" for word in _BLANKS for spelling in (word, word.lower(), word.upper(), word.title())}
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,12 +35,16 @@ class Table:
     account: Account
     unit: str = "line"
     separator: str = ""
+    chosen: Mapping[str, int | None] = field(default_factory=dict)
+    """The roles that were settled by what the columns hold, and not by their names."""
 
     def __len__(self) -> int:
         return len(self.lines)
 
     def candidates(self, role: str) -> list[int]:
         """Return the columns that could play a role, best first."""
+        if role in self.chosen:
+            return [column for column in [self.chosen[role]] if column is not None]
         if role in self.options.columns and chosen_by_user(self.header, self.options.columns[role]):
             self.account.named.add(role)
         return matches(self.header, role, self.options.columns)
@@ -61,6 +66,28 @@ class Table:
                     f"({self.header[other]!r:.40}) could both be the {role}; rename one, or use --column {role}=NAME"
                 )
 
+    def best(self, role: str, fits: Mapping[int, int], *, needed: bool = True) -> int | None:
+        """Return the column that fits a role best. If two that differ fit equally, refuse; or warn, and take none."""
+        equals = [column for column, fit in fits.items() if fit == max(fits.values())]
+        if all(self.text(column) == self.text(equals[0]) for column in equals[1:]):
+            return next(iter(equals), None)
+        error = self.tie(role, equals, f"could {'both' if len(equals) == 2 else 'all'} be the {role}")
+        if needed:
+            raise error
+        self.account.say(f"warning: {error}")
+        return None
+
+    def tie(self, role: str, columns: Sequence[int], problem: str) -> InputError:
+        """Return the error for columns between which the user must choose."""
+        names = listed([f"{self.header[column]!r:.40}" for column in columns])
+        return UnrecognisedError(f"{self.name}: the columns {names} {problem}; choose with --column {role}=NAME")
+
+    def note_choice(self, chosen: Mapping[str, int | None]) -> None:
+        """Enter in the account which columns were taken for what."""
+        taken = [f"{self.header[column]!r:.40} as {role}" for role, column in chosen.items() if column is not None]
+        if taken:
+            self.account.count(Heading("chosen by content in ", "input", f", {listed(taken)}"), self.name)
+
     def text(self, column: int | None) -> list[str]:
         """Return a column as trimmed text, empty where a value is missing or there is no such column."""
         if column is None:
@@ -72,7 +99,7 @@ class Table:
             stripped = list(map(str.strip, cells.tolist()))
         except TypeError:
             stripped = list(map(_as_text, cells.tolist()))
-        return list(map(_BLANK.get, stripped, stripped))
+        return list(map(BLANK.get, stripped, stripped))
 
     def where(self, keep: Mask) -> "Table":
         """Return some of the rows."""

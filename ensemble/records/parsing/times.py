@@ -102,7 +102,10 @@ def _read_iso(table: Table, column: int, times: Times) -> dict[int, str]:
 
 
 def _read_parts(table: Table, times: Times) -> None:
-    parts = [table.find(name) for name in ("year", "month", "day", "hour", "minute")]
+    named = [table.candidates(name) for name in ("year", "month", "day", "hour", "minute")]
+    # In YYYY MM DD HH MM, the second MM is the minute.
+    named[4] = named[4] or [column for column in named[1][1:] if table.header[column].lower() == "mm"]
+    parts = [next(iter(columns), None) for columns in named]
     if None not in parts[:3]:
         for row, cells in enumerate(zip(*map(table.text, parts), strict=True)):
             year, month, day, hour, minute = (cell.removesuffix(".0") for cell in cells)

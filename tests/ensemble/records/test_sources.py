@@ -40,7 +40,7 @@ def test_a_faulty_list_in_a_folder_is_not_passed_over(save):
     [
         (b"", "empty"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a text file"),
-        (b"PK\x03\x04", "save the sheet as CSV"),
+        (b"PK\x03\x04", "damaged archive"),
         (b"<html><body>Not found</body></html>", "not a flare list"),
         (b"version https://git-lfs.example/spec/v1", "Git LFS pointer"),
         (PACKED[:-9], "damaged gzip"),

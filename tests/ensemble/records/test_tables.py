@@ -105,8 +105,8 @@ def test_ambiguous_day_and_month(read):
 
 
 def test_naming_columns(read):
-    text = "when,size,spot,peak\n2014-10-24 21:41,X3.1,2192,3.1e-4\n"
-    with pytest.raises(InputError, match=r"a: not a flare list.*when,size,spot.*--column"):
+    text = "when,size,spot,peak,seen\n2014-10-24 21:41,X3.1,2192,3.1e-4,2014-10-24 21:50\n"
+    with pytest.raises(InputError, match=r"a: the columns 'when' and 'seen' could both be the peak.*--column peak="):
         read(text)
     columns = {"peak": "When", "goes_class": "size", "region": "spot"}
     assert brief(read(text, CATALOGUE, columns=columns).flares) == [*FLARES, ("2014-10-24 21:41", "X3.1", 12192)]
