@@ -21,7 +21,7 @@ def _region(text: str) -> int:
 
 Files = Annotated[
     list[str],
-    typer.Argument(metavar="FILE...", help="Flare lists or X-ray flux: files, folders or http(s) addresses."),
+    typer.Argument(metavar="FILE...", help="Flare lists or X-ray flux: files, folders, archives or http(s) addresses."),
 ]
 Region = Annotated[
     int | None, typer.Option(metavar="N", parser=_region, help="Only this NOAA active region, such as 12192.")
@@ -42,10 +42,19 @@ Scale = Annotated[
         metavar="listed|goes-r", help="Keep classes as listed, or put them on the scale of GOES 16 and later."
     ),
 ]
+InputScale = Annotated[
+    str | None,
+    typer.Option(
+        metavar="operational|goes-r", help="The scale that your own tables are on. Default: by satellite or date."
+    ),
+]
+Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Show the whole account of the reading.")]
 
 
-def read_options(columns: list[str] | None, day_first: bool | None, scale: str) -> "ReadOptions":
-    """Return the options that the flags `Columns`, `DayFirst` and `Scale` stand for."""
+def read_options(
+    columns: list[str] | None, day_first: bool | None, scale: str, input_scale: str | None
+) -> "ReadOptions":
+    """Return the options that the flags `Columns`, `DayFirst`, `Scale` and `InputScale` stand for."""
     from ensemble.base.options import checked
     from ensemble.records import ReadOptions
 
@@ -55,4 +64,5 @@ def read_options(columns: list[str] | None, day_first: bool | None, scale: str) 
         if not theirs:
             raise InputError(f"--column {pair}: expected OURS=THEIRS, as in peak=t_max")
         named[ours.strip()] = theirs.strip()
-    return checked(ReadOptions, {"columns": named, "day_first": day_first, "scale": scale.lower()}, "options")
+    scales = {"scale": scale.lower(), "input_scale": input_scale and input_scale.lower()}
+    return checked(ReadOptions, {"columns": named, "day_first": day_first, **scales}, "options")

@@ -4,15 +4,18 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from typing import Literal
+from html import escape
+from operator import itemgetter
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from ensemble.base.errors import InputError
 from ensemble.base.options import checked
-from ensemble.forecasts import cases
-from ensemble.forecasts.calibrations import KINDS, SCALES, load_shipped
+from ensemble.base.text_tables import estimated
+from ensemble.forecasts import cases, display
+from ensemble.forecasts.calibrations import KINDS, SCALES, Shipped, load_shipped
 from ensemble.forecasts.times import Period, minute, read_time, seconds, timestamp
 from ensemble.records import ReadOptions, Record, Source, read_record
 from ensemble.records.parsing.goes_classes import GOES_R_FROM
@@ -20,16 +23,20 @@ from model.forecasting import views
 from model.forecasting.evidence import gather
 from model.forecasting.history import DAY, HOUR, History
 from model.forecasting.references import CROSSING, ROTATION
+from model.kernels.arrays import Floats
 
 SHORT_RECORD = 14
 """With fewer covered days, the calibration for seven days is the nearer one."""
+RECENT = 3 * DAY
+"""A region counts as flaring for this long after a flare."""
 
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """The chance of a flare of each class or more within each horizon, with what it rests on."""
+    """The chance of a flare of each class or more within each horizon, with what it rests on. `forecast` makes it."""
 
     issued: pd.Timestamp
+    """The issue time, from which the horizons count."""
     region: int | None
     """None for the whole disk."""
     scale: str
@@ -42,6 +49,7 @@ class Forecast:
     covered_days: float
     """How much of a record was used."""
     flares: int
+    """How many flares were used."""
     record_end: pd.Timestamp
     """Where the record ends, or the issue time if that is earlier."""
     age_hours: float
@@ -51,28 +59,65 @@ class Forecast:
     lattice: str
     """What the lattice adds, in words."""
     notes: tuple[str, ...]
-    """The account of the reading, and warnings."""
+    """The warnings, and those notes on the reading that concern the days that were used."""
+    all_notes: tuple[str, ...] = ()
+    """The same, with the whole account of the reading."""
+    regions: pd.DataFrame | None = None
+    """If asked for, a row for the whole disk, whose `region` is null, and one for each region that is flaring: its
+    `flares` of the last 3 days, the class of the `largest`, and the probabilities `c_24h` to `x_72h`."""
+    regions_verification: str | None = None
+    """What the skill of the regions' forecasts was measured on, and what it is."""
+
+    def __repr__(self) -> str:
+        tables = [pd.DataFrame(sheet.rows, columns=sheet.header) for sheet in display.sheets(self)]
+        return "\n".join([display.heading(self), *(table.to_string(index=False) for table in tables), *self._warnings])
+
+    def _repr_html_(self) -> str:
+        tables = [pd.DataFrame(sheet.rows, columns=sheet.header).to_html(index=False) for sheet in display.sheets(self)]
+        first, *rest = (f"<p>{escape(line)}</p>" for line in (display.heading(self), *self._warnings))
+        return "".join([first, *tables, *rest])
+
+    @property
+    def _warnings(self) -> list[str]:
+        return [note for note in self.notes if note.startswith("warning")]
 
 
 def forecast(
     sources: Source | Sequence[Source],
     *,
-    region: int | None = None,
+    region: int | str | None = None,
+    regions: bool = False,
     at: str | date | None = None,
     columns: Mapping[str, str] | None = None,
     day_first: bool | None = None,
     scale: Literal["listed", "goes-r"] = "listed",
+    input_scale: Literal["operational", "goes-r"] | None = None,
 ) -> Forecast:
     """Forecast C, M and X flares in the 24, 48 and 72 hours after a time, from the flares that had ended by then.
 
     Args:
-        sources: The flare record, as for `read_flares`, which also describes `columns`, `day_first` and `scale`.
-        region: A NOAA active region, instead of the whole disk.
-        at: The issue time, in UT unless it has a zone, or `"now"`. By default, the end of the record.
+        sources: The flare record, as for `read_flares`, which also describes `columns`, `day_first`, `scale` and
+            `input_scale`.
+        region: A NOAA active region, such as `12673` or `"AR12673"`, instead of the whole disk.
+        regions: Whether to forecast each region that has flared in the last 3 days too, in the result's `regions`.
+        at: The issue time, such as `"2017-09-06 06:00"` or `"now"`, in UT unless it has a zone. By default, the end
+            of the record.
+
+    Returns:
+        A `Forecast`, whose `probabilities` are from 0 to 1 and stand beside their verified skill.
+
+    Example:
+        >>> week = pd.DataFrame({"peak": pd.date_range("2024-05-01", "2024-05-08", freq="5h"), "class": "C3.0"})
+        >>> forecast(week, at="8 May 2024").probabilities["horizon_hours"].tolist()[:3]
+        [24, 48, 72]
     """
+    if not isinstance(regions, bool):
+        raise InputError(f"regions is true or false, not {regions!r:.60}; to choose one region, give it as region")
+    if regions and region is not None:
+        raise InputError("give either one region (--region) or all that are flaring (--regions), not both")
     asked = int(time.time()) if at is None else read_time(at, "at")
-    options = checked(ReadOptions, {"columns": columns or {}, "day_first": day_first, "scale": scale}, "forecast")
-    record = read_record(sources, options)
+    given = {"columns": columns or {}, "day_first": day_first, "scale": scale, "input_scale": input_scale}
+    record = read_record(sources, checked(ReadOptions, given, "forecast"))
     if record.coverage.empty:
         raise InputError("the record covers no time, so there is nothing to forecast from")
     end = int(seconds(record.coverage["end"])[-1])
@@ -99,15 +144,23 @@ def forecast(
         kind, view = "disk", disk
 
     shipped = load_shipped(kind, flux_scale)
-    found = shipped.calibration.forecast(gather([view], np.array([issued]), cases.FILTER))
+    found = _probabilities(shipped, view, issued)
     targets = pd.DataFrame(cases.target_columns())
     methods = pd.concat([targets.assign(method=name, probability=each.ravel()) for name, each in found.items()])
     probabilities = shipped.skill.copy()
     probabilities.insert(2, "probability", found["flarepile"].ravel())
     record_end = int(history.between(issued - views.MEMORY, issued).spans[-1, 1])
-    notes = [*record.notes, *_warnings(record, disk, issued, record_end)]
+    notes = list(_warnings(record, disk, issued, record_end))
     if issued < Period.read(shipped.train, "train").end:
         notes.append(f"the calibration was fitted on {shipped.train}, which reaches past the issue time")
+    by_region = verified = None
+    if regions:
+        regional = load_shipped("region", flux_scale)
+        by_region = _by_region(record, history, issued, found["flarepile"], regional, notes)
+        daily = regional.skill[regional.skill["horizon_hours"] == 24].to_dict("records")
+        scores = ", ".join(f"{row['flare_class']} {estimated(row, 'bss')}" for row in daily)
+        verified = f"forecasts for {KINDS['region']}, with Brier skill scores in 24 hours of {scores}"
+    first = issued - (CROSSING + DAY if kind == "region" else views.MEMORY)
     return Forecast(
         issued=timestamp(issued),
         region=region,
@@ -120,8 +173,43 @@ def forecast(
         age_hours=max(asked - record_end, 0) / HOUR,
         verification=f"forecasts for {KINDS[kind]}, over {shipped.test}, fitted on {shipped.train}",
         lattice=shipped.lattice,
-        notes=tuple(notes),
+        notes=(*record.notes_on(timestamp(first), timestamp(issued)), *notes),
+        all_notes=(*record.notes, *notes),
+        regions=by_region,
+        regions_verification=verified,
     )
+
+
+def _probabilities(shipped: Shipped, view: History, issued: int) -> dict[str, Floats]:
+    return shipped.calibration.forecast(gather([view], np.array([issued]), cases.FILTER))
+
+
+def _by_region(
+    record: Record, history: History, issued: int, disk: Floats, shipped: Shipped, notes: list[str]
+) -> pd.DataFrame:
+    """Return the whole disk's forecast and then each flaring region's, likeliest first. Add to `notes` what lacks."""
+    ends = cases.ends_of(record.flares)
+    recent = record.flares[(issued - RECENT <= ends) & (ends < issued)]
+    names = [f"{letter.lower()}_{hours}h" for letter, hours in zip(*cases.target_columns().values(), strict=True)]
+
+    def row(region: int | None, flares: pd.DataFrame, probabilities: Floats) -> dict[str, Any]:
+        factor = flares["scale"].map(SCALES)
+        largest = flares["goes_class"][(flares["flux"] * factor).idxmax()] if len(flares) else None
+        seen = {"region": region, "flares": len(flares), "largest": largest}
+        return seen | dict(zip(names, probabilities.ravel(), strict=True))
+
+    rows = []
+    for region in sorted(map(int, recent["region"].dropna().unique())):
+        if views.is_enough(view := views.region_view(history, issued, region), issued):
+            flares = recent[recent["region"].isin([region])]
+            rows.append(row(region, flares, _probabilities(shipped, view, issued)["flarepile"]))
+        else:
+            notes.append(f"warning: region {region} is flaring, but has too little record to forecast from")
+    if unplaced := int(recent["region"].isna().sum()):
+        level = "warning: " * (2 * unplaced > len(recent))
+        notes.append(f"{level}{unplaced} of the {len(recent)} flares of the last 3 days are in no listed region")
+    rows.sort(key=itemgetter("m_24h"), reverse=True)
+    return pd.DataFrame([row(None, recent, disk), *rows]).astype({"region": "Int64"})
 
 
 def _scale_at(record: Record, issued: int) -> str:
@@ -136,7 +224,7 @@ def _region_view(history: History, issued: int, region: int) -> History:
     view, ends = views.region_view(history, issued, region), history.end[history.region == region]
     known = ends[ends < issued]
     # A region that still flares is in view, even if a stray early report bears its number.
-    gone = len(known) and issued - known[0] > CROSSING + DAY and issued - known[-1] > 3 * DAY
+    gone = len(known) and issued - known[0] > CROSSING + DAY and issued - known[-1] > RECENT
     if gone or not views.is_enough(view, issued):
         problem = "has left the disk" if gone else "has too little record" if len(known) else "has not yet flared"
         raise InputError(
@@ -160,6 +248,12 @@ def _warnings(record: Record, disk: History, issued: int, record_end: int) -> It
         )
     if (days := disk.covered(issued - views.MEMORY, issued)) < views.WEEK / DAY - 1:
         yield f"warning: the record covers only {days:.1f} days, and no forecast from fewer than 7 has been verified"
+    used = record.select(start=timestamp(issued - views.MEMORY), end=timestamp(issued))
+    if len(used.flux) and 2 * used.flares["from_flux"].sum() >= len(used.flares):
+        yield (
+            "warning: the forecast rests on flares found in X-ray flux. That misses many C flares on an active "
+            "Sun, so the probabilities may be too low, and no such forecast has been verified; add a flare list"
+        )
     small, large = disk.of_classes()[:2].sum(axis=1)
     if large >= 3 and small < 1.5 * large:
         yield "warning: the record seems to leave out the smaller flares, so the probabilities are too low"

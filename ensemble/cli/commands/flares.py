@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ensemble.cli.output import note
-from ensemble.cli.reading import Columns, DayFirst, Files, Region, Scale, read_options
+from ensemble.cli.reading import Columns, DayFirst, Files, InputScale, Region, Scale, read_options
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,6 +30,7 @@ def flares(
     columns: Columns = None,
     day_first: DayFirst = None,
     scale: Scale = "listed",
+    input_scale: InputScale = None,
 ) -> None:
     """Show the flares in flare lists or X-ray flux.
 
@@ -37,7 +38,7 @@ def flares(
     """
     from ensemble.records import read_record
 
-    record = read_record(files, read_options(columns, day_first, scale))
+    record = read_record(files, read_options(columns, day_first, scale, input_scale))
     found = record.select(region=region).flares
     rows = _rows(found)
     # No cell is a user's text: classes are rebuilt from their letter and number, so none can be a formula.

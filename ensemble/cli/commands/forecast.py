@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ensemble.base.text_tables import Sheet, estimated
 from ensemble.cli.output import note, print_sheet, say
-from ensemble.cli.reading import Columns, DayFirst, Files, Region, Scale, read_options
+from ensemble.cli.reading import Columns, DayFirst, Files, InputScale, Region, Scale, Verbose, read_options
 
 if TYPE_CHECKING:
     from ensemble.forecasts import Forecast
@@ -34,15 +33,21 @@ def forecast(
     columns: Columns = None,
     day_first: DayFirst = None,
     scale: Scale = "listed",
+    input_scale: InputScale = None,
+    regions: Annotated[
+        bool, typer.Option("--regions", help="Also forecast each region that has flared in the last 3 days.")
+    ] = False,
+    verbose: Verbose = False,
 ) -> None:
     """Forecast C, M and X flares for the next 24, 48 and 72 hours.
 
-    Only flares that ended before the issue time are used. Notes and warnings go to standard error.
+    Only flares that ended before the issue time are used. The notes that concern those days go to standard error.
     """
     from ensemble import forecasts
 
-    found = forecasts.forecast(files, region=region, at=at, **dict(read_options(columns, day_first, scale)))
-    for line in found.notes:
+    reading = read_options(columns, day_first, scale, input_scale).model_dump()
+    found = forecasts.forecast(files, region=region, regions=regions, at=at, **reading)
+    for line in found.all_notes if verbose else found.notes:
         note(line)
     if format is Format.json:
         print(json.dumps({name: _plain(value) for name, value in vars(found).items()}, indent=2))
@@ -59,27 +64,19 @@ def _plain(value: Any) -> Any:
 
 
 def _print(found: "Forecast") -> None:
-    scope = "the whole disk" if found.region is None else f"region {found.region}"
-    say(f"Forecast for {scope}, issued {found.issued:%Y-%m-%d %H:%M} UT, with classes on the {found.scale} scale.")
+    from ensemble.forecasts import display
+
+    say(display.heading(found))
     age = f"{found.age_hours:.0f} hours" if found.age_hours < 48 else f"{found.age_hours / 24:,.0f} days"
     used = f"{found.covered_days:.1f} days and {found.flares:,} flares"
     say(f"The record used has {used}. It ends {found.record_end:%Y-%m-%d %H:%M} UT, and is {age} old.")
-    usual = found.methods[found.methods["method"] == "climatology"]["probability"]
-    rows = [
-        [
-            f"{row['flare_class']}1.0 or more",
-            f"{row['horizon_hours']} h",
-            _percent(row["probability"]),
-            _percent(rate),
-            estimated(row, "bss"),
-        ]
-        for row, rate in zip(found.probabilities.to_dict("records"), usual, strict=True)
-    ]
-    print_sheet(Sheet("", ["flare", "within", "probability", "climatology", "Brier skill score (95%)"], rows))
+    main, *by_region = display.sheets(found)
+    print_sheet(main)
     print()
     say(f"The skill is that of {found.verification}; 0 is no better than a constant, 1 is perfect.")
     say(found.lattice)
-
-
-def _percent(probability: float) -> str:
-    return "<0.1%" if probability < 0.001 else ">99.9%" if probability > 0.999 else f"{probability:.1%}"
+    for sheet in by_region:
+        print_sheet(sheet)
+        print()
+        say(f"The regions' skill is that of {found.regions_verification}.")
+        say("Each row is a forecast of its own, so the regions need not add up to the whole disk.")

@@ -8,7 +8,7 @@ import typer
 
 from ensemble.cli.clustering import ClusterOption
 from ensemble.cli.output import note, print_answers, print_sheet, say
-from ensemble.cli.reading import Columns, DayFirst, Files, Scale, read_options
+from ensemble.cli.reading import Columns, DayFirst, Files, InputScale, Scale, Verbose, read_options
 
 
 def hindcast(
@@ -24,6 +24,8 @@ def hindcast(
     columns: Columns = None,
     day_first: DayFirst = None,
     scale: Scale = "listed",
+    input_scale: InputScale = None,
+    verbose: Verbose = False,
 ) -> None:
     """Forecast each day of a past period, and verify the forecasts.
 
@@ -33,11 +35,12 @@ def hindcast(
     from ensemble.forecasts.skill import HEADLINE
     from ensemble.forecasts.summary import answers, lattice_and_blend, lattice_sheet, score_sheet
 
-    reading = dict(read_options(columns, day_first, scale))
+    reading = read_options(columns, day_first, scale, input_scale).model_dump()
     results = forecasts.hindcast(
         files, train=train, test=test, out=out, outside=outside, cluster=cluster, progress=True, **reading
     )
-    for line in results.manifest["notes"]:
+    notes = results.manifest["notes"]
+    for line in notes if verbose else results.manifest.get("main_notes", notes):
         note(line)
     say("Verified on {test}, fitted on {train}. Intervals are 95%.".format(**results.manifest["identity"]))
     print_sheet(score_sheet(results, **HEADLINE))
