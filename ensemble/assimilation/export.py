@@ -19,11 +19,24 @@ from model.lattices.threshold import KickedLattice
 def member(
     results: Results | str | Path, *, observation: int, driver: int, method: str, **sweeps: Any
 ) -> dict[str, np.ndarray]:
-    """Return one analysis as arrays: `initial`, `final`, `binned`, `observed`, `sites` and `amounts`.
+    """Return one analysis as arrays, from which another solver can reproduce its series.
 
-    From `initial`, each stable step adds the next of `amounts` at the next of `sites` (row * size + column), and the
-    released energy then has the bin means `binned`. The two are empty for a lattice that is not driven by kicks.
-    In a sweep, further keywords choose among the variants, as in `model_size=24`.
+    Args:
+        results: The folder of an ensemble, or its `Results`.
+        observation: The observation set, from 0.
+        driver: The driver, from 0.
+        method: The method's name. `dns` is the free run.
+        **sweeps: In a sweep, the values that choose a variant, as in `model_size=24`.
+
+    Returns:
+        The (size, size) lattices `initial` and `final`, the series `binned` and `observed`, and the kicks `sites` and
+        `amounts`. From `initial`, each stable step adds the next of `amounts` at the next of `sites`
+        (row * size + column), and the released energy then has the bin means `binned`. The kicks are empty for a
+        lattice that is not driven by them. If the experiment has a `cycle`, there are also `corrections` and
+        `correction_steps`: each correction is added to the lattice just before its step, counted from 0.
+
+    Example:
+        `ensemble.member("results/paper", observation=0, driver=0, method="progressive")["binned"]`
     """
     results = ensemble_results(results)
     keys = {"observation": observation, "driver": driver, "method": method, **sweeps}
@@ -44,7 +57,14 @@ def member(
         "observed": observed,
         "sites": sites,
         "amounts": amounts,
+        **(_corrections(results, keys, row["size"]) if "corrections" in results.tables else {}),
     }
+
+
+def _corrections(results: Results, keys: dict[str, Any], size: int) -> dict[str, np.ndarray]:
+    rows = results.table("corrections", ["step", "change"], **keys)
+    changes = np.array([unpacked_lattice(change, size) for change in rows["change"]]).reshape(-1, size, size)
+    return {"corrections": changes, "correction_steps": rows["step"].to_numpy()}
 
 
 def _only_row(results: Results, keys: dict[str, Any]) -> Any:

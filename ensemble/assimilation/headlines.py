@@ -1,9 +1,10 @@
-"""Whether assimilation beat its controls, in a sentence or two."""
+"""The answer of an ensemble, in a few sentences."""
 
 import pandas as pd
 
+from ensemble.assimilation.evidence import state_sentence, surrogate_sentence
 from ensemble.assimilation.labels import label
-from ensemble.assimilation.skill import FREE_RUN, grouped, sweeps
+from ensemble.assimilation.skill import FREE_RUN, MEASURES, grouped, sweeps
 from ensemble.assimilation.summary import at_lead_threshold
 from ensemble.base.phrases import listed
 from ensemble.store import Results
@@ -13,12 +14,18 @@ _UNTOLD = "there is too little to tell by"
 
 
 def headlines(results: Results, summary: pd.DataFrame) -> list[str]:
-    """Sum up each setting at its middle threshold."""
-    settings = list(at_lead_threshold(results, summary))
-    return [f"For {title}: " * (len(settings) > 1) + _headline(rows, sweeps(results)[1]) for title, rows in settings]
+    """Sum up each setting at its middle threshold: how well it was fitted, and what that does and does not show."""
+    settings, (of_setting, of_method), found = list(at_lead_threshold(results, summary)), sweeps(results), []
+    for title, rows in settings:
+        sentences = [_fit(rows[rows["measure"].isin(MEASURES)], of_method, bool(results.manifest["observation_sets"]))]
+        if (rows["method"] != FREE_RUN).any():
+            setting = rows[of_setting].to_dict("records")[0] if of_setting else {}
+            sentences += state_sentence(rows, of_method), surrogate_sentence(results, setting)
+        found.append(f"For {title}: " * (len(settings) > 1) + " ".join(filter(None, sentences)))
+    return found
 
 
-def _headline(rows: pd.DataFrame, of_method: list[str]) -> str:
+def _fit(rows: pd.DataFrame, of_method: list[str], real: bool) -> str:
     matched, compared = rows[rows["measure"] == "observed_matched"], rows.dropna(subset="control")
     if compared.empty:
         return "Only the free run was made, so nothing was assimilated."
@@ -41,7 +48,8 @@ def _headline(rows: pd.DataFrame, of_method: list[str]) -> str:
         )
     first = "No method beat its controls."
     if names.pop(None, None):
-        first = f"Assimilation beat its controls. {where} {listed(shares[None])}."
+        first = "Assimilation fitted the records." if real else "Assimilation beat its controls at matching events."
+        first += f" {where} {listed(shares[None])}."
     return " ".join([first, *(f"With {listed(each)}, {shortfall}." for shortfall, each in names.items())])
 
 

@@ -28,8 +28,9 @@ class Tally:
         self._count(dict(results.table("runs", self._keys + _COUNTS)))
 
     def add(self, unit: str, tables: Mapping[str, Rows]) -> None:
-        """Count one more member."""
-        self._count(tables["runs"])
+        """Count one more member, unless it is a surrogate."""
+        if "runs" in tables:
+            self._count(tables["runs"])
 
     def _count(self, runs: Rows) -> None:
         keys = zip(*(runs[name] for name in self._keys), strict=True)

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from ensemble.assimilation.observations.sets import ObservationSet
+from ensemble.assimilation.observations.surrogates import Surrogate
 from ensemble.assimilation.predictability.forecaster import Forecaster
-from ensemble.assimilation.tables import Scored, sweep_columns
+from ensemble.assimilation.tables import Scored, scores_of, sweep_columns
 from ensemble.experiment import Experiment, Setting, method_columns
 from ensemble.experiment.sections import Forecast, Scoring
 from ensemble.store.rows import Row, as_columns
 from model.driver import Driver
 from model.methods import Method, Problem
 from model.predictability import Climate
-from model.scoring.score import score
 
 
 @dataclass(frozen=True)
@@ -61,19 +61,35 @@ def run_member(
         for name, parts in forecaster.references():
             add(name, sweeps_of_free_run, parts)
     for method, sweeps in recipe.methods:
-        problem = Problem(
-            lattice=recipe.setting.lattice,
-            critical=observations.critical,
-            initial=observations.initial.copy(),
-            driver=Driver.named("driver", recipe.seed, driver),
-            observed=observations.observed,
-            chance=Driver.named("method", method.name, recipe.seed, observations.index, driver),
-        )
+        problem = _problem(recipe, observations, driver, method)
         scored = _analyse(recipe, observations, method, problem)
         add(method.name, sweeps, scored.rows())
         if forecaster:
             add(method.name, sweeps, forecaster.from_method(method, problem, scored.analysis))
     return {table: as_columns(rows) for table, rows in tables.items()}
+
+
+def run_surrogate(
+    recipe: Recipe, observations: ObservationSet, driver: int, surrogate: Surrogate
+) -> dict[str, dict[str, Any]]:
+    """Fit a reordered copy of a member's observations, from the same state and with the same random numbers."""
+    reordered, rows = surrogate.of(observations), []
+    keys = {"observation": observations.index, "driver": driver, "surrogate": surrogate.kind, "copy": surrogate.copy}
+    for method, sweeps in recipe.methods:
+        scored = _analyse(recipe, reordered, method, _problem(recipe, reordered, driver, method))
+        rows += [keys | {"method": method.name, **sweeps} | row for row in scored.runs()]
+    return {"surrogates": as_columns(rows)}
+
+
+def _problem(recipe: Recipe, observations: ObservationSet, driver: int, method: Method) -> Problem:
+    return Problem(
+        lattice=recipe.setting.lattice,
+        critical=observations.critical,
+        initial=observations.initial.copy(),
+        driver=Driver.named("driver", recipe.seed, driver),
+        observed=observations.observed,
+        chance=Driver.named("method", method.name, recipe.seed, observations.index, driver),
+    )
 
 
 def _analyse(recipe: Recipe, observations: ObservationSet, method: Method, problem: Problem) -> Scored:
@@ -87,8 +103,5 @@ def _analyse(recipe: Recipe, observations: ObservationSet, method: Method, probl
         # Noise makes and breaks events. A twin knows which were real, and is scored on those.
         observed = np.where(np.isnan(observed), np.nan, observations.truth.binned)
     reach, unstable = setting.match_window / (2 * setting.bin_width), setting.lattice.unstable(analysis.initial).any()
-    scores = {
-        threshold: score(observed, analysis.binned, threshold=threshold, reach=reach, began_unstable=bool(unstable))
-        for threshold in setting.thresholds
-    }
+    scores = scores_of(observed, analysis.binned, setting.thresholds, reach, recipe.scoring, bool(unstable))
     return Scored(setting, observations, analysis, seconds, scores, recipe.scoring.q_floor)

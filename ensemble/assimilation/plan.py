@@ -7,17 +7,20 @@ from uuid import uuid4
 
 from distributed import Client, Future
 
-from ensemble.assimilation.member import Recipe, run_member
+from ensemble.assimilation.hours import timings
+from ensemble.assimilation.member import Recipe, run_member, run_surrogate
 from ensemble.assimilation.observations.files import Reading, read_files, set_from_file
+from ensemble.assimilation.observations.surrogates import check_reorderable, surrogates_of
 from ensemble.assimilation.observations.synthetic import synthetic_set
 from ensemble.assimilation.tables import sweep_columns
-from ensemble.base.errors import InputError
+from ensemble.base.errors import InputError, warn
 from ensemble.execution.critical_states import critical_state, slow_spin_ups
 from ensemble.execution.dispatch import Task
 from ensemble.experiment import Experiment, Setting, resolved, settings_of
 from ensemble.experiment.schema import MOST_MEMBERS
 from ensemble.experiment.sections import Files, Synthetic
 from model.lattices import Lattice
+from model.methods.cycling import InitialStateMethod
 from model.predictability import Climate
 
 
@@ -36,20 +39,33 @@ class Plan:
         """Read the experiment's files, and check that each fits each window."""
         options, settings = experiment.observations, settings_of(experiment)
         reading = read_files(options) if isinstance(options, Files) else Reading()
-        for source in reading.sources:
-            for setting in settings:
-                source.binned(setting)
+        for setting in settings:
+            for source in reading.sources:
+                binned = source.binned(setting)
+                if options.surrogates:
+                    check_reorderable(options, source.label, setting.bins, binned)
+            if options.surrogates and not reading.sources:
+                check_reorderable(options, "the window", setting.bins)
         plan = cls(
             experiment, settings, reading, options.count if isinstance(options, Synthetic) else len(reading.sources)
         )
         if plan.members > MOST_MEMBERS:
             raise InputError(f"the ensemble has {plan.members:,} members, and may have at most {MOST_MEMBERS:,}")
+        for advice in dict.fromkeys(
+            method.advice(setting.lattice, setting.steps, setting.bins)
+            for method in experiment.methods
+            for setting in settings
+            if isinstance(method, InitialStateMethod)
+        ):
+            if advice:
+                warn(advice)
         return plan
 
     @property
     def members(self) -> int:
-        """How many members the ensemble has."""
-        return len(self.settings) * self.sets * self.experiment.drivers.count
+        """How many members the ensemble has. Each surrogate, of either kind, is a member too."""
+        copies = 1 + 2 * self.experiment.observations.surrogates
+        return len(self.settings) * self.sets * self.experiment.drivers.count * copies
 
     @property
     def lattices(self) -> list[Lattice]:
@@ -62,7 +78,8 @@ class Plan:
 
     def notes(self) -> list[str]:
         """Return what the user should know before the work starts."""
-        return [*self.reading.notes, *slow_spin_ups(self.lattices)]
+        hours = timings([source.describe() for source in self.reading.sources], list(map(vars, self.settings)))
+        return [*self.reading.notes, *hours, *slow_spin_ups(self.lattices)]
 
     def identity(self) -> dict[str, Any]:
         """Return what must not change between runs into one folder. Files count by their content, not their place."""
@@ -70,6 +87,8 @@ class Plan:
         del identity["execution"], identity["drivers"]["count"]
         observations = identity["observations"]
         observations.pop("count", None)
+        if "surrogates" in observations:
+            observations["surrogates"] = "some"
         if observations.pop("paths", None):
             observations["contents"] = list(self.reading.inputs.values())
         return identity
@@ -93,14 +112,14 @@ class Plan:
 
     def check_extends(self, manifest: dict[str, Any]) -> None:
         """Refuse a folder that holds a larger ensemble than this one."""
-        for section in "observations", "drivers":
+        for section, key in ("observations", "count"), ("observations", "surrogates"), ("drivers", "count"):
             there, here = (
-                manifest["experiment"][section].get("count", 0),
-                getattr(getattr(self.experiment, section), "count", 0),
+                manifest["experiment"][section].get(key, 0),
+                getattr(getattr(self.experiment, section), key, 0),
             )
             if here < there:
                 raise InputError(
-                    f"{section}.count is {there} in the output folder and {here} now. An ensemble can grow but not "
+                    f"{section}.{key} is {there} in the output folder and {here} now. An ensemble can grow but not "
                     "shrink: raise the count, or choose another folder."
                 )
 
@@ -128,7 +147,7 @@ class Plan:
 
         for number, setting in enumerate(self.settings):
             recipe, prefix = Recipe.of(self.experiment, setting), f"setting {number}, " * (len(self.settings) > 1)
-            climate = None
+            climate, surrogates = None, surrogates_of(self.experiment.observations, setting.bins)
             for index in range(self.sets):
                 observations = None
                 for driver in range(self.experiment.drivers.count):
@@ -136,3 +155,7 @@ class Plan:
                         observations = observations or observe(setting, index)
                         climate = climate or climate_of(setting)
                         yield Task("member", unit, run_member, (recipe, observations, driver, climate))
+                    for surrogate in surrogates:
+                        if (copy := f"{unit}, {surrogate.kind} {surrogate.copy}") not in done:
+                            observations = observations or observe(setting, index)
+                            yield Task("member", copy, run_surrogate, (recipe, observations, driver, surrogate))

@@ -1,22 +1,26 @@
 """Holds each method of an ensemble against its controls."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ensemble.assimilation.stored import setting_of, stored_series
 from ensemble.base.errors import InputError
 from ensemble.store import Results, open_results
 from model.scoring.consecutive import Streak, StreakRow, consecutive_table
 from model.scoring.skill import Median, Ratio, Resampled, Statistic
+from model.scoring.strict import strict_matches
 from model.verification import verdict
 
 FREE_RUN = "dns"
 CONTROLS = {"4dvar": "random"}
 """The methods that have a second control, besides the free run."""
+UNRELATED = "unrelated"
+"""The second control of a state's error: a critical state that has nothing to do with the observations."""
 
 
 class Measure(NamedTuple):
@@ -26,17 +30,38 @@ class Measure(NamedTuple):
     short: str
     """For a narrow column."""
     higher_is_better: bool
-    digits: int
+    form: str
+    """How a value is formatted."""
+
+    def shown(self, value: float, sign: str = "") -> str:
+        """Format a value, or a dash if there is none."""
+        return "-" if np.isnan(value) else f"{value:{sign}{self.form}}"
+
+    def bounds(self, low: float, high: float, sign: str = "") -> str:
+        """Return an interval as `0.26 to 0.41`, or nothing if there is none."""
+        return "" if np.isnan(low) else f"{self.shown(low, sign)} to {self.shown(high, sign)}"
+
+    def estimated(self, row: Mapping[Any, Any]) -> str:
+        """Return a row's value, with its interval in brackets if it has one."""
+        interval = self.bounds(row["low"], row["high"])
+        return self.shown(row["value"]) + f" ({interval})" * bool(interval)
 
 
 MEASURES = {
-    "first_match": Measure("first event matched", "first matched", True, 2),
-    "observed_matched": Measure("observed events matched", "events matched", True, 2),
-    "false_alarms": Measure("false alarms a run", "false alarms", False, 2),
-    "csi": Measure("critical success index", "CSI", True, 2),
-    "q": Measure("median Q", "median Q", True, 1),
-    "cost_ratio": Measure("cost ratio", "cost ratio", False, 2),
+    "first_match": Measure("first event matched", "first matched", True, ".2f"),
+    "observed_matched": Measure("observed events matched", "events matched", True, ".2f"),
+    "false_alarms": Measure("false alarms a run", "false alarms", False, ".2f"),
+    "csi": Measure("critical success index", "CSI", True, ".2f"),
+    "q": Measure("median Q", "median Q", True, ".1f"),
+    "cost_ratio": Measure("cost ratio", "cost ratio", False, ".2f"),
+    "strict_matched": Measure("matched one to one, ±1 bin", "one to one, ±1 bin", True, ".2f"),
 }
+STATE_MEASURES = {
+    "rms_error": Measure("rms error of A", "rms error", False, "#.3g"),
+    "curvature_correlation": Measure("correlation of curvatures", "lattice correlation", True, "z.2f"),
+    "energy_error": Measure("relative error of ΣA²", "error of ΣA²", False, ".1e"),
+}
+EVERY_MEASURE = MEASURES | STATE_MEASURES
 _COUNTS = ["matches", "misses", "false_alarms", "observed_events", "observed_matched"]
 _READ = [*_COUNTS, "q", "first_match", "cost", "seconds"]
 _DIFFERENCE = ["difference", "difference_low", "difference_high", "verdict"]
@@ -66,48 +91,98 @@ def grouped(frame: pd.DataFrame, keys: list[str]) -> Iterator[tuple[dict[str, An
 def summary(results: Results | str | Path) -> pd.DataFrame:
     """Return each method's skill beside its controls: a row for each method, threshold, measure and control.
 
-    `low` and `high` bound the 95% interval of `value`, from a bootstrap over observation sets. `difference`, which is
-    `value` less `control_value`, has its own interval from the same resamples, and `verdict` words it. The control is
-    the free run, `dns`; `4dvar` is also held against `random`. With under five observation sets there are no intervals,
-    and every `verdict` is `not distinguishable`, however large the difference.
+    The control is the free run, `dns`, and `4dvar` is also held against `random`. A twin also has the measures
+    `rms_error`, `curvature_correlation` and `energy_error`, which compare the final lattice with the true one. They are
+    the same at every threshold, and have the second control `unrelated`, a state that knows nothing of the truth.
+
+    Args:
+        results: The folder of an ensemble, or its `Results`.
+
+    Returns:
+        A table in which `low` and `high` bound the 95% interval of `value`, from a bootstrap over observation sets.
+        `difference`, which is `value` less `control_value`, has its own interval from the same resamples, and `verdict`
+        words it. With under five observation sets there are no intervals, and every `verdict` is
+        `not distinguishable`, however large the difference.
+
+    Example:
+        `ensemble.summary("results/quick").query("measure == 'strict_matched' and threshold == 140")`
     """
     results = ensemble_results(results)
     of_setting, of_method = sweeps(results)
-    runs = results.table("runs", ["observation", "driver", "method", "threshold", *of_setting, *of_method, *_READ])
-    rows = [keys | row for keys, part in grouped(runs, [*of_setting, "threshold"]) for row in _compare(part, of_method)]
+    analysis = ["observation", "driver", "method", *of_setting, *of_method]
+    runs = results.table("runs", [*analysis, "threshold", *_READ])
+    runs["strict_matched"] = _strict_matches(results, runs, analysis)
+    rows = []
+    for setting, of_it in grouped(runs, of_setting):
+        states = _compare_states(results, of_it, of_method)
+        for threshold, part in grouped(of_it, ["threshold"]):
+            rows += [setting | threshold | row for row in (*_compare(part, of_method, _statistics), *states)]
     head = ["method", *of_setting, *of_method, "threshold", "members", "sets", "seconds", "measure"]
     return pd.DataFrame(rows, columns=head + _FIGURES).astype(
         {name: runs[name].dtype for name in of_setting + of_method}
     )
 
 
-def _compare(runs: pd.DataFrame, of_method: list[str]) -> Iterator[dict[str, Any]]:
-    """Compare the methods of one setting at one threshold. Every member has a row for every method."""
+def _strict_matches(results: Results, runs: pd.DataFrame, analysis: list[str]) -> np.ndarray:
+    """Count them from the stored series, for each row of `runs`. An analysis has a row for each threshold."""
+    firsts = np.flatnonzero(~runs.duplicated(analysis))
+    counts, thresholds = np.diff(firsts, append=len(runs)), runs["threshold"].to_numpy()
+    matches = np.zeros(len(runs), int)
+    for places, observed, modelled in stored_series(results):
+        for index in range(counts[places].max()):
+            has = counts[places] > index
+            rows = firsts[places[has]] + index
+            matches[rows] = strict_matches(observed[has], modelled[has], thresholds[rows])
+    return matches
+
+
+def _compare_states(results: Results, runs: pd.DataFrame, of_method: list[str]) -> list[dict[str, Any]]:
+    """Compare the final lattices of one setting with the true ones, if it is a twin."""
+    if results.manifest["observation_sets"]:
+        return []
+    from ensemble.assimilation.state_errors import (
+        state_errors,  # It loads the lattices, which real records do not need.
+    )
+
+    errors = state_errors(results, setting_of(results, runs), runs)
+    if errors is None:
+        return []
+    keys = ["observation", "driver", "method", *of_method]
+    errors = errors.merge(runs[[*keys, "seconds"]].drop_duplicates(keys), on=keys)
+    return list(_compare(errors, of_method, _state_statistics))
+
+
+def _compare(
+    runs: pd.DataFrame, of_method: list[str], statistics_of: Callable[..., dict[str, Statistic]]
+) -> Iterator[dict[str, Any]]:
+    """Compare the methods of one setting. Every member has a row for every method."""
     free = runs[runs["method"] == FREE_RUN]
     labels, sets = np.unique(free["observation"], return_inverse=True)
     variants = []
     for keys, rows in grouped(runs, ["method", *of_method]):
-        statistics = _statistics(rows, free, sets, len(labels))
+        statistics = statistics_of(rows, free, sets, len(labels))
         figures = {name: Resampled.of(statistic, len(labels)) for name, statistic in statistics.items()}
         variants.append(
             (keys, figures, {"members": len(rows), "sets": len(labels), "seconds": rows["seconds"].median()})
         )
     for keys, figures, sizes in variants:
-        for name, figure in figures.items():
-            own = keys | sizes | {"measure": name} | vars(figure.estimate())
+        for name in filter(figures.__contains__, EVERY_MEASURE):
+            own = keys | sizes | {"measure": name} | vars(figures[name].estimate())
             if keys["method"] == FREE_RUN:
                 yield own
-            for other, others, _ in variants:
-                if _is_control(other, keys):
-                    difference = (figure - others[name]).estimate()
-                    yield own | {
-                        "control": other["method"],
-                        "control_value": others[name].value,
-                        "difference": difference.value,
-                        "difference_low": difference.low,
-                        "difference_high": difference.high,
-                        "verdict": verdict(difference, higher_is_better=MEASURES[name].higher_is_better),
-                    }
+            controls = {other["method"]: others[name] for other, others, _ in variants if _is_control(other, keys)}
+            if name in STATE_MEASURES:
+                controls[UNRELATED] = figures[f"{UNRELATED}_{name}"]
+            for control, figure in controls.items():
+                difference = (figures[name] - figure).estimate()
+                yield own | {
+                    "control": control,
+                    "control_value": figure.value,
+                    "difference": difference.value,
+                    "difference_low": difference.low,
+                    "difference_high": difference.high,
+                    "verdict": verdict(difference, higher_is_better=EVERY_MEASURE[name].higher_is_better),
+                }
 
 
 def _is_control(other: dict[str, Any], keys: dict[str, Any]) -> bool:
@@ -130,7 +205,13 @@ def _statistics(rows: pd.DataFrame, free: pd.DataFrame, sets: np.ndarray, count:
         "csi": Ratio.of(column("matches"), outcomes, sets, count),
         "q": Median.of(column("q"), sets),
         "cost_ratio": Median.of(column("cost") / np.where(free_cost > 0, free_cost, np.nan), sets),
+        "strict_matched": Ratio.of(column("strict_matched"), column("observed_events"), sets, count),
     }
+
+
+def _state_statistics(rows: pd.DataFrame, free: pd.DataFrame, sets: np.ndarray, count: int) -> dict[str, Statistic]:
+    names = [*STATE_MEASURES, *(f"{UNRELATED}_{name}" for name in STATE_MEASURES)]
+    return {name: Ratio.of(rows[name].to_numpy(), np.ones(len(rows)), sets, count) for name in names}
 
 
 def consecutive(results: Results) -> pd.DataFrame:

@@ -1,14 +1,16 @@
 """An ensemble's comparison in words and small tables, for the terminal and the report alike."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import pandas as pd
 
+from ensemble.assimilation.hours import hours, timings
 from ensemble.assimilation.labels import label, titled
-from ensemble.assimilation.skill import FREE_RUN, MEASURES, grouped, sweeps
+from ensemble.assimilation.skill import EVERY_MEASURE, FREE_RUN, MEASURES, UNRELATED, grouped, sweeps
+from ensemble.assimilation.stored import setting_of
 from ensemble.base.phrases import counted, listed
-from ensemble.base.text_tables import Answer, Claim, Sheet, bounds, figure
+from ensemble.base.text_tables import Answer, Claim, Sheet
 from ensemble.records.parsing.goes_classes import class_of
 from ensemble.store import Results
 from model.scoring.classes import flux_of_energy
@@ -18,13 +20,10 @@ REACHABLE_CLASSES = 50
 """A bin rarely passes this many times the energy of a C1 flare: 400, in the paper's model."""
 MEASURES_KEY = (
     "Matched events are shares of those observed, and false alarms and seconds are for one run. "
-    "CSI is matches / (matches + misses + false alarms). The cost ratio is to the free run's."
+    "The critical success index (CSI) is matches / (matches + misses + false alarms). The cost ratio is to the free "
+    "run's. In a one-to-one match, the two peaks are at most one bin apart, and neither is matched twice."
 )
-STREAKS_KEY = (
-    "The paper's Table 1 follows the runs that have matched every event so far, and counts what they did with the "
-    "next one. Its last column sorts those that matched it by their false alarms on the way: 0: 3 is three runs with "
-    "none. The free run's counts are in brackets."
-)
+_BRIEF = ["strict_matched", "false_alarms", "curvature_correlation"]
 
 
 def lead_threshold(rows: pd.DataFrame) -> float:
@@ -43,7 +42,7 @@ def at_lead_threshold(results: Results, table: pd.DataFrame) -> Iterator[tuple[s
 
 def answers(results: Results, summary: pd.DataFrame) -> Iterator[Answer]:
     """Say of each method whether it beat its controls, and by how much."""
-    for title, part in at_lead_threshold(results, summary):
+    for title, part in at_lead_threshold(results, summary[summary["measure"].isin(MEASURES)]):
         for keys, rows in grouped(part.dropna(subset="control"), ["method", *sweeps(results)[1], "control"]):
             by_measure = {row["measure"]: row for row in rows.to_dict("records")}
             control = "the free run" if keys["control"] == FREE_RUN else f"its control, {keys['control']}"
@@ -53,8 +52,8 @@ def answers(results: Results, summary: pd.DataFrame) -> Iterator[Answer]:
 
 def _claim(row: Mapping[Any, Any]) -> Claim:
     measure = MEASURES[row["measure"]]
-    values = " against ".join(figure(row[name], measure.digits) for name in ("value", "control_value"))
-    interval = bounds(row["difference_low"], row["difference_high"], measure.digits, "+")
+    values = " against ".join(measure.shown(row[name]) for name in ("value", "control_value"))
+    interval = measure.bounds(row["difference_low"], row["difference_high"], "+")
     return Claim(f"{measure.short} {values}", worded_verdict(row, "difference_low"), interval)
 
 
@@ -78,21 +77,30 @@ def few_sets(results: Results, sets: int) -> Iterator[str]:
         yield f"A verdict needs {FEWEST_SETS} observation sets, and these figures are from {sets}. {advice}"
 
 
-def cautions(results: Results, summary: pd.DataFrame) -> Iterator[str]:
-    """Say what the figures do not show."""
+def cautions(results: Results, summary: pd.DataFrame, *, verbose: bool = True) -> Iterator[str]:
+    """Say what the figures do not show. Unless `verbose`, leave out what holds for every ensemble."""
     if summary.empty:
         return
+    sources, settings = results.manifest["observation_sets"], results.manifest["settings"]
     yield from few_sets(results, summary["sets"].min())
-    if summary.loc[summary["measure"] == "observed_matched", "value"].isna().any():
-        yield "At some thresholds no event was observed, so Q and the match rates are missing there."
-    yield "A lower cost, or fewer false alarms, shows nothing alone: a run with no large avalanche has both."
-    yield "These are fits to the past, not forecasts."
-    if results.manifest["observation_sets"]:
-        yield from dict.fromkeys(map(_thresholds_as_classes, results.manifest["settings"]))
-        reach = REACHABLE_CLASSES * results.manifest["settings"][0]["c_class"]
+    if verbose:
+        if summary.loc[summary["measure"] == "observed_matched", "value"].isna().any():
+            yield "At some thresholds no event was observed, so Q and the match rates are missing there."
+        yield "A lower cost, or fewer false alarms, shows nothing alone: a run with no large avalanche has both."
+    yield "These are fits to the past, not forecasts." + " Use --verbose for every table." * (not verbose)
+    if sources:
+        yield from timings(sources, settings)
+        yield from dict.fromkeys(map(_thresholds_as_classes, settings))
         yield (
-            f"The model's bins rarely pass {reach:g} (about X3), "
+            f"The model's bins rarely pass {REACHABLE_CLASSES * settings[0]['c_class']:g} (about X3), "
             "so the largest flares can be matched in time but not in size."
+        )
+    elif len(list(at_lead_threshold(results, summary[summary["control"] == UNRELATED]))) < len(
+        list(at_lead_threshold(results, summary))
+    ):
+        yield (
+            "The error of the final lattice is missing where the truth cannot be run again here: it has another size, "
+            "is slow to spin up, or is a lattice of your own that is not imported or has a state of its own."
         )
 
 
@@ -101,16 +109,33 @@ def _thresholds_as_classes(setting: Mapping[str, Any]) -> str:
     return f"As a GOES class, threshold {listed(pairs)}."
 
 
+def method_sheets(results: Results, summary: pd.DataFrame, *, every_threshold: bool = False) -> Iterator[Sheet]:
+    """Yield, for each setting at its middle threshold, the few measures by which to choose a method."""
+    if len(summary) and not every_threshold:
+        summary = pd.concat(rows for _, rows in at_lead_threshold(results, summary))
+    for title, part in _by_threshold(results, summary):
+        names = [name for name in _BRIEF if (part["measure"] == name).any()]
+        rows = []
+        for variant, lines in grouped(part, ["method", *sweeps(results)[1]]):
+            by_measure = {row["measure"]: row for row in lines.to_dict("records")}
+            matched = by_measure["observed_matched"]
+            figures = (EVERY_MEASURE[name].shown(by_measure[name]["value"]) for name in names)
+            rows.append(
+                [label(variant), MEASURES["observed_matched"].estimated(matched), *figures, f"{matched['seconds']:.2f}"]
+            )
+        first = "events matched" + " (95% interval)" * bool(part["low"].notna().any())
+        yield Sheet(title, ["method", first, *_columns(results, part, names), "seconds"], rows)
+
+
 def skill_sheets(results: Results, summary: pd.DataFrame) -> Iterator[Sheet]:
     """Yield, for each setting and threshold, a row of every measure for each method."""
-    header = ["method", *(measure.short for measure in MEASURES.values()), "seconds"]
     for title, part in _by_threshold(results, summary):
         rows = []
         for variant, lines in grouped(part, ["method", *sweeps(results)[1]]):
             values = dict(zip(lines["measure"], lines["value"], strict=True))
-            figures = (figure(values[name], measure.digits) for name, measure in MEASURES.items())
-            rows.append([label(variant), *figures, figure(lines["seconds"].iloc[0], 2)])
-        yield Sheet(title, header, rows)
+            figures = (measure.shown(values[name]) for name, measure in MEASURES.items())
+            rows.append([label(variant), *figures, f"{lines['seconds'].iloc[0]:.2f}"])
+        yield Sheet(title, ["method", *_columns(results, part, MEASURES), "seconds"], rows)
 
 
 def difference_sheets(results: Results, summary: pd.DataFrame) -> Iterator[Sheet]:
@@ -120,44 +145,37 @@ def difference_sheets(results: Results, summary: pd.DataFrame) -> Iterator[Sheet
         rows = []
         for variant, lines in grouped(part, ["method", *sweeps(results)[1], "control"]):
             for index, row in enumerate(lines.to_dict("records")):
-                measure = MEASURES[row["measure"]]
+                measure = EVERY_MEASURE[row["measure"]]
                 rows.append(
                     [
                         *(("", "") if index else (label(variant), label({"method": variant["control"]}))),
                         measure.title,
-                        *(figure(row[name], measure.digits) for name in ("value", "control_value")),
-                        figure(row["difference"], measure.digits, "+"),
-                        bounds(row["difference_low"], row["difference_high"], measure.digits, "+") or "-",
+                        *(measure.shown(row[name]) for name in ("value", "control_value")),
+                        measure.shown(row["difference"], "+"),
+                        measure.bounds(row["difference_low"], row["difference_high"], "+") or "-",
                         worded_verdict(row, "difference_low"),
                     ]
                 )
         yield Sheet(title, header, rows, words=3)
 
 
+def sizes(rows: pd.DataFrame) -> tuple[str, str]:
+    """Return how many members and observation sets are behind some rows of a summary, in words."""
+    return counted(rows["members"].max(), "member"), counted(rows["sets"].max(), "observation set")
+
+
+def _columns(results: Results, rows: pd.DataFrame, names: Iterable[str]) -> list[str]:
+    """Name the measures' columns. For real records, the strict score's bin is given in hours."""
+    setting = setting_of(results, rows)
+    width = hours(results.manifest["observation_sets"], setting, setting["bin_width"])
+    return [EVERY_MEASURE[name].short + f" ({width})" * bool(width and name == "strict_matched") for name in names]
+
+
 def _by_threshold(results: Results, summary: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
+    one_to_one = " one to one" * results.manifest["experiment"]["scoring"].get("one_to_one", False)
     for keys, rows in grouped(summary, [*sweeps(results)[0], "threshold"]):
-        sizes = counted(rows["members"].iloc[0], "member"), counted(rows["sets"].iloc[0], "observation set")
-        yield titled(keys, f"threshold {keys['threshold']:g}", *sizes), rows
-
-
-def streak_sheets(results: Results, consecutive: pd.DataFrame) -> Iterator[Sheet]:
-    """Yield the paper's Table 1 for each method, with the free run's counts in brackets."""
-    for title, part in at_lead_threshold(results, consecutive):
-        free = part[part["method"] == FREE_RUN]
-        methods = part[part["method"] != FREE_RUN]
-        for keys, own in grouped(part if methods.empty else methods, ["method", *sweeps(results)[1]]):
-            rows = []
-            for n in range(1, max(own["n"].max(), free["n"].max()) + 1):
-                pair = [table[table["n"] == n] for table in (own, free)]
-                counts = [_pair(table[name].head(1) for table in pair) for name in ("matches", "misses", "exhausted")]
-                spread = [
-                    f"{alarms}: {_pair(table.loc[table['false_alarms'] == alarms, 'runs'] for table in pair)}"
-                    for alarms in sorted({*pd.concat(pair).query("runs > 0")["false_alarms"]})
-                ]
-                rows.append([str(n), *counts, ", ".join(spread)])
-            header = ["event", "matched", "missed", "no such event", "false alarms since last match: runs"]
-            yield Sheet(f"Consecutive matches of {label(keys)} [free run], {title}", header, rows)
-
-
-def _pair(counts: Iterator[pd.Series]) -> str:
-    return "{} [{}]".format(*(int(each.sum()) for each in counts))
+        setting = setting_of(results, rows)
+        bins = setting["match_window"] // (2 * setting["bin_width"])
+        reach = hours(results.manifest["observation_sets"], setting, bins * setting["bin_width"])
+        within = f"matched{one_to_one} within ±{counted(bins, 'bin')}" + f" ({reach})" * bool(reach)
+        yield titled(keys, f"threshold {keys['threshold']:g}", within, *sizes(rows)), rows

@@ -1,6 +1,6 @@
 """The tables of an ensemble: their columns, and the rows that one analysis gives them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,11 +9,15 @@ import numpy as np
 from ensemble.assimilation.observations.sets import ObservationSet
 from ensemble.assimilation.predictability.forecaster import FORECAST_COLUMNS
 from ensemble.experiment import Experiment, Setting, method_columns, settings_of
+from ensemble.experiment.sections import Scoring
 from ensemble.store.rows import Row, packed_drivers, packed_lattice
+from model.kernels.arrays import Floats
 from model.methods import Analysis
+from model.methods.cycling import InitialStateMethod
 from model.scoring.classes import flare_class
 from model.scoring.matching import Group, Outcome
 from model.scoring.score import Score
+from model.scoring.score import score as score_series
 
 _MEMBER = {"observation": "int64", "driver": "int64", "method": "str"}
 _COLUMNS = {
@@ -49,6 +53,8 @@ _COLUMNS = {
     "costs": {"iteration": "int64", "cost": "float64"},
     "analyses": {"size": "int64", "initial": "bytes", "final": "bytes", "drivers": "bytes"},
 }
+_CORRECTIONS = {"step": "int64", "change": "bytes"}
+_SURROGATES = {"surrogate": "str", "copy": "int64", **_COLUMNS["runs"]}
 _CONSECUTIVE = dict.fromkeys(["n", "matches", "misses", "exhausted", "false_alarms", "runs"], "int64")
 
 
@@ -74,8 +80,36 @@ def schemas(experiment: Experiment) -> tuple[dict[str, dict[str, str]], dict[str
     """Return the tables that members add to, and those that are derived from them."""
     sweeps = sweep_columns(experiment)
     tables = _COLUMNS | (FORECAST_COLUMNS if experiment.forecast else {})
+    if any(isinstance(method, InitialStateMethod) and method.cycle for method in experiment.methods):
+        tables["corrections"] = _CORRECTIONS
+    if getattr(experiment.observations, "surrogates", 0):
+        tables["surrogates"] = _SURROGATES
     growing = {name: _MEMBER | sweeps | columns for name, columns in tables.items()}
     return growing, {"consecutive": {"method": "str", **sweeps, "threshold": "float64", **_CONSECUTIVE}}
+
+
+def scores_of(
+    observed: Floats, modelled: Floats, thresholds: Iterable[float], reach: float, scoring: Scoring, unstable: bool
+) -> dict[float, Score]:
+    """Score a series at each threshold. `reach` is in bins, and `unstable` says how its lattice began."""
+    rules = {"began_unstable": unstable, "one_to_one": scoring.one_to_one}
+    return {each: score_series(observed, modelled, threshold=each, reach=reach, **rules) for each in thresholds}
+
+
+def score_columns(threshold: float, score: Score, q_floor: float) -> Row:
+    """Return the columns of `runs` that depend on the scoring."""
+    return {
+        "threshold": threshold,
+        "q": score.quality(q_floor),
+        "matches": len(score.having(Outcome.MATCH)),
+        "misses": len(score.having(Outcome.MISS)),
+        "false_alarms": len(score.having(Outcome.FALSE_ALARM)),
+        "observed_events": score.observed_events,
+        "observed_matched": score.observed_matched,
+        "first_match": score.first_match,
+        "consecutive_matches": len(score.streak),
+        "false_alarms_between": " ".join(map(str, score.streak)),
+    }
 
 
 @dataclass(frozen=True)
@@ -101,27 +135,23 @@ class Scored:
             "effective_sample_size": np.nan if sample_sizes is None else sample_sizes,
         }
         lattices = {name: packed_lattice(getattr(analysis, name)) for name in ("initial", "final")}
+        corrections = [{"step": step, "change": packed_lattice(change)} for step, change in analysis.corrections]
         return {
-            "runs": [self._run(threshold, score) for threshold, score in self.scores.items()],
+            **({"corrections": corrections} if corrections else {}),
+            "runs": self.runs(),
             "events": list(self._events()),
             "series": [series],
             "costs": [{"iteration": np.arange(len(analysis.costs)), "cost": np.array(analysis.costs)}],
             "analyses": [{"size": len(analysis.initial), **lattices, "drivers": packed_drivers(analysis.drivers)}],
         }
 
+    def runs(self) -> list[Row]:
+        """Return the rows of `runs` alone."""
+        return [self._run(threshold, score) for threshold, score in self.scores.items()]
+
     def _run(self, threshold: float, score: Score) -> Row:
         sample_sizes = self.analysis.effective_sample_sizes
-        return {
-            "threshold": threshold,
-            "q": score.quality(self.q_floor),
-            "matches": len(score.having(Outcome.MATCH)),
-            "misses": len(score.having(Outcome.MISS)),
-            "false_alarms": len(score.having(Outcome.FALSE_ALARM)),
-            "observed_events": score.observed_events,
-            "observed_matched": score.observed_matched,
-            "first_match": score.first_match,
-            "consecutive_matches": len(score.streak),
-            "false_alarms_between": " ".join(map(str, score.streak)),
+        return score_columns(threshold, score, self.q_floor) | {
             "cost": self.observations.observed.unweighted_cost(self.analysis.binned),
             "evaluations": self.analysis.evaluations,
             "seconds": self.seconds,

@@ -2,38 +2,64 @@
 
 from collections.abc import Iterable
 
+import pandas as pd
+
+from ensemble.assimilation.evidence import STATE_KEY, SURROGATES_KEY, state_sheets, surrogate_sheets
 from ensemble.assimilation.headlines import headlines
 from ensemble.assimilation.predictability.summary import QUESTION, forecast_findings
-from ensemble.assimilation.skill import consecutive, summary
-from ensemble.assimilation.summary import MEASURES_KEY, STREAKS_KEY, answers, cautions, skill_sheets, streak_sheets
+from ensemble.assimilation.skill import FREE_RUN, consecutive, summary
+from ensemble.assimilation.streaks import streak_sheets
+from ensemble.assimilation.summary import MEASURES_KEY, answers, cautions, method_sheets, skill_sheets
+from ensemble.base.text_tables import Sheet
 from ensemble.cli.output import print_answers, print_sheet, say
 from ensemble.store import Results
 
 
-def print_ensemble(results: Results) -> None:
-    """Print the tables, and last what stays on the screen: the answer, and that of any forecast."""
+def print_ensemble(results: Results, *, verbose: bool = False, every_threshold: bool = False) -> None:
+    """Print the table of methods, and last what stays on the screen: the answer, and that of any forecast."""
     table = summary(results)
     if table.empty:
         return
-    _paragraph([STREAKS_KEY])
-    for sheet in *streak_sheets(results, consecutive(results)), *skill_sheets(results, table):
-        print_sheet(sheet)
-    _paragraph([f"{MEASURES_KEY} The report has every difference, with its interval."])
-    if found := list(answers(results, table)):
-        intervals = " Brackets: 95% intervals of the differences." * bool(table["difference_low"].notna().any())
-        _paragraph([f"Each method against its controls.{intervals}"])
-        print_answers(found)
-    said = list(cautions(results, table))
-    _paragraph(said)
-    _paragraph(headlines(results, table))
+    if verbose:
+        _print_details(results, table)
+    else:
+        if _is_like_the_papers(results):
+            _sheets(streak_sheets(results, consecutive(results), only=(FREE_RUN, "4dvar")))
+        _sheets([*method_sheets(results, table, every_threshold=every_threshold), *surrogate_sheets(results)])
+    said = list(cautions(results, table, verbose=verbose))
+    _paragraph([*said, *headlines(results, table)])
     if "forecasts" in results.tables:
         findings = forecast_findings(results)
-        for sheet in findings.sheets:
-            print_sheet(sheet)
+        _sheets(findings.sheets)
         if findings.answers:
             _paragraph([QUESTION])
             print_answers(findings.answers)
         _paragraph(line for line in findings.cautions if line not in said)
+
+
+def _is_like_the_papers(results: Results) -> bool:
+    """Whether the ensemble is 4D-VAR on synthetic observations under several drivers."""
+    experiment = results.manifest["experiment"]
+    several = experiment["drivers"]["count"] > 1 and not results.manifest["observation_sets"]
+    return several and any(method["name"] == "4dvar" for method in experiment["methods"])
+
+
+def _print_details(results: Results, table: pd.DataFrame) -> None:
+    _sheets(streak_sheets(results, consecutive(results)))
+    _sheets(skill_sheets(results, table), f"{MEASURES_KEY} The report has every difference, with its interval.")
+    _sheets(state_sheets(results, table), STATE_KEY)
+    _sheets([*surrogate_sheets(results, each_record=True), *surrogate_sheets(results)], SURROGATES_KEY)
+    if found := list(answers(results, table)):
+        intervals = " Brackets: 95% intervals of the differences." * bool(table["difference_low"].notna().any())
+        _paragraph([f"Each method against its controls.{intervals}"])
+        print_answers(found)
+
+
+def _sheets(sheets: Iterable[Sheet], key: str = "") -> None:
+    for sheet in (sheets := list(sheets)):
+        print_sheet(sheet)
+    if sheets and key:
+        _paragraph([key])
 
 
 def _paragraph(lines: Iterable[str]) -> None:

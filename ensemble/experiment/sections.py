@@ -1,6 +1,5 @@
 """The sections of an experiment that steer the service rather than a lattice or a method."""
 
-import re
 from datetime import UTC, date, datetime, time, timedelta
 from os import PathLike
 from typing import Annotated, Any, Literal, Self
@@ -8,7 +7,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from ensemble.records.options import ReadOptions
-from model.options import Options
+from ensemble.records.parsing.arguments import parse_region, parse_time
+from model.options import Options, added
 
 
 def _listed(value: Any) -> Any:
@@ -31,7 +31,17 @@ class Window(Options):
     """The steps in a bin, which must divide the window. The default is the lattice's own: 100 for `hyperdiffusion`."""
 
 
-class Synthetic(Options):
+class SurrogateOptions(Options):
+    """How observations are reordered, to test whether their order matters to a fit."""
+
+    surrogates: int = added(0, ge=0, le=999)
+    """Also fit so many copies of each set with its bins shuffled, and as many with blocks of bins shuffled. One record
+    needs 19 to reach p = 0.05."""
+    surrogate_block: int | None = added(None, ge=2)
+    """The bins in one of those blocks. The default is a tenth of the window."""
+
+
+class Synthetic(SurrogateOptions):
     """Observations that a lattice makes: a twin experiment."""
 
     kind: Literal["synthetic"] = "synthetic"
@@ -54,15 +64,15 @@ class Synthetic(Options):
     """Options of `model` in which the truth differs, such as `{kick_high: 5e-5}`. It then has a state of its own."""
 
 
-class Files(ReadOptions):
+class Files(SurrogateOptions, ReadOptions):
     """Observations from flare lists, X-ray flux or energy series."""
 
     kind: Literal["files"] = "files"
     """Where the observations come from."""
     paths: Annotated[tuple[str, ...], OneOrMore] = Field(min_length=1)
     """Files, folders or http(s) addresses. Records are merged into one; each energy series is a set of its own."""
-    regions: Annotated[tuple[Annotated[int, Field(ge=1, le=99_999)], ...], OneOrMore] = ()
-    """NOAA active regions, each one observation set. With none, there is one set for the whole disk."""
+    regions: Annotated[tuple[Annotated[int, BeforeValidator(parse_region)], ...], OneOrMore] = ()
+    """NOAA active regions, such as `12673` or `AR12673`, each one observation set. With none, it is the whole disk."""
     start: datetime | None = None
     """The start of the span that is divided into bins, in UT. By default, that of the record or the region."""
     end: datetime | None = None
@@ -73,10 +83,8 @@ class Files(ReadOptions):
     @field_validator("start", "end", mode="before")
     @classmethod
     def _take_whole_days(cls, value: Any, info: ValidationInfo) -> Any:
-        if isinstance(value, int | float) or (isinstance(value, str) and value.strip().isdigit()):
-            raise ValueError(f"should be a date or a time, such as 2017-09-06 or 2017-09-06T12:00, not {value}")
-        if isinstance(value, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", value):
-            value = date.fromisoformat(value)
+        if isinstance(value, str | int | float):
+            value = parse_time(value)
         if type(value) is date:
             return datetime.combine(min(value, date(9999, 12, 30)), time()) + timedelta(days=info.field_name == "end")
         return value
@@ -116,6 +124,8 @@ class Scoring(Options):
     """Events match within half this many steps. The default is a tenth of the lattice's own window: 1,000."""
     q_floor: float = Field(0.01, gt=0, le=1)
     """In Q, |E_o − E_f| counts as at least this share of E_o."""
+    one_to_one: bool = added(False)
+    """Let each event match at most one other. In the paper, links chain, so that one event can match several."""
 
     @field_validator("thresholds")
     @classmethod

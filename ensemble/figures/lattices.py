@@ -22,12 +22,24 @@ from model.lattices.threshold import ThresholdLattice
 
 
 def corrections(results: Folder, member: Member = "median", **where: Any) -> Figure:
-    """Draw what each method added to a member's initial lattice, each on a scale of its own."""
+    """Draw what each method added to a member's initial lattice, each on a scale of its own.
+
+    Methods that added nothing are left out, unless none added anything.
+
+    Args:
+        results: The folder of an ensemble, or its `Results`.
+        member: `best`, `median`, `worst` or a pair (observation, driver).
+        **where: Values that choose what is shown, such as `threshold=90`, `method="4dvar"` or `model_size=24`.
+
+    Example:
+        `ensemble.figures.corrections("results/quick").savefig("corrections.png")`
+    """
     chosen = Selection.of(results, where)
     keys = chosen.member(member)
     (_, free), *methods = _states(chosen, keys, "initial")
     if not methods:
         raise InputError(f"{chosen.results.folder} has only the free run, which corrects nothing")
+    methods = [(name, state) for name, state in methods if (state != free).any()] or methods
     figure, panels = _maps(len(methods), f"Correction to the initial lattice: {chosen.name(keys)}")
     for axes, (name, state) in zip(panels, methods, strict=True):
         largest = np.abs(state - free).max()
@@ -39,7 +51,16 @@ def corrections(results: Folder, member: Member = "median", **where: Any) -> Fig
 
 
 def final_lattices(results: Folder, member: Member = "median", **where: Any) -> Figure:
-    """Draw how far each node of a member's final lattices is from toppling. For a lattice of your own, draw A."""
+    """Draw how far each node of a member's final lattices is from toppling. For a lattice of your own, draw A.
+
+    Args:
+        results: The folder of an ensemble, or its `Results`.
+        member: `best`, `median`, `worst` or a pair (observation, driver).
+        **where: Values that choose what is shown, such as `threshold=90`, `method="4dvar"` or `model_size=24`.
+
+    Example:
+        `ensemble.figures.final_lattices("results/quick").savefig("final_lattices.png")`
+    """
     chosen = Selection.of(results, where)
     keys = chosen.member(member)
     names, states = zip(*_states(chosen, keys, "final"), strict=True)
@@ -64,6 +85,12 @@ def final_lattices(results: Folder, member: Member = "median", **where: Any) -> 
     return figure
 
 
+def has_corrections(chosen: Selection, member: dict[str, int]) -> bool:
+    """Return whether any method changed a member's initial lattice."""
+    (_, free), *methods = _states(chosen, member, "initial")
+    return any((state != free).any() for _, state in methods)
+
+
 def _built_in(options: dict[str, Any]) -> ThresholdLattice | None:
     try:
         lattice = lattice_from(options, "model")
@@ -81,7 +108,8 @@ def _states(chosen: Selection, member: dict[str, int], which: str) -> list[tuple
 
 def _maps(count: int, title: str) -> tuple[Figure, list[Axes]]:
     rows, columns = arranged(count)
-    figure = canvas(1.2 + rows * (1.9 if columns == 3 else 2.4))
+    figure = canvas(1.4 + rows * (1.9 if columns == 3 else 2.4))
+    figure.set_layout_engine("compressed")  # The usual layout lets the titles of square panels rise into the heading.
     heading(figure, title)
     panels = grid(figure, count, columns)
     for axes in panels:
@@ -90,7 +118,7 @@ def _maps(count: int, title: str) -> tuple[Figure, list[Axes]]:
 
 
 def _colour_bar(figure: Figure, image: Any, panels: list[Axes], text: str) -> None:
-    bar = figure.colorbar(image, ax=panels, location="bottom", shrink=0.8, aspect=35, label=text)
+    bar = figure.colorbar(image, ax=panels, location="bottom", aspect=30, label=text)
     if isinstance(image.norm, LogNorm):
         bar.locator, bar.formatter = LogLocator(subs=(1, 3)), StrMethodFormatter("{x:.0e}")
         bar.minorticks_off()

@@ -9,11 +9,12 @@ from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from ensemble.assimilation.hours import timing
 from ensemble.assimilation.labels import label
 from ensemble.assimilation.skill import FREE_RUN
 from ensemble.figures.canvas import BLUE, GREEN, ORANGE, VERMILION, canvas
 from ensemble.figures.folders import Folder
-from ensemble.figures.panels import GREY, PALE_GREY, dated, grid, heading, key, legend, literal, unframed
+from ensemble.figures.panels import GREY, PALE_GREY, WIDE, dated, grid, heading, key, legend, literal, unframed
 from ensemble.figures.selection import Member, Selection
 from model.kernels.arrays import Floats
 from model.scoring.classes import energy_of_flux
@@ -33,7 +34,15 @@ _GAP = "#fbf0d9"
 def series(results: Folder, member: Member = "median", **where: Any) -> Figure:
     """Draw a member's free run and analyses over the observed series, with matches, misses and false alarms.
 
-    `member` is `best`, `median`, `worst` or a pair (observation, driver). Real flares get dates and GOES classes.
+    Real flares get dates and GOES classes.
+
+    Args:
+        results: The folder of an ensemble, or its `Results`.
+        member: `best`, `median`, `worst` or a pair (observation, driver).
+        **where: Values that choose what is shown, such as `threshold=90`, `method="4dvar"` or `model_size=24`.
+
+    Example:
+        `ensemble.figures.series("results/quick").savefig("series.png")`
     """
     chosen = Selection.of(results, where)
     keys, setting = chosen.member(member), chosen.setting
@@ -48,7 +57,8 @@ def series(results: Folder, member: Member = "median", **where: Any) -> Figure:
     hidden_truth = np.isfinite(truth).any() and not np.array_equal(truth, observed)
     top = np.nanmax([chosen.threshold, *observed, *truth, *(rows["modelled"].max() for _, rows in methods)])
 
-    figure = canvas(1.4 + (1.1 if span is None else 1.4) * len(methods))
+    figure = canvas(1.2 + (1.0 if span is None else 1.3) * len(methods))
+    figure.set_figwidth(WIDE)
     panels = grid(figure, len(methods), 1, sharex=True, sharey=True)
     for axes, (method, rows), (_, outcomes) in zip(panels, methods, events, strict=True):
         _fill(axes, edges, observed.clip(0), color=PALE_GREY)
@@ -57,7 +67,7 @@ def series(results: Folder, member: Member = "median", **where: Any) -> Figure:
             _steps(axes, edges, truth, **_TRUTH)
         _steps(axes, edges, rows["modelled"].to_numpy(), color=_colour(method["method"]), linewidth=1)
         axes.axhline(chosen.threshold, **_THRESHOLD)
-        axes.set_title(literal(label(method), 24), loc="left", fontsize="medium", pad=4)
+        axes.set_title(literal(label(method), 70, 1), loc="left", fontsize="medium", pad=4)
         axes.set_title(_mark(axes, edges, outcomes), loc="right", fontsize="small", color=GREY, pad=4)
         unframed(axes)
 
@@ -66,14 +76,14 @@ def series(results: Folder, member: Member = "median", **where: Any) -> Figure:
         last.set(xlabel="step", ylim=(0, 1.25 * top))
         last.xaxis.set_major_formatter("{x:,.0f}")
         last.yaxis.set_major_formatter("{x:,g}")  # A power of ten above the axis would meet the title.
-        last.locator_params(axis="x", nbins=5)
+        last.locator_params(axis="x", nbins=10)
     else:
         _show_classes(last, setting["c_class"], top)
         dated(last)
-        last.set_xlabel(f"{source['start'][:10]} to {source['end'][:10]}, UT")
+        last.set_xlabel(f"{source['start'][:10]} to {source['end'][:10]}, UT; {timing([source], setting)}")
     last.set_xlim(edges[0], edges[-1])
     figure.supylabel("released energy" if span is None else "GOES class", fontsize="medium")
-    heading(figure, f"{member} member: " * isinstance(member, str) + chosen.name(keys))
+    heading(figure, f"{member} member: " * isinstance(member, str) + chosen.name(keys), 110)
     handles = [
         Patch(color=PALE_GREY, label="observed"),
         key(f"threshold {chosen.threshold:g}", **_THRESHOLD),
@@ -83,7 +93,7 @@ def series(results: Folder, member: Member = "median", **where: Any) -> Figure:
         *[Patch(color=_GAP, label="not observed")] * bool(np.isnan(observed).any()),
         *(key(one, linestyle="none", **look) for one, _, look in _MARKS.values()),
     ]
-    legend(figure, handles, 4 if len(handles) < 8 else 3)
+    legend(figure, handles, len(handles))
     return figure
 
 

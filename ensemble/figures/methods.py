@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ensemble.assimilation.labels import label
-from ensemble.assimilation.skill import FREE_RUN, MEASURES, summary
+from ensemble.assimilation.skill import EVERY_MEASURE, FREE_RUN, MEASURES, summary
 from ensemble.assimilation.summary import worded_verdict
 from ensemble.figures.canvas import GREEN, VERMILION, canvas
 from ensemble.figures.folders import Folder
@@ -18,6 +18,7 @@ from ensemble.figures.panels import (
     GREY,
     PALE_GREY,
     REFERENCE_LINE,
+    WIDE,
     arranged,
     grid,
     heading,
@@ -42,7 +43,15 @@ _FREE: dict[str, Any] = {"color": "black", "marker": "s", "markersize": 5}
 
 
 def skill(results: Folder, **where: Any) -> Figure:
-    """Draw each method's measures with their 95% intervals, marked by its verdict against the free run."""
+    """Draw each method's measures with their 95% intervals, marked by its verdict against the free run.
+
+    Args:
+        results: The folder of an ensemble, or its `Results`.
+        **where: Values that choose what is shown, such as `threshold=90`, `method="4dvar"` or `model_size=24`.
+
+    Example:
+        `ensemble.figures.skill("results/quick").savefig("skill.png")`
+    """
     chosen = Selection.of(results, where)
     table = kept_summary(chosen.results)
     against_free = (table["control"] == FREE_RUN) | (table["method"] == FREE_RUN)
@@ -51,8 +60,12 @@ def skill(results: Folder, **where: Any) -> Figure:
     names = [literal(label(keys), 18) for keys, _ in methods]
     marks = dict(_VERDICTS) if table["difference_low"].notna().any() else {}
     row_height = 0.32 if any("\n" in name for name in names) else 0.2
-    figure = canvas(0.9 + 3 * (0.7 + row_height * len(methods)))
-    for axes, (name, measure) in zip(grid(figure, len(MEASURES), 2, sharey=True), MEASURES.items(), strict=True):
+    defined = set(table.dropna(subset="value")["measure"])
+    measures = {name: EVERY_MEASURE[name] for name in (*MEASURES, "curvature_correlation") if name in defined}
+    columns = min(len(measures), 4)
+    figure = canvas(0.9 + -(-len(measures) // columns) * (0.7 + row_height * len(methods)))
+    figure.set_figwidth(WIDE)
+    for axes, (name, measure) in zip(grid(figure, len(measures), columns, sharey=True), measures.items(), strict=True):
         for place, (keys, rows) in enumerate(methods):
             row = rows[rows["measure"] == name].iloc[0]
             look = _FREE if keys["method"] == FREE_RUN else _VERDICTS[row["verdict"]]
@@ -61,26 +74,32 @@ def skill(results: Folder, **where: Any) -> Figure:
             with_interval(axes, place, row["value"], row["low"], row["high"], across=True, **look)
             if look is _FREE and np.isfinite(row["value"]):
                 axes.axvline(row["value"], zorder=0, **REFERENCE_LINE)
-            elif look is _FREE:
-                axes.text(0.5, 0.5, "not defined", transform=axes.transAxes, ha="center", va="center", color=GREY)
         axes.set_title(f"{measure.title} {'↑' if measure.higher_is_better else '↓'}", fontsize="medium")
         axes.set_yticks(range(len(methods)), names)
         axes.set_ylim(len(methods) - 0.4, -0.6)
-        if name in ("first_match", "observed_matched", "csi"):
+        if name in ("first_match", "observed_matched", "csi", "strict_matched"):
             axes.set_xlim(-0.05, 1.05)
         else:
             axes.update_datalim([(0, 0), (1, 0)])
             axes.autoscale(axis="x")
         axes.locator_params(axis="x", nbins=4)
         unframed(axes)
-    heading(figure, f"Skill: {chosen.title}")
+    heading(figure, f"Skill: {chosen.title}", 110)
     if marks:
-        legend(figure, [key(verdict, **look) for verdict, look in marks.items()], 3 if len(marks) < 4 else 2)
+        legend(figure, [key(verdict, **look) for verdict, look in marks.items()], len(marks))
     return figure
 
 
 def quality(results: Folder, **where: Any) -> Figure:
-    """Draw each method's Q for every observation set and driver. Grey is a member with no Q, or not done."""
+    """Draw each method's Q for every observation set and driver. Grey is a member with no Q, or not done.
+
+    Args:
+        results: The folder of an ensemble, or its `Results`.
+        **where: Values that choose what is shown, such as `threshold=90`, `method="4dvar"` or `model_size=24`.
+
+    Example:
+        `ensemble.figures.quality("results/quick").savefig("quality.png")`
+    """
     chosen = Selection.of(results, where)
     methods, runs = chosen.methods(chosen.runs), chosen.runs
     shape = runs["observation"].max() + 1, runs["driver"].max() + 1
@@ -106,7 +125,15 @@ def quality(results: Folder, **where: Any) -> Figure:
 
 
 def costs(results: Folder, **where: Any) -> Figure:
-    """Draw each method's cost by iteration, as a share of the free run's: the median, and 10% to 90% of members."""
+    """Draw each method's cost by iteration, as a share of the free run's: the median, and 10% to 90% of members.
+
+    Args:
+        results: The folder of an ensemble, or its `Results`.
+        **where: Values that choose what is shown, such as `threshold=90`, `method="4dvar"` or `model_size=24`.
+
+    Example:
+        `ensemble.figures.costs("results/quick").savefig("costs.png")`
+    """
     chosen = Selection.of(results, where)
     (_, free), *methods = chosen.methods(chosen.results.table("costs"))
     free_cost = free.set_index(["observation", "driver"])["cost"].where(lambda cost: cost > 0)
@@ -128,7 +155,7 @@ def costs(results: Folder, **where: Any) -> Figure:
                 axes.axhline(median[0], **look)
                 axes.axhspan(low[0], high[0], color=look["color"], alpha=0.12, linewidth=0)
         handles.append(key(literal(label(keys), 26), **look))
-    axes.set(xlabel="iteration", ylabel="cost / the free run's", ylim=(0, None))
+    axes.set(xlabel="iteration", ylabel="cost, as a share of the free run's", ylim=(0, None))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     unframed(axes)
     heading(figure, ": ".join(filter(None, ["Cost by iteration", label(chosen.setting["columns"])])))

@@ -13,6 +13,8 @@ from matplotlib.lines import Line2D
 
 from ensemble.figures.canvas import BLUE, GREEN, ORANGE, PALE_BLUE, VERMILION
 
+WIDE = 10.4
+"""In inches: the width of a figure that fills a report's page."""
 GREY, PALE_GREY = "#5f6670", "#cfd3d8"
 REFERENCE_LINE: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 0.8}
 _COLOURS = (BLUE, ORANGE, GREEN, VERMILION, PALE_BLUE, "#CC79A7")
@@ -42,9 +44,9 @@ def legend(figure: Figure, handles: Sequence[Any], columns: int) -> None:
     )
 
 
-def heading(figure: Figure, text: str) -> None:
-    """Say above the panels what they show."""
-    figure.suptitle(literal(text[:1].upper() + text[1:], 60), fontsize="medium", fontweight="bold")
+def heading(figure: Figure, text: str, width: int = 56) -> None:
+    """Say above the panels what they show, in lines of at most `width` characters."""
+    figure.suptitle(literal(text[:1].upper() + text[1:], width), fontsize="medium", fontweight="bold")
 
 
 def arranged(count: int) -> tuple[int, int]:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ensemble.assimilation.labels import titled
 from ensemble.assimilation.skill import CONTROLS, FREE_RUN, ensemble_results, grouped, sweeps
+from ensemble.assimilation.stored import having, setting_of
 from ensemble.assimilation.summary import lead_threshold
 from ensemble.base.errors import InputError
 from ensemble.figures.folders import Folder
@@ -58,24 +59,24 @@ class Selection:
         if runs.empty:
             raise InputError(f"{results.folder} has no finished member yet")
         for name, value in where.items():
-            if not (found := _having(runs, {name: value})).any():
+            if not (found := having(runs, {name: value})).any():
                 present = ", ".join(map(str, runs[name].dropna().unique()[:12]))
                 raise InputError(f"{results.folder} has no {name} {value!r}: it has {present}")
             runs = runs[found | (name.startswith("method") & (runs["method"] == FREE_RUN))]
-        setting = next(each for each in results.manifest["settings"] if _having(runs, each["columns"]).any())
-        runs = runs[_having(runs, setting["columns"])]
+        setting = setting_of(results, runs)
+        runs = runs[having(runs, setting["columns"])]
         threshold = lead_threshold(runs)
         return cls(results, setting, threshold, runs[runs["threshold"] == threshold])
 
     def rows(self, table: pd.DataFrame) -> pd.DataFrame:
         """Return this setting's rows of a table."""
-        return table[_having(table, self.setting["columns"])]
+        return table[having(table, self.setting["columns"])]
 
     def methods(self, table: pd.DataFrame) -> list[tuple[dict[str, Any], pd.DataFrame]]:
         """Return the keys of each method's variant, the free run first, with this setting's rows of a table."""
         table = self.rows(table)
         variants = self.runs[["method", *sweeps(self.results)[1]]].drop_duplicates().head(MOST_METHODS)
-        return [(keys, table[_having(table, keys)]) for keys, _ in grouped(variants, list(variants.columns))]
+        return [(keys, table[having(table, keys)]) for keys, _ in grouped(variants, list(variants.columns))]
 
     def member(self, which: Member) -> dict[str, int]:
         """Return the `observation` and `driver` of a member, given by those or by its rank."""
@@ -85,7 +86,7 @@ class Selection:
         elif not isinstance(which, tuple | list) or len(which) != 2:
             raise InputError(f"a member is {', '.join(RANKS)} or a pair (observation, driver), not {which!r}")
         keys: dict[str, Any] = dict(zip(_MEMBER, which, strict=True))
-        if not _having(self.runs, keys).any():
+        if not having(self.runs, keys).any():
             raise InputError(f"{self.results.folder} does not hold observation {which[0]} under driver {which[1]}")
         return {name: int(index) for name, index in keys.items()}
 
@@ -93,7 +94,7 @@ class Selection:
         """Return a member's rows of a table. A pass over a large table is slow, so one serves all the ranks."""
         members = [member, *map(self.member, RANKS)]
         table = _of_sets(self.results, name, *(tuple(sorted({each[key] for each in members})) for key in _MEMBER))
-        return table[_having(table, member)]
+        return table[having(table, member)]
 
     @cached_property
     def _ranked(self) -> pd.Index:
@@ -121,15 +122,3 @@ class Selection:
     def title(self) -> str:
         """The setting and the threshold, in words."""
         return titled(self.setting["columns"], f"threshold {self.threshold:g}")
-
-
-def _having(table: pd.DataFrame, values: dict[str, Any]) -> np.ndarray:
-    """Return which rows have the values, or one of a list of them. None stands for a null."""
-    found = np.ones(len(table), bool)
-    for name, value in values.items():
-        column, allowed = table[name], list(value) if isinstance(value, list | tuple) else [value]
-        if pd.api.types.is_string_dtype(column.dtype):
-            allowed = [each if pd.isna(each) else str(each) for each in allowed]
-        known = [each for each in allowed if not pd.isna(each)]
-        found &= (column.isin(known) | (column.isna() & (len(known) < len(allowed)))).to_numpy(bool)
-    return found

@@ -5,22 +5,25 @@ from collections.abc import Iterable, Iterator
 import pandas as pd
 
 from ensemble import figures
+from ensemble.assimilation.evidence import STATE_KEY, SURROGATES_KEY, state_sheets, surrogate_sheets
 from ensemble.assimilation.headlines import headlines
+from ensemble.assimilation.hours import record_sheet
 from ensemble.assimilation.labels import label
-from ensemble.assimilation.skill import FREE_RUN, consecutive, grouped, sweeps
+from ensemble.assimilation.skill import consecutive, grouped, sweeps
+from ensemble.assimilation.streaks import streak_sheets
 from ensemble.assimilation.summary import (
     MEASURES_KEY,
-    STREAKS_KEY,
     answers,
     cautions,
     difference_sheets,
+    method_sheets,
     skill_sheets,
-    streak_sheets,
 )
 from ensemble.base.errors import InputError
 from ensemble.base.phrases import listed
 from ensemble.base.text_tables import Sheet
 from ensemble.experiment import load_experiment, resolved
+from ensemble.figures.lattices import has_corrections
 from ensemble.figures.methods import kept_summary
 from ensemble.figures.selection import MOST_METHODS, RANKING, RANKS, Rank, Selection
 from ensemble.reporting.blocks import Answers, Block, Code, Gallery, Headline, Notes, Page, Picture, Section, Text
@@ -43,7 +46,8 @@ def ensemble_page(results: Results) -> Page:
         sections = [
             Section("The answer", list(_answer(results, summary, shown, len(settings)))),
             forecast_section(results, shown),
-            *(section for chosen in shown for section in _members(chosen)),
+            Section("What the fit shows", list(_evidence(results, summary))),
+            *map(_members, shown),
             Section("Tables", list(_tables(results, summary))),
         ]
     seeds = {f"seed of the {name}": experiment[name]["seed"] for name in ("observations", "drivers")}
@@ -61,21 +65,19 @@ def _subject(results: Results) -> str:
 
 def _answer(results: Results, summary: pd.DataFrame, shown: list[Selection], settings: int) -> Iterator[Block]:
     yield from map(Headline, headlines(results, summary))
-    if found := list(answers(results, summary)):
-        if summary["difference_low"].notna().any():
-            yield Text("In brackets, the 95% interval of the difference.")
-        yield Answers(found)
+    yield from method_sheets(results, summary)
     yield Notes(list(cautions(results, summary)))
-    pictures = []
     for chosen in shown:
-        where = chosen.setting["columns"]
         caption = (
             f"Skill by method, {chosen.title}. Bars are 95% intervals from a bootstrap over observation sets, and an "
             "arrow shows which way is better. A verdict rests on the paired difference, so bars may overlap."
         )
-        pictures.append(Picture(figures.skill(results, **where), caption))
-        pictures.append(_series(chosen, "median"))
-    yield Gallery(pictures)
+        skill = Picture(figures.skill(results, **chosen.setting["columns"]), caption)
+        yield Gallery([_series(chosen, "median"), skill], "wide")
+    if found := list(answers(results, summary)):
+        intervals = " In brackets, the 95% interval of the difference." * bool(summary["difference_low"].notna().any())
+        yield Text(f"Each method against its controls.{intervals}")
+        yield Answers(found)
     left_out = []
     if settings > len(shown):
         left_out.append(f"the first {len(shown)} of {settings:,} settings")
@@ -87,47 +89,56 @@ def _answer(results: Results, summary: pd.DataFrame, shown: list[Selection], set
 
 def _series(chosen: Selection, rank: Rank) -> Picture:
     caption = f"The {rank} member, {chosen.name(chosen.member(rank))}; {chosen.title}."
-    caption += " Events that lie close together are joined in one match, which has one mark."
+    if not chosen.results.manifest["experiment"]["scoring"].get("one_to_one"):
+        caption += " Events that lie close together are joined in one match, which has one mark."
     return Picture(figures.series(chosen.results, rank, **chosen.setting["columns"]), caption)
 
 
-def _members(chosen: Selection) -> Iterator[Section]:
-    results, where = chosen.results, chosen.setting["columns"]
-    suffix, assimilated = f": {label(where)}" * bool(where), bool((chosen.runs["method"] != FREE_RUN).any())
-    median = chosen.member("median")
+def _evidence(results: Results, summary: pd.DataFrame) -> Iterator[Block]:
+    if states := list(state_sheets(results, summary)):
+        yield Text(STATE_KEY)
+        yield from _folded(states, after=MOST_OPEN_SHEETS)
+    if tests := list(surrogate_sheets(results)):
+        yield Text(SURROGATES_KEY)
+        yield from _folded(tests, after=MOST_OPEN_SHEETS)
+        yield from _folded(surrogate_sheets(results, each_record=True), after=0)
+
+
+def _members(chosen: Selection) -> Section:
+    """Show the best and the worst member, and of the small figures those that have something in them."""
+    results, where, median = chosen.results, chosen.setting["columns"], chosen.member("median")
     others = [_series(chosen, rank) for rank in RANKS if chosen.member(rank) != median]
-    lattices = [
-        Picture(
-            figures.final_lattices(results, **where),
-            f"The lattice at the end of the window, for the median member, {chosen.name(median)}. "
-            "Where the limit is known, the darkest nodes are the nearest to it.",
-        )
-    ]
-    searches = [
-        Picture(
-            figures.quality(results, **where),
-            "The paper's Q rewards matches of the right energy, and penalises misses and false alarms. "
-            "A grey member has no observed event, or is not done.",
-        )
-    ]
-    if assimilated:
-        caption = "What each method added to that member's initial lattice. A filter chooses the driver instead."
-        lattices.append(Picture(figures.corrections(results, **where), caption))
+    caption = (
+        f"The lattice at the end of the window, for the median member, {chosen.name(median)}. "
+        "Where the limit is known, the darkest nodes are the nearest to toppling."
+    )
+    small = [Picture(figures.final_lattices(results, **where), caption)]
+    if has_corrections(chosen, median):
+        caption = "What each method added to that member's initial lattice. Methods that added nothing are left out."
+        small.append(Picture(figures.corrections(results, **where), caption))
+    if (chosen.of_member("costs", median)["iteration"] > 0).any():
         caption = (
-            "The median over the members, with 10% to 90% of them shaded. For progressive, an iteration is a further "
-            "stretch of the window. A level line is a method that does not iterate. A lower cost alone shows no skill."
+            "The median over the members, with 10% to 90% of them shaded. For progressive and anneal, an iteration is "
+            "a tenth of the work. A level line is a method that does not iterate. A lower cost alone shows no skill."
         )
-        searches.append(Picture(figures.costs(results, **where), caption))
-    yield Section(f"Members{suffix}", [Text(RANKING), Gallery(others), Gallery(lattices)])
-    yield Section(f"Q and cost{suffix}", [Gallery(searches)])
+        small.append(Picture(figures.costs(results, **where), caption))
+    if chosen.runs[["observation", "driver"]].nunique().min() > 1 and chosen.runs["q"].notna().any():
+        caption = (
+            "The paper's Q rewards matches of the right energy, and penalises misses and false alarms. "
+            "A grey member has no observed event, or is not done."
+        )
+        small.append(Picture(figures.quality(results, **where), caption))
+    blocks: list[Block] = [Text(RANKING), Gallery(others, "wide")] if others else []
+    return Section("Members" + f": {label(where)}" * bool(where), [*blocks, Gallery(small, "small")])
 
 
 def _tables(results: Results, summary: pd.DataFrame) -> Iterator[Block]:
     yield Text(MEASURES_KEY)
     yield from _folded(skill_sheets(results, summary), after=MOST_OPEN_SHEETS)
     yield from _folded(difference_sheets(results, summary), after=0, prefix="Differences and verdicts: ")
-    yield Text(STREAKS_KEY)
-    yield from _folded(streak_sheets(results, consecutive(results)), after=MOST_OPEN_SHEETS)
+    yield from _folded(streak_sheets(results, consecutive(results)), after=0)
+    if dated := [source for source in results.manifest["observation_sets"] if "start" in source]:
+        yield from _folded((record_sheet(dated, setting) for setting in results.manifest["settings"]), after=0)
 
 
 def _folded(sheets: Iterable[Sheet], *, after: int, prefix: str = "") -> Iterator[Block]:

@@ -14,6 +14,8 @@ from model.options import added
 
 MOST_CORRECTED_NODES = 25_000_000
 """The most nodes in all the corrections of one analysis together: 200 MB."""
+MOST_WINDOWS = 2
+"""One correction can fit about so many of the lattice's own windows."""
 
 
 class InitialStateMethod(Method):
@@ -37,6 +39,17 @@ class InitialStateMethod(Method):
                 f"method {self.name}: at size {lattice.size} an analysis may hold {most:,} corrections, "
                 f"so the cycle must be at least {-(-bins // (most + 1)):,} bins"
             )
+
+    def advice(self, lattice: Lattice, steps: int, bins: int) -> str | None:
+        """Return a warning if the window, or a stretch of it, is too long for one correction to fit well."""
+        width, usual = steps // bins, lattice.scales.steps
+        if (stretch := self.cycle or bins) * width <= MOST_WINDOWS * usual or stretch == 1:
+            return None
+        return (
+            f"Method {self.name} has one correction for {stretch * width:,} steps, and fits poorly beyond about "
+            f"{MOST_WINDOWS * usual:,}. To fit the window in stretches, give it the option cycle: "
+            f"{max(1, usual // width)}."
+        )
 
     def assimilate(self, problem: Problem) -> Analysis:
         observed = problem.observed

@@ -1,7 +1,8 @@
 """Sorts observed and modelled events into matches, misses and false alarms."""
 
+from bisect import bisect_left, bisect_right
 from enum import StrEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from model.scoring.events import Event
 
@@ -50,5 +51,41 @@ def match_events(observed: list[Event], modelled: list[Event], reach: float) -> 
         groups[-1].observed.append(event)
         groups[-1].modelled.extend(other for other in near if other not in linked)
         linked.update(near)
-    groups += [Group([], [event]) for event in modelled if event not in linked]
+    return _with_false_alarms(groups, modelled, linked)
+
+
+class _Pairing(NamedTuple):
+    """Pairs of events, as a chain from the latest back."""
+
+    merit: tuple[int, int] = (0, 0)
+    """How many pairs, and minus the sum of their distances."""
+    pair: tuple[Event, Event] | None = None
+    earlier: Any = None
+
+
+def pair_events(observed: list[Event], modelled: list[Event], reach: float) -> list[Group]:
+    """Match events one to one, within `reach` bins: as many pairs as can be, and then the closest.
+
+    On a line, the best pairs never cross, so they can be built up from the left.
+    """
+    bins = [event.bin for event in modelled]
+    best = [_Pairing()]  # Entry j pairs the observed events so far with the first j modelled ones.
+    for event in observed:
+        first, end = bisect_left(bins, event.bin - reach), bisect_right(bins, event.bin + reach)
+        best += [best[-1]] * (end + 1 - len(best))
+        before = best[first]
+        for index in range(first, end):
+            merit = before.merit[0] + 1, before.merit[1] - abs(bins[index] - event.bin)
+            paired, before = _Pairing(merit, (event, modelled[index]), before), best[index + 1]
+            best[index + 1] = max(before, best[index], paired, key=lambda pairing: pairing.merit)
+    partners, pairing = dict[Event, Event](), best[-1]
+    while pairing.pair:
+        partners.update([pairing.pair])
+        pairing = pairing.earlier
+    groups = [Group([event], [partners[event]] if event in partners else []) for event in observed]
+    return _with_false_alarms(groups, modelled, set(partners.values()))
+
+
+def _with_false_alarms(groups: list[Group], modelled: list[Event], linked: set[Event]) -> list[Group]:
+    groups = groups + [Group([], [event]) for event in modelled if event not in linked]
     return sorted(groups, key=lambda group: (group.observed or group.modelled)[0].bin)

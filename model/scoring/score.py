@@ -6,7 +6,7 @@ import numpy as np
 
 from model.kernels.arrays import Floats
 from model.scoring.events import find_events
-from model.scoring.matching import Group, Outcome, match_events
+from model.scoring.matching import Group, Outcome, match_events, pair_events
 
 MATCH_WEIGHT, MISS_WEIGHT, FALSE_ALARM_WEIGHT = 4.0, 2.0, 1.0
 
@@ -65,13 +65,23 @@ class Score:
         )
 
 
-def score(observed: Floats, modelled: Floats, *, threshold: float, reach: float, began_unstable: bool = False) -> Score:
+def score(
+    observed: Floats,
+    modelled: Floats,
+    *,
+    threshold: float,
+    reach: float,
+    began_unstable: bool = False,
+    one_to_one: bool = False,
+) -> Score:
     """Score a binned series. Events are linked within `reach` bins, and bins that were not observed do not count.
 
+    In the paper, links chain into one match. With `one_to_one`, a match is one event of each series.
     If a correction left the lattice unstable, an event in the first bin is its artefact, and not a false alarm.
     """
     seen = np.where(np.isnan(observed), np.nan, modelled)
-    groups = match_events(find_events(observed, threshold), find_events(seen, threshold), reach)
+    match = pair_events if one_to_one else match_events
+    groups = match(find_events(observed, threshold), find_events(seen, threshold), reach)
     if began_unstable:
         groups = [group for group in groups if group.observed or group.modelled[0].first_bin > 0]
     return Score(groups)

@@ -34,10 +34,12 @@ def fall(a, change):
     return -(change * (2 * a + change)).sum()
 
 
-def hyperdiffusion(initial, sites, amounts, steps, *, threshold=7.0, time_step=1e-4, diffusivity=0.05):
+def hyperdiffusion(initial, sites, amounts, steps, *, threshold=7.0, time_step=1e-4, diffusivity=0.05, corrections=()):
     a, released, kicks = initial.copy(), np.zeros(steps), zip(sites, amounts, strict=True)
     spacing = 2 * np.pi / len(a)
     for step in range(steps):
+        if step in corrections:
+            a += corrections[step]
         dxx, dyy = second_difference(a, 1), second_difference(a, 0)
         nu = np.where(np.abs(dxx + dyy) / spacing**2 > threshold, diffusivity * spacing**2, 0)
         if nu.any():

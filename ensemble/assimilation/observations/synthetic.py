@@ -7,7 +7,8 @@ from ensemble.experiment import Setting
 from ensemble.experiment.sections import Synthetic
 from model.cost import Observed
 from model.driver import Driver
-from model.kernels.arrays import Booleans
+from model.kernels.arrays import Booleans, Floats
+from model.lattices import Lattice
 from model.spinup import Critical, draw_state
 
 
@@ -19,8 +20,9 @@ def synthetic_set(
     def driver(purpose: str) -> Driver:
         return Driver.named(purpose, options.seed, index)
 
-    initial = true_initial = draw_state(setting.true_lattice, true_critical, driver("state"))
-    run = setting.true_lattice.advance(true_initial, driver("truth"), setting.steps)
+    initial = true_initial = true_initial_state(setting.true_lattice, true_critical, options.seed, index)
+    true_kicks = true_driver(options.seed, index)
+    run = setting.true_lattice.advance(true_initial, true_kicks, setting.steps)
     if not options.same_state or setting.true_lattice != setting.lattice:
         initial = draw_state(setting.lattice, critical, driver("other state"))
 
@@ -31,7 +33,17 @@ def synthetic_set(
     errors = np.hypot(options.noise, options.relative_noise * np.maximum(energies, floor))
     missing = _gaps(options, setting.bins, driver("gaps").generator())
     observed = Observed(np.where(missing, np.nan, energies), np.where(missing, 0.0, errors), setting.bin_width)
-    return ObservationSet(index, observed, critical, initial, Truth(binned, true_initial, driver("truth")))
+    return ObservationSet(index, observed, critical, initial, Truth(binned, true_initial, true_kicks))
+
+
+def true_initial_state(lattice: Lattice, critical: Critical, seed: int, index: int) -> Floats:
+    """Return the state from which the truth of an observation set starts."""
+    return draw_state(lattice, critical, Driver.named("state", seed, index))
+
+
+def true_driver(seed: int, index: int) -> Driver:
+    """Return the driver of an observation set's truth."""
+    return Driver.named("truth", seed, index)
 
 
 def _gaps(options: Synthetic, bins: int, generator: np.random.Generator) -> Booleans:

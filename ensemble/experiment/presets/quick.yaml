@@ -1,4 +1,4 @@
-# Every method on a small ensemble, with about half its usual effort, for a first look.
+# Four methods on a small ensemble, with about half their usual effort, for a first look.
 model: {kind: hyperdiffusion, size: 48}
 observations: {kind: synthetic, count: 6, seed: 1}
 drivers: {count: 1, seed: 2}

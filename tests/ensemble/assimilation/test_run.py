@@ -68,8 +68,8 @@ def test_one_worker_through_the_command_gives_the_same_tables(results, flarepile
     done = flarepile("run", "small.yaml", "--cluster", "one.yaml", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     assert "http://127.0.0.1:" in done.stderr
-    assert "Consecutive matches of 4dvar [free run], threshold 22" in done.stdout
-    assert "4dvar against its control, random (threshold 22)" in done.stdout
+    assert "The paper's Table 1 for 4dvar" in done.stdout
+    assert "Threshold 22, matched within ±2 bins, 10 members, 5 observation sets" in done.stdout
     assert "\x1b" not in done.stdout + done.stderr
     alone = ensemble.open_results(tmp_path / "results/small")
     for table in TABLES:
@@ -109,7 +109,7 @@ def test_the_summary_against_pandas(results):
     rows = summary.query("threshold == 22 and method == '4dvar' and control == 'random'").set_index("measure")
     own, control, free = (results.table("runs", threshold=22, method=name) for name in ("4dvar", "random", "dns"))
     for column, runs in ("value", own), ("control_value", control):
-        assert rows[column].to_dict() == pytest.approx(
+        assert rows[column][:"cost_ratio"].to_dict() == pytest.approx(
             {
                 "first_match": runs.first_match.mean(),
                 "observed_matched": runs.observed_matched.sum() / runs.observed_events.sum(),

@@ -23,14 +23,28 @@ def test_the_page_leads_with_the_answer_and_says_what_the_terminal_says(worked, 
     page = Read(drawn)
     assert "Where the free run matched 5% of the observed events, it matched 75% with" in page.text
     assert page.text.index("Assimilation beat its controls") < page.text.index("Members are ranked")
-    print_ensemble(worked)
+    print_ensemble(worked, verbose=True)
     printed = capsys.readouterr().out
     assert page.agrees_with(printed)
     claims = [line.strip() for line in printed.splitlines() if line.startswith("  ")]
     assert claims[0].startswith("events matched 0.75 against 0.05, better (+")
     assert all(line in page.text for line in [*claims, printed.splitlines()[-1]])
     assert printed.splitlines()[-1].startswith("Assimilation beat its controls")
-    assert page.tags.count("img") == 8
+    assert page.tags.count("img") == 7
+
+
+def test_the_terminal_is_brief_unless_asked(worked, drawn, capsys):
+    print_ensemble(worked)
+    printed = capsys.readouterr().out
+    assert Read(drawn).agrees_with(printed)
+    assert len(printed.splitlines()) <= 12
+
+
+def test_table_1_is_worked_by_hand(drawn):
+    # The method matches all but the last of 3, 6, 2, 0, 4 and 5 events, and gives no false alarm.
+    rows = Read(drawn).rows
+    assert ["1st", "6", "1", "0", "5", "5", "0", "0"] in rows
+    assert ["2nd", "5", "0", "1", "4", "4", "0", "0"] in rows
 
 
 def test_failures_are_grouped_and_users_text_stays_text(drawn):
@@ -61,7 +75,7 @@ def test_a_browser_asks_for_nothing_and_never_scrolls_sideways(drawn):
         for width in 1280, 375, 320:
             tab.set_viewport_size({"width": width, "height": 800})
             assert tab.evaluate("document.documentElement.scrollWidth") <= width
-        assert tab.evaluate("[...document.images].map(image => image.naturalWidth > 500)") == [True] * 8
+        assert tab.evaluate("[...document.images].map(image => image.naturalWidth > 500)") == [True] * 7
     assert len([url for url in requests if not url.startswith("data:")]) == 1
     assert not complaints
 
@@ -88,7 +102,7 @@ def test_the_headline_claims_no_more_than_was_shown(methods, observed, words, tm
 @pytest.mark.parametrize(("count", "advice"), [(2, "raise observations.count"), (5, "The others are not done")])
 def test_too_few_sets_are_not_taken_for_a_tie(count, advice, page, tmp_path, capsys):
     results = fill(tmp_path, clock([Copy()], count=count), [spikes(6)] * 2, total=count)
-    print_ensemble(results)
+    print_ensemble(results, verbose=True)
     for text in capsys.readouterr().out, page(results).text:
         assert "events matched 1.00 against 0.00, too few sets to tell" in text
         assert "it matched 100% with copy, but that may be chance" in text
@@ -100,7 +114,7 @@ def test_too_few_sets_are_not_taken_for_a_tie(count, advice, page, tmp_path, cap
 def test_only_a_free_run_and_no_events_still_draw(tmp_path):
     page = Read(ensemble.report(fill(tmp_path, clock([]), [spikes()])))
     assert "no event was observed" in page.text
-    assert page.tags.count("img") == 4
+    assert page.tags.count("img") == 3
 
 
 def test_a_wide_sweep_has_every_answer_and_says_which_figures_are_left_out(page, tmp_path, monkeypatch):
