@@ -6,7 +6,6 @@ few bins fit best, and moves on. The past is linear in them, so only the future 
 """
 
 import math
-from itertools import pairwise
 from typing import Literal, Self
 
 import numpy as np
@@ -18,6 +17,7 @@ from model.kernels.vectors import LANES
 from model.methods.adjoint_method import AdjointMethod
 from model.methods.base import Analysis, Problem
 from model.methods.corrections import Corrections
+from model.methods.futures import Futures
 from model.methods.ranking import Judge
 
 CHECKPOINTS = 10
@@ -76,7 +76,7 @@ class _Search:
         self._options, self._problem, self._width = options, problem, problem.observed.bin_width
         self._lattice, self._generator = options.linearisable(problem.lattice), problem.chance.generator()
         self.state, self.steps_run = problem.initial, 0
-        self._past, self._binned = self._settle(self.state, 0), np.zeros(len(problem.observed.energies))
+        self._past = self._settle(self.state, 0)
         self._judge = Judge.of(
             problem.observed,
             tolerance=options.tolerance,
@@ -84,13 +84,14 @@ class _Search:
             miss_weight=options.miss_weight,
             false_alarm_weight=options.false_alarm_weight,
         )
+        self._futures = Futures(self._lattice, self._judge, self._width, options.lookahead)
 
     def improve(self, first: int, end: int) -> None:
         """Look for a correction that keeps the bins before `first`, and makes those up to `end` fit better."""
         if self._past.run.steps != first * self._width:
             self._past = self._settle(self.state, first)
         past, content = self._past, np.count_nonzero(self._judge.weights[first:end])
-        self._binned[:first] = past.run.binned(self._width)
+        self._futures.binned[:first] = past.run.binned(self._width)
         best = self._misfit_ahead(past.run.final, first, end, np.inf)
         if best <= content:
             return
@@ -115,12 +116,6 @@ class _Search:
         return margins_of(self._lattice, state, self._problem.driver, bins * self._width)
 
     def _misfit_ahead(self, state: Floats, first: int, end: int, best: float) -> float:
-        """Return the misfit of the run onward from the settled bins. Give up halfway if it cannot be the best."""
-        driver, misfit = self._past.run.driver, 0.0
-        for start, stop in pairwise((first, (first + end) // 2, end)):
-            if misfit < best:
-                run = self._lattice.advance(state, driver, (stop - start) * self._width)
-                state, driver, self._binned[start:stop] = run.final, run.driver, run.binned(self._width)
-                misfit = self._judge.misfit(self._binned, first, stop, whole=stop == end)
-                self.steps_run += run.steps
+        misfit, steps = self._futures.misfit(state, self._past.run.driver, first, end, best)
+        self.steps_run += steps
         return misfit
