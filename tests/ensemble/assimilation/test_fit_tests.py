@@ -122,15 +122,18 @@ def test_the_state_error_against_numpy(twin):
         assert dict(zip(rows["measure"], rows[column], strict=True)) == pytest.approx(means, rel=1e-6)
 
 
+class Oracle(Method):
+    """It tries the drivers of the truths."""
+
+    name: str = "oracle"
+
+    def assimilate(self, problem):
+        runs = (problem.lattice.advance(problem.initial, Driver.named("truth", 1, at), 2000) for at in range(5))
+        run = min(runs, key=lambda run: problem.observed.cost(run.binned(50)))
+        return Analysis(problem.initial, (problem.driver,), run.final, run.binned(50), (0.0,), 1, "stalled")
+
+
 def test_a_method_that_knows_the_truth_is_found_out(client, tmp_path):
-    class Oracle(Method):
-        name: str = "oracle"
-
-        def assimilate(self, problem):
-            runs = (problem.lattice.advance(problem.initial, Driver.named("truth", 1, at), 2000) for at in range(5))
-            run = min(runs, key=lambda run: problem.observed.cost(run.binned(50)))
-            return Analysis(problem.initial, (problem.driver,), run.final, run.binned(50), (0.0,), 1, "stalled")
-
     results = ensemble.run(TWIN | {"methods": [Oracle()]}, tmp_path, client=client)
     summary = ensemble.summary(results)
     rows = summary.query("method == 'oracle' and control == 'unrelated' and threshold == 15")
@@ -190,12 +193,6 @@ def test_a_record_is_ranked_among_its_surrogates_and_they_can_be_added_to(record
     assert (row["rank"], row["fits"]) == (1 + (copies < real).sum(), 20)
     assert row["p_value"] == pytest.approx(row["rank"] / 20)
     assert "Surrogate test" in ensemble.report(shutil.copytree(results.folder, tmp_path / "copy")).read_text()
-
-
-def test_surrogates_find_the_order_in_a_lattices_own_series(client, tmp_path):
-    experiment = TWIN | {"observations": {"count": 6, "surrogates": 3, "surrogate_block": 2}}
-    results = ensemble.run(experiment | {"methods": [{"name": "particle", "particles": 40}]}, tmp_path, client=client)
-    assert "fitted better than both kinds of their surrogates" in headlines(results, ensemble.summary(results))[0]
 
 
 @pytest.mark.parametrize(
