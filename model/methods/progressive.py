@@ -19,6 +19,7 @@ from model.methods.base import Analysis, Problem
 from model.methods.corrections import Corrections
 from model.methods.futures import Futures
 from model.methods.ranking import Judge
+from model.options import added
 
 CHECKPOINTS = 10
 """How often the cost of the whole window is taken, for the cost history."""
@@ -50,6 +51,8 @@ class Progressive(AdjointMethod):
     """The bins by which a large avalanche may be early or late, and escape those weights."""
     amplitude: float = Field(0.3, gt=0, le=1)
     """The share of each node's room that a correction may use."""
+    peak_weight: float = added(0.0, ge=0, le=1e9)
+    """The penalty for each observed event, at the lattice's default thresholds, whose peak is not met within one bin."""
 
     @model_validator(mode="after")
     def _check_lookahead(self) -> Self:
@@ -83,6 +86,8 @@ class _Search:
             slack=options.slack,
             miss_weight=options.miss_weight,
             false_alarm_weight=options.false_alarm_weight,
+            thresholds=self._lattice.scales.thresholds,
+            peak_weight=options.peak_weight,
         )
         self._futures = Futures(self._lattice, self._judge, self._width, options.lookahead)
 

@@ -3,6 +3,7 @@
 The paper's cost punishes an avalanche twice for being one bin late, once as a miss and once as a false alarm, and so
 prefers a lattice with no large avalanche at all. The judge adds two terms that forgive small errors of timing: one for
 a large observed bin that nothing nearby reaches, and one for a large modelled bin above all that was observed nearby.
+A third, which is off by default, counts the observed events whose peak is not met within one bin.
 """
 
 from dataclasses import dataclass, fields
@@ -15,6 +16,10 @@ from scipy.ndimage import maximum_filter1d
 from model.cost import Observed
 from model.kernels.arrays import Floats
 from model.kernels.compiler import inlined, kernel
+from model.scoring.events import find_events
+
+_LOOK_BACK = 3
+"""A settled peak can still be lost to a higher bin of the same event, which seldom comes later than this."""
 
 
 @dataclass(frozen=True)
@@ -30,17 +35,31 @@ class Judge:
     slack: int
     miss_weight: float
     false_alarm_weight: float
+    peaks: Floats
+    """For each bin and threshold, that threshold if an observed event has its peak there, and else 0."""
+    peak_weight: float
 
     @classmethod
     def of(
-        cls, observed: Observed, *, tolerance: float, slack: int, miss_weight: float, false_alarm_weight: float
+        cls,
+        observed: Observed,
+        *,
+        tolerance: float,
+        slack: int,
+        miss_weight: float,
+        false_alarm_weight: float,
+        thresholds: tuple[float, ...] = (),
+        peak_weight: float = 0.0,
     ) -> "Judge":
         """A bin is large from one standard deviation above the observed mean, and `tolerance` is in that unit."""
         energies, spread = np.nan_to_num(observed.energies), np.nanstd(observed.energies)
         large = float(np.nanmean(observed.energies) + spread)
         weights = (observed.weights > 0) / np.maximum((tolerance * spread) ** 2 + observed.errors**2, 1e-30)
         ceilings = np.maximum(maximum_filter1d(energies, 2 * slack + 1), large)
-        return cls(energies, weights, ceilings, large, slack, miss_weight, false_alarm_weight)
+        peaks = np.zeros((len(energies), len(thresholds) if peak_weight else 0))
+        for column, threshold in zip(peaks.T, thresholds, strict=False):
+            column[[event.bin for event in find_events(observed.energies, threshold)]] = threshold
+        return cls(energies, weights, ceilings, large, slack, miss_weight, false_alarm_weight, peaks, peak_weight)
 
     @cached_property
     def terms(self) -> tuple[Any, ...]:
@@ -56,9 +75,25 @@ class Judge:
 
 
 @inlined
+def _has_peak(binned: Floats, now: int, known: int, threshold: float) -> bool:
+    """Return whether an event above the threshold has its highest known bin within one bin of `now`."""
+    top = max(0, now - 1)
+    for near in range(top + 1, min(known, now + 2)):
+        if binned[near] > binned[top]:
+            top = near
+    before, after = top - 1, top + 1
+    while before >= 0 and threshold < binned[before] < binned[top]:
+        before -= 1
+    while after < known and threshold < binned[after] <= binned[top]:
+        after += 1
+    overtopped = (before >= 0 and binned[before] > threshold) or (after < known and binned[after] > threshold)
+    return binned[top] > threshold and not overtopped
+
+
+@inlined
 def misfit_of(terms: Any, binned: Floats, first: int, known: int, whole: bool) -> float:
     """`Judge.misfit`, for kernels."""
-    energies, weights, ceilings, large, slack, miss_weight, false_alarm_weight = terms
+    energies, weights, ceilings, large, slack, miss_weight, false_alarm_weight, peaks, peak_weight = terms
     shortfalls_end = known if whole else known - slack
     total = 0.0
     for now in range(first, known):
@@ -70,6 +105,10 @@ def misfit_of(terms: Any, binned: Floats, first: int, known: int, whole: bool) -
             for near in range(max(0, now - slack), min(known, now + slack + 1)):
                 shortfall = min(shortfall, max(0.0, energies[now] - binned[near]))
             total += weights[now] * miss_weight * shortfall**2
+    for now in range(max(0, first - _LOOK_BACK), known if whole else known - 1):
+        for column in range(peaks.shape[1]):
+            if peaks[now, column] > 0 and not _has_peak(binned, now, known, peaks[now, column]):
+                total += peak_weight
     return total
 
 

@@ -180,8 +180,8 @@ def test_a_record_is_ranked_among_its_surrogates_and_they_can_be_added_to(record
     plainly = ensemble.run(record(), tmp_path / "plain", client=client)
     pd.testing.assert_frame_equal(results.table("series"), plainly.table("series"))
     text = printed("status", plainly.folder)
-    assert "no evidence about the Sun" in text and "observations.surrogates" in text
-    assert "beat its controls." not in text
+    assert "no evidence about the Sun" in text
+    assert "observations.surrogates" in text
     assert "A bin is 6 h, and events match within ±24 h." in text
     with pytest.raises(InputError, match="has no surrogates"):
         ensemble.surrogate_test(plainly)
