@@ -138,7 +138,7 @@ def _strict_matches(results: Results, runs: pd.DataFrame, analysis: list[str]) -
 
 def _compare_states(results: Results, runs: pd.DataFrame, of_method: list[str]) -> list[dict[str, Any]]:
     """Compare the final lattices of one setting with the true ones, if it is a twin."""
-    if results.manifest["observation_sets"]:
+    if results.manifest["observation_sets"] or runs.empty:
         return []
     from ensemble.assimilation.state_errors import (
         state_errors,  # It loads the lattices, which real records do not need.

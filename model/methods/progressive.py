@@ -52,7 +52,7 @@ class Progressive(AdjointMethod):
     amplitude: float = Field(0.3, gt=0, le=1)
     """The share of each node's room that a correction may use."""
     peak_weight: float = added(0.0, ge=0, le=1e9)
-    """The penalty for each observed event, at the lattice's default thresholds, whose peak is not met within one bin."""
+    """The penalty for each event, at the lattice's default thresholds, whose peak is not met within one bin."""
 
     @model_validator(mode="after")
     def _check_lookahead(self) -> Self:

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -6,9 +7,9 @@ from model.cost import Observed
 from model.methods.ranking import Judge
 
 
-def judge(energies, slack):
+def judge(energies, slack, **more):
     observed = Observed(np.array(energies, float), np.zeros(len(energies)), 1)
-    return Judge.of(observed, tolerance=1 / np.std(energies), slack=slack, miss_weight=60, false_alarm_weight=8)
+    return Judge.of(observed, tolerance=1 / np.std(energies), slack=slack, miss_weight=60, false_alarm_weight=8, **more)
 
 
 def test_late_is_better_than_never_worked_by_hand():
@@ -22,8 +23,18 @@ def test_late_is_better_than_never_worked_by_hand():
     assert misfit([0, 0, 0, 10, 0]) == 200 + 60 * 100 + 8 * 16
 
 
+@pytest.mark.parametrize(
+    ("binned", "lost"),
+    [([0, 0, 9, 0, 0, 0], 0), ([0, 7, 0, 0, 0, 0], 1), ([0, 0, 0, 9, 0, 0], 2), ([0, 9, 6, 6, 10, 0], 1), ([0] * 6, 2)],
+)
+def test_a_peak_counts_at_each_threshold_where_it_is_the_top_of_its_event(binned, lost):
+    judges = (judge([0, 10, 0, 0, 0, 0], 1, thresholds=(5, 8), peak_weight=weight) for weight in (1000, 0))
+    misfits = [each.misfit(np.array(binned, float), 0, 6, whole=True) for each in judges]
+    assert misfits[0] - misfits[1] == pytest.approx(1000 * lost)
+
+
 @given(seed=st.integers(0, 2**32), slack=st.integers(0, 4), first=st.integers(0, 5), known=st.integers(5, 12))
 def test_giving_up_halfway_never_loses_a_winner(seed, slack, first, known):
     observed, binned = np.random.default_rng(seed).exponential(size=(2, 12))
-    ranking = judge(observed, slack)
+    ranking = judge(observed, slack, thresholds=(0.5, 1.5), peak_weight=1000)
     assert ranking.misfit(binned, first, known, whole=False) <= ranking.misfit(binned, first, 12, whole=True) + 1e-9
