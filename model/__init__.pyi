@@ -1,3 +1,6 @@
+from .adjoint.library import cost_and_gradient as cost_and_gradient
+from .adjoint.library import linearise as linearise
+from .cost import Observed as Observed
 from .driver import Driver as Driver
 from .lattices import Deterministic as Deterministic
 from .lattices import Hyperdiffusion as Hyperdiffusion
@@ -14,3 +17,4 @@ from .methods import Problem as Problem
 from .methods import Progressive as Progressive
 from .methods import RandomSearch as RandomSearch
 from .methods import Stop as Stop
+from .states import critical_state as critical_state

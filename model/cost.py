@@ -10,13 +10,39 @@ from model.kernels.arrays import Floats
 
 @dataclass(frozen=True)
 class Observed:
-    """The mean released energy in each bin of a window."""
+    """The series to fit: the mean released energy in each bin of a window.
+
+    Args:
+        energies: One value for each bin, in the lattice's energy units. NaN marks a missing bin.
+        errors: The standard deviation of each bin's noise, in the same units, or one number for all. 0 means exact.
+        bin_width: The steps in a bin.
+
+    Example:
+        >>> observed = model.Observed([3.0, float("nan"), 8.0], errors=0.5, bin_width=100)
+        >>> observed.steps, observed.cost(np.array([4.0, 0.0, 8.0]))
+        (300, 2.0)
+    """
 
     energies: Floats
     """NaN where a bin is missing."""
     errors: Floats
     """The standard deviation of each bin's noise; 0 for exact observations."""
     bin_width: int
+
+    def __post_init__(self) -> None:
+        energies, errors = np.asarray(self.energies, dtype=np.float64), np.asarray(self.errors, dtype=np.float64)
+        if energies.ndim != 1 or np.isinf(energies).any():
+            raise ValueError("energies should be a flat list of finite numbers, with NaN for a missing bin")
+        if (errors.ndim and errors.shape != energies.shape) or (errors < 0).any():
+            raise ValueError(f"errors should be one number or {len(energies):,} of them, and none negative")
+        if not isinstance(self.bin_width, int | np.integer) or self.bin_width < 1:
+            raise ValueError(f"bin_width should be a whole number of steps, not {self.bin_width!r:.60}")
+        object.__setattr__(self, "energies", energies)
+        object.__setattr__(self, "errors", errors if errors.ndim else np.full(energies.shape, errors))
+
+    def __repr__(self) -> str:
+        missing = int(np.isnan(self.energies).sum())
+        return f"<Observed: {len(self.energies):,} bins of {self.bin_width:,} steps, {missing:,} missing>"
 
     @property
     def steps(self) -> int:

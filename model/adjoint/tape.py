@@ -13,6 +13,7 @@ from model.lattices import Hyperdiffusion, Run
 from model.lattices.active import Grid
 from model.lattices.loop import Loop, run_loop
 
+MOST_TAPED_STEPS = 1_000_000
 MOST_TOPPLINGS = 30_000_000
 """The longest tape, about 1 GB."""
 

@@ -12,7 +12,14 @@ from model.options import Options
 
 
 class Run(NamedTuple):
-    """A stretch of a lattice's life. Only the avalanching steps are listed, so quiet time takes no memory."""
+    """What `Lattice.advance` returns. Only the avalanching steps are listed, so quiet time takes no memory.
+
+    Example:
+        >>> lattice = model.LuHamilton(size=16)
+        >>> run = lattice.advance(model.critical_state(lattice), model.Driver(1), steps=1000)
+        >>> run.binned(100).shape
+        (10,)
+    """
 
     final: Floats
     """The lattice after the last step."""
@@ -23,7 +30,11 @@ class Run(NamedTuple):
     times: Integers
     """The avalanching steps, rising, counted from 0."""
     energies: Floats
-    """The energy released in each of them."""
+    """The energy released in each of them, in the lattice's energy units."""
+
+    def __repr__(self) -> str:
+        shape, energy = " × ".join(map(str, np.shape(self.final))), np.sum(self.energies)
+        return f"<Run of {self.steps:,} steps on {shape} nodes: {len(self.times):,} avalanching, energy {energy:.4g}>"
 
     def binned(self, width: int) -> Floats:
         """Return the mean released energy in bins of `width` steps. A width of 1 gives the whole series."""
@@ -31,7 +42,12 @@ class Run(NamedTuple):
 
 
 class Scales(NamedTuple):
-    """The window and the event sizes that suit a lattice. An experiment takes its defaults from here."""
+    """The window and the event sizes that suit a lattice. An experiment takes its defaults from here.
+
+    Example:
+        >>> model.Hyperdiffusion().scales
+        Scales(steps=10000, bin_width=100, thresholds=(90.0, 140.0, 200.0), c_class=8.0)
+    """
 
     steps: int
     """The length of a window."""
@@ -50,7 +66,14 @@ class Scales(NamedTuple):
 
 
 class Lattice(Options):
-    """An avalanche model: its options, and how its state moves. A state is a (size, size) array of A."""
+    """An avalanche model: its options, and how its state moves. A state is a (size, size) array of A.
+
+    Subclass it, with `advance`, `unstable` and `scales`, for a lattice of your own (see docs/extending.md).
+
+    Example:
+        >>> isinstance(model.Deterministic(size=24), model.Lattice)
+        True
+    """
 
     kind: str
     """The lattice's name."""
@@ -59,7 +82,13 @@ class Lattice(Options):
 
     @abstractmethod
     def advance(self, state: Floats, driver: Driver, steps: int) -> Run:
-        """Take `steps` steps from `state`, which is left as it is. The result depends on the arguments alone."""
+        """Run the lattice. The result depends on the arguments alone.
+
+        Args:
+            state: The initial state, which is left as it is.
+            driver: The random numbers.
+            steps: How many steps to take. In each, the unstable nodes topple, or else the lattice is driven.
+        """
 
     def advance_each(self, states: Floats, keys: Integers, steps: int) -> Floats:
         """Advance many states in place, each under the driver of its key. Return the energy that each released."""

@@ -86,7 +86,15 @@ _LOOP = build_loop(Rule, topple, drive)
 
 
 class Hyperdiffusion(KickedLattice):
-    """The paper's continuous model, on a square of side 2π."""
+    """The paper's continuous model, on a square of side 2π.
+
+    Its options are keyword arguments.
+
+    Example:
+        >>> lattice = model.Hyperdiffusion(size=24, threshold=7.0)
+        >>> lattice.advance(model.critical_state(lattice), model.Driver(1), steps=1000).steps
+        1000
+    """
 
     kind: Literal["hyperdiffusion"] = "hyperdiffusion"
     """The lattice's name."""
