@@ -1,5 +1,7 @@
 """The width and the colours that figures share."""
 
+from io import BytesIO
+
 from matplotlib.figure import Figure
 
 # From the palette of Okabe and Ito, which colour-blind readers can tell apart.
@@ -8,6 +10,14 @@ WIDTH = 5.2
 """In inches: narrow enough for text of the usual size to be read on a phone."""
 
 
+class _Figure(Figure):
+    """Shows in a notebook although pyplot does not know of it."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(buffer := BytesIO(), format="png")
+        return buffer.getvalue()
+
+
 def canvas(height: float) -> Figure:
     """Return an empty figure, `height` inches high."""
-    return Figure(figsize=(WIDTH, height), dpi=130, layout="constrained")
+    return _Figure(figsize=(WIDTH, height), dpi=130, layout="constrained")
