@@ -1,14 +1,31 @@
 """Where things lie in a result folder, and how its files are replaced whole or not at all."""
 
+import errno
 import os
-from collections.abc import Iterable
+import time
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
+from typing import TypeVar
 
 UNITS = "units"
 FAILURES = "failures"
 UNIT = "unit"
 TEMPORARY = ".flarepile-*.tmp"
+STALE_PAUSES = (0.0, 0.1, 0.3, 1.0, 3.0)
+Value = TypeVar("Value")
+
+
+def again_if_stale(read: Callable[[], Value]) -> Value:
+    """Return `read()`. On NFS, an open file goes stale when another machine replaces it, and must be opened again."""
+    for pause in STALE_PAUSES:
+        try:
+            return read()
+        except Exception as error:
+            if getattr(error.__cause__ or error, "errno", None) != errno.ESTALE:
+                raise
+        time.sleep(pause)
+    return read()
 
 
 def part_path(folder: Path, table: str, number: int) -> Path:
@@ -18,7 +35,7 @@ def part_path(folder: Path, table: str, number: int) -> Path:
 
 def part_paths(folder: Path, table: str) -> list[Path]:
     """Return a table's files, oldest first."""
-    return sorted((folder / table).glob(f"part-{'[0-9]' * 6}.parquet"))
+    return again_if_stale(lambda: sorted((folder / table).glob(f"part-{'[0-9]' * 6}.parquet")))
 
 
 def replace(folder: Path, contents: Iterable[tuple[Path, bytes]]) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 
 from ensemble.base.errors import InputError
 from ensemble.store.columns import DTYPES
-from ensemble.store.files import FAILURES, UNITS
+from ensemble.store.files import FAILURES, UNITS, again_if_stale
 
 MANIFEST = "manifest.json"
 FORMAT = "flarepile-results"
@@ -24,7 +24,7 @@ Manifest = dict[str, Any]
 def read_manifest(folder: Path) -> Manifest:
     """Return the manifest of a result folder whose format this version knows."""
     try:
-        manifest = json.loads((folder / MANIFEST).read_bytes())
+        manifest = json.loads(again_if_stale((folder / MANIFEST).read_bytes))
     except (FileNotFoundError, NotADirectoryError):
         problem = f"not a result folder (it has no {MANIFEST})" if folder.exists() else "no such folder"
         if not folder.exists() and (Path("results") / folder / MANIFEST).exists():

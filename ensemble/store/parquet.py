@@ -3,7 +3,7 @@
 import errno
 import json
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from io import BytesIO
 from pathlib import Path
@@ -16,6 +16,7 @@ from fastparquet import writer
 from ensemble.base.errors import InputError
 from ensemble.store.checksums import read_checksums, with_checksums
 from ensemble.store.columns import Columns, Schema, as_read, to_frame
+from ensemble.store.files import Value, again_if_stale
 
 RESTORE = "Restore the folder from a copy, or run again into another."
 _ENCODINGS = {"str": "utf8", "bytes": "bytes"}
@@ -106,6 +107,16 @@ def open_part(path: Path, schema: Schema) -> Iterator[Part]:
         file = path.open("rb")
     with file:
         yield Part(path, file, schema)
+
+
+def read_part(path: Path, schema: Schema, read: Callable[[Part], Value]) -> Value:
+    """Return what `read` makes of a file that a writer on another machine may replace meanwhile."""
+
+    def once() -> Value:
+        with open_part(path, schema) as part:
+            return read(part)
+
+    return again_if_stale(once)
 
 
 @contextmanager

@@ -15,7 +15,7 @@ from ensemble.base.phrases import listed
 from ensemble.store.columns import Schema, as_read, joined, to_frame
 from ensemble.store.files import FAILURES, UNIT, UNITS, part_paths
 from ensemble.store.manifest import read_manifest
-from ensemble.store.parquet import RESTORE, Part, open_part
+from ensemble.store.parquet import RESTORE, Part, read_part
 
 
 def _natural(unit: str) -> tuple[list[str | int], str]:
@@ -34,11 +34,8 @@ class Results:
         self.tables = tuple(self.manifest["tables"])
         """The names of the tables."""
         schema = self.manifest["tables"][UNITS]
-        counts = [_empty(schema)]
-        for path in self._paths(UNITS):
-            with open_part(path, schema) as part:
-                counts.append(part.read(list(schema)))
-        saved = pd.concat(counts)
+        counts = [read_part(path, schema, lambda part: part.read(list(schema))) for path in self._paths(UNITS)]
+        saved = pd.concat(counts or [_empty(schema)])
         self._rows = {name: int(saved[name].sum()) for name in schema if name != UNIT}
         self._units = pd.Index(sorted(set(saved[UNIT]), key=_natural), dtype=object)
 
@@ -104,24 +101,29 @@ class Results:
         `unseen` has the wanted values of each column, and is left with those that were not met.
         """
         schema, saved, found, equals = self._schema(name), self._rows.get(name), 0, dict(unseen)
+
+        def select(part: Part) -> tuple[int, pd.DataFrame | None]:
+            """Return how many of a file's rows count, and those of them that are wanted."""
+            wanted = np.ones(part.rows, dtype=bool)
+            for column, values in equals.items():
+                if wanted.any() or unseen[column]:
+                    cells = part.read([column])[column]
+                    wanted &= (matching := cells.isin(values).to_numpy(dtype=bool))
+                    met = cells[matching].drop_duplicates()
+                    unseen[column] = [value for value in unseen[column] if not met.isin([value]).any()]
+            # Saved rows come before all others, so a file that ends before the last of them holds no other.
+            if saved is not None and found + part.rows < saved and not wanted.any():
+                return part.rows, None
+            ranks = self._ranks(part) if UNIT in schema else np.zeros(part.rows, dtype=np.intp)
+            counts = ranks < 0 if name == FAILURES else ranks >= 0
+            wanted &= counts
+            return int(counts.sum()), part.read(columns).set_axis(ranks)[wanted] if wanted.any() else None
+
         for path in self._paths(name):
-            with open_part(path, schema) as part:
-                wanted = np.ones(part.rows, dtype=bool)
-                for column, values in equals.items():
-                    if wanted.any() or unseen[column]:
-                        cells = part.read([column])[column]
-                        wanted &= (matching := cells.isin(values).to_numpy(dtype=bool))
-                        met = cells[matching].drop_duplicates()
-                        unseen[column] = [value for value in unseen[column] if not met.isin([value]).any()]
-                # Saved rows come before all others, so a file that ends before the last of them holds no other.
-                if saved is not None and found + part.rows < saved and not wanted.any():
-                    found += part.rows
-                    continue
-                ranks = self._ranks(part) if UNIT in schema else np.zeros(part.rows, dtype=np.intp)
-                counts = ranks < 0 if name == FAILURES else ranks >= 0
-                found += int(counts.sum())
-                if (wanted := wanted & counts).any():
-                    yield part.read(columns).set_axis(ranks)[wanted]
+            count, rows = read_part(path, schema, select)
+            found += count
+            if rows is not None:
+                yield rows
         if saved is not None and found != saved:
             raise damaged(self.folder, name, found, saved)
 

@@ -1,5 +1,9 @@
+import errno
 import json
 import tracemalloc
+from io import BytesIO
+from itertools import count
+from pathlib import Path
 
 import pytest
 
@@ -146,3 +150,22 @@ def test_values_that_exist_but_never_together_give_no_warning(recwarn):
         open_results(FORMAT_1 / "methods").table("runs", method="dns", stop="iteration limit", threshold=[2, 8]).empty
     )
     assert ResultWarning not in [each.category for each in recwarn]
+
+
+@pytest.mark.parametrize("nth", range(1, 30, 4))
+def test_a_file_that_goes_stale_as_on_nfs_is_read_again(nth, monkeypatch):
+    expected, reads, opened = open_results(FORMAT_1 / "methods").table("runs", method="dns"), count(1), Path.open
+
+    class Stale(BytesIO):
+        def read(self, *size):
+            if next(reads) == nth:
+                raise OSError(errno.ESTALE, "Stale file handle")
+            return super().read(*size)
+
+    def stale(path, *mode, **options):
+        with opened(path, "rb") as file:
+            return Stale(file.read())
+
+    monkeypatch.setattr(Path, "open", stale)
+    assert open_results(FORMAT_1 / "methods").table("runs", method="dns").equals(expected)
+    assert next(reads) > nth
