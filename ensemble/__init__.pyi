@@ -3,8 +3,10 @@ from .assimilation.export import member as member
 from .assimilation.predictability import forecast_reliability as forecast_reliability
 from .assimilation.predictability import forecast_skill as forecast_skill
 from .assimilation.predictability import next_event_skill as next_event_skill
+from .assimilation.rescoring import score as score
 from .assimilation.runner import run as run
 from .assimilation.skill import summary as summary
+from .assimilation.surrogate_test import surrogate_test as surrogate_test
 from .base.errors import InputError as InputError
 from .base.errors import RunError as RunError
 from .experiment import Experiment as Experiment

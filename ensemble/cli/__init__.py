@@ -10,7 +10,19 @@ import typer
 
 from ensemble.base.errors import InputError, ResultWarning, RunError
 
-COMMANDS = ("run", "init", "status", "report", "member", "simulate", "validate", "flares", "forecast", "hindcast")
+COMMANDS = (
+    "run",
+    "init",
+    "status",
+    "report",
+    "score",
+    "member",
+    "simulate",
+    "validate",
+    "flares",
+    "forecast",
+    "hindcast",
+)
 """In the order of the help. Each is the function of that name in the module of that name."""
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)

@@ -88,7 +88,7 @@ class Results:
         for table in sorted(sharing, key=lambda each: (self._rows.get(each, 0), each != name)):
             if values:
                 present = pd.concat([present, self.table(table, column)[column].drop_duplicates().astype(object)])
-                values = [value for value in values if not present.isin([value]).any()]
+                values = [value for value in values if not _among(present, [value]).any()]
         if values:
             there = sorted(set(present.dropna()))
             names = listed([repr(str(each) if isinstance(each, pd.Timestamp) else each) for each in there], 12)
@@ -108,9 +108,9 @@ class Results:
             for column, values in equals.items():
                 if wanted.any() or unseen[column]:
                     cells = part.read([column])[column]
-                    wanted &= (matching := cells.isin(values).to_numpy(dtype=bool))
+                    wanted &= (matching := _among(cells, values))
                     met = cells[matching].drop_duplicates()
-                    unseen[column] = [value for value in unseen[column] if not met.isin([value]).any()]
+                    unseen[column] = [value for value in unseen[column] if not _among(met, [value]).any()]
             # Saved rows come before all others, so a file that ends before the last of them holds no other.
             if saved is not None and found + part.rows < saved and not wanted.any():
                 return part.rows, None
@@ -142,6 +142,12 @@ def pieces(results: Results, name: str, columns: list[str]) -> Iterator[pd.DataF
 
 def _empty(schema: Schema) -> pd.DataFrame:
     return as_read(schema, to_frame(schema, joined(schema, [])))
+
+
+def _among(cells: pd.Series, values: list[Any]) -> np.ndarray:
+    """None selects the nulls, whichever of pandas' kinds they are."""
+    found = cells.isin(values)
+    return (found | cells.isna() if any(value is None for value in values) else found).to_numpy(dtype=bool)
 
 
 def _wanted(column: str, kind: str, value: Any) -> list[Any]:
