@@ -62,6 +62,20 @@ class Futures:
             (np.diff(before) > 0).mean(axis=0), float(some.mean()), _quantiles(waits), _quantiles(energies[first])
         )
 
+    @classmethod
+    def along(cls, whole: Avalanches, horizon: int, least: float) -> "Futures":
+        """Return stretches of one long run, each at least `horizon` steps long, with the avalanches above `least`."""
+        ends = whole.start + whole.duration
+        times = np.linspace(whole.start[0], whole.start[-1] - horizon, CLIMATE_ORIGINS).astype(np.int64)
+        origins = np.maximum(times, ends[np.searchsorted(whole.start, times, side="right") - 1])
+        kept = whole.energy > least
+        return cls(origins, whole.start[kept], whole.energy[kept])
+
+    def waits(self, large: float) -> Floats:
+        """Return the steps from each origin to the next avalanche above `large`, which may be past that run's end."""
+        starts = np.append(self.starts[self.energies > large], np.inf)
+        return starts[np.searchsorted(starts, self.origins)] - self.origins
+
     def sample(self, runs: int, driver: Driver) -> "Futures":
         """Return some of the runs, drawn at random."""
         return replace(self, origins=self.origins[(driver.uniforms(runs) * len(self.origins)).astype(np.int64)])
@@ -110,21 +124,21 @@ class Climate:
     @classmethod
     def of(cls, lattice: Lattice, critical: Critical, shares: Sequence[float], horizon: int) -> "Climate":
         """Run the lattice under a driver of its own. What is large depends on the lattice and the share alone."""
-        state, driver, seam = critical.state, Driver.named("climate"), Seam()
-        pieces: list[Avalanches] = []
-        count = ranked = 0
-        while not ranked or seam.last_end < FEWEST_HORIZONS * horizon:
-            run = lattice.advance(state, driver, lattice.mixing_steps)
-            found, seam = find_avalanches(run, seam)
-            state, driver, count = run.final, run.driver, count + len(found.start)
-            pieces.append(found)
-            if not ranked and count >= FEWEST_AVALANCHES and seam.step >= FEWEST_MIXING_TIMES * critical.mixing_steps:
-                ranked = count
-        whole = Avalanches(*map(np.concatenate, zip(*pieces, strict=True)))
+        whole, ranked = long_free_run(lattice, critical, FEWEST_AVALANCHES, FEWEST_HORIZONS * horizon)
         large = {share: float(np.quantile(whole.energy[:ranked], 1 - share)) for share in shares}
+        return cls(large, Futures.along(whole, horizon, min(large.values())))
 
-        ends = whole.start + whole.duration
-        times = np.linspace(whole.start[0], whole.start[-1] - horizon, CLIMATE_ORIGINS).astype(np.int64)
-        origins = np.maximum(times, ends[np.searchsorted(whole.start, times, side="right") - 1])
-        kept = whole.energy > min(large.values())
-        return cls(large, Futures(origins, whole.start[kept], whole.energy[kept]))
+
+def long_free_run(lattice: Lattice, critical: Critical, fewest: int, steps: int) -> tuple[Avalanches, int]:
+    """Run until there are `fewest` avalanches, and on to `steps`. Also return their number at that first point."""
+    state, driver, seam = critical.state, Driver.named("climate"), Seam()
+    pieces: list[Avalanches] = []
+    count = ranked = 0
+    while not ranked or seam.last_end < steps:
+        run = lattice.advance(state, driver, lattice.mixing_steps)
+        found, seam = find_avalanches(run, seam)
+        state, driver, count = run.final, run.driver, count + len(found.start)
+        pieces.append(found)
+        if not ranked and count >= fewest and seam.step >= FEWEST_MIXING_TIMES * critical.mixing_steps:
+            ranked = count
+    return Avalanches(*map(np.concatenate, zip(*pieces, strict=True))), ranked

@@ -1,6 +1,7 @@
 """Runs or resumes an ensemble."""
 
 import sys
+from functools import partial
 from pathlib import Path
 
 from distributed import Client
@@ -14,12 +15,34 @@ from ensemble.base.phrases import counted
 from ensemble.clusters import ClusterChoice, load_cluster
 from ensemble.execution.loop import complete
 from ensemble.experiment import ExperimentChoice, load_experiment
+from ensemble.experiment.region_days import RegionDays
+from ensemble.regions.plan import REGION_DAYS, RegionPlan
+from ensemble.regions.skill import region_schemas, verify
 from ensemble.store import Results, Store
 
 
-def plan_of(experiment: ExperimentChoice) -> Plan:
+def plan_of(experiment: ExperimentChoice) -> Plan | RegionPlan:
     """Check all that can be checked before a cluster starts, the input files included."""
-    return Plan.of(load_experiment(experiment))
+    loaded = load_experiment(experiment)
+    if isinstance(loaded.observations, RegionDays):
+        return RegionPlan.of(loaded, loaded.observations)
+    return Plan.of(loaded)
+
+
+def store_of(plan: Plan | RegionPlan, out: str | Path) -> Store:
+    """Return the writer of a plan's result folder, not yet entered."""
+    regions = isinstance(plan, RegionPlan)
+    tables, derived = (region_schemas if regions else schemas)(plan.experiment)
+    return Store(
+        out,
+        kind=REGION_DAYS if regions else "ensemble",
+        identity=plan.identity(),
+        details=plan.details(),
+        tables=tables,
+        derived=derived,
+        check=plan.check_extends,
+        code=[*plan.lattices, *plan.experiment.methods],
+    )
 
 
 def run(
@@ -30,43 +53,48 @@ def run(
     client: Client | None = None,
     progress: bool = False,
 ) -> Results:
-    """Run the members that the folder `out` lacks, and return its results.
+    """Run the members of an ensemble that a folder lacks. The same call again resumes.
 
-    `experiment` is an `Experiment`, a mapping, a preset's name or a YAML file. Members run on `client` if one is given,
-    which is left open, and otherwise on `cluster`. Members that fail give a warning and a row in the table `failures`;
-    run again to retry them.
+    Members that fail give a warning and a row in the table `failures`. Run again to retry them.
+
+    Args:
+        experiment: An `Experiment`, a mapping, a preset's name or a YAML file.
+        out: The result folder.
+        cluster: Where to run: `"local"`, a cluster file, or the address of a Dask scheduler.
+        client: A Dask client of your own, to use instead of `cluster`. It is left open.
+        progress: Whether to show progress and the dashboard's link.
+
+    Returns:
+        The folder, opened for reading.
+
+    Example:
+        >>> results = ensemble.run({"observations": {"count": 2}, "methods": ["particle"]}, "results/first")
+        >>> results.table("runs", threshold=140)
     """
     plan = plan_of(experiment)
     cluster = cluster if client else load_cluster(cluster)
-    tables, derived = schemas(plan.experiment)
-    store = Store(
-        out,
-        kind="ensemble",
-        identity=plan.identity(),
-        details=plan.details(),
-        tables=tables,
-        derived=derived,
-        check=plan.check_extends,
-        code=[*plan.lattices, *plan.experiment.methods],
-    )
-    with store:
+    with store_of(plan, out) as store:
         for note in plan.notes() if progress else ():
             print(note, file=sys.stderr)
-        tally = Tally(store.results())
-        try:
-            complete(
-                store,
-                lambda client: plan.tasks(client, store.done),
-                total=plan.members,
-                cluster=cluster,
-                client=client,
-                progress=progress,
-                on_result=tally.add,
-                sheet=tally.sheet,
-                **dict(plan.experiment.execution),
-            )
-        finally:
-            store.replace("consecutive", consecutive(store.results()).to_dict("series"))  # type: ignore[arg-type]
+        run_members = partial(
+            complete,
+            store,
+            lambda client: plan.tasks(client, store.done),
+            total=plan.members,
+            cluster=cluster,
+            client=client,
+            progress=progress,
+            **dict(plan.experiment.execution),
+        )
+        if isinstance(plan, RegionPlan):
+            run_members()
+            verify(plan, store)
+        else:
+            tally = Tally(store.results())
+            try:
+                run_members(on_result=tally.add, sheet=tally.sheet)
+            finally:
+                store.replace("consecutive", consecutive(store.results()).to_dict("series"))  # type: ignore[arg-type]
         results = store.results()
     if store.failed:
         unit, error = results.table("failures", ["unit", "error"]).iloc[0]

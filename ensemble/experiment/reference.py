@@ -4,6 +4,7 @@
 """
 
 import json
+import re
 import textwrap
 from collections.abc import Iterator
 from inspect import getdoc
@@ -50,6 +51,7 @@ scoring: {thresholds: [90, 140, 200], match_window: 1000}
   `method_particles`.
 - **`--set`** changes one dotted key: `--set model.size=24`, `--set "methods=[particle]"`, or for a method's option,
   `--set methods.particle.particles=100`.
+- **Observations.** Without a `kind`, a section with `train` is `region-days`, and one with `paths` is `files`.
 - **Seeds.** A member's random numbers depend only on the two seeds and on its own indices.
 - **Paths** and patterns are looked for beside the experiment file, and then in the working directory.
 - **Limits.** 10,000,000 members, 1,000 variants and 100,000 bins. Adjoint methods take up to 1,000,000 steps.
@@ -63,6 +65,11 @@ def _options(record: type[Options]) -> Iterator[tuple[str, FieldInfo, str, str]]
             value = field.get_default(call_default_factory=True, validated_data={})
             default = "" if field.is_required() else json.dumps(value)
             yield name, field, default, " ".join((field.description or "").split())
+
+
+def _summary(record: type[Options]) -> str:
+    """Return a record's docstring, without the sections that are for Python."""
+    return re.split(r"\n+(?:Args|Attributes|Example):", getdoc(record) or "")[0]
 
 
 def _allowed(field: FieldInfo) -> str:
@@ -83,7 +90,7 @@ def reference_page() -> str:
     lines = [_PREFACE]
     for section, records in SECTIONS.items():
         for name, record in records.items():
-            lines += [f"## `{section}`" + (f": `{name}`" if name else ""), "", getdoc(record) or "", ""]
+            lines += [f"## `{section}`" + (f": `{name}`" if name else ""), "", _summary(record), ""]
             if rows := list(_options(record)):
                 lines += ["| key | default | allowed | meaning |", "|---|---|---|---|"]
                 for key, field, default, text in rows:
@@ -118,6 +125,9 @@ def starter_file() -> str:
             lines += [
                 "# For real flares, put in its place:",
                 "# observations: {kind: files, paths: [flares.csv], regions: [12673]}",
+                "# To forecast active regions, and verify the forecasts, put this, and set drivers.count to 1:",
+                "# observations: {kind: region-days, paths: [flares.csv], train: 2010-05-01..2013-12-31,",
+                "#                test: 2014-01-01..2019-11-30}",
             ]
         lines.append("")
     return "\n".join(lines)

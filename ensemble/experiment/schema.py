@@ -7,19 +7,24 @@ from typing import Annotated, Any, Self
 from pydantic import PlainSerializer, PlainValidator, ValidationError, model_validator
 
 from ensemble.base.options import worded
+from ensemble.experiment.region_days import RegionDays
 from ensemble.experiment.sections import Drivers, Execution, Files, Forecast, Scoring, Synthetic, Window
 from ensemble.experiment.sweeps import MOST_VARIANTS, chosen, swept, variants
 from ensemble.records.inputs.sources import shown
 from model.lattices import LATTICES, Hyperdiffusion, Lattice
-from model.methods import METHODS, FourDVar, FreeRun, Method
+from model.methods import METHODS, FourDVar, FreeRun, Method, Particle
 from model.options import Options
+from model.regions.window import bins_in
 
 MOST_BINS = 100_000
 MOST_MEMBERS = 10_000_000
 MOST_WINDOWS_AHEAD = 10
 """How far a forecast may reach, in the lattice's own windows. No lattice remembers its state for even one."""
 MOST_ISSUES_BY_LEADS = 100_000
-OBSERVATIONS: dict[str, type[Synthetic | Files]] = {"synthetic": Synthetic, "files": Files}
+MOST_WINDOWS_A_DAY = 100
+"""How fast a fixed pace may be, in the lattice's own windows."""
+Observations = Synthetic | Files | RegionDays
+OBSERVATIONS: dict[str, type[Observations]] = {"synthetic": Synthetic, "files": Files, "region-days": RegionDays}
 build_lattice = chosen(LATTICES, "kind", "lattice", "hyperdiffusion")
 
 
@@ -47,11 +52,12 @@ def _methods(section: Any) -> tuple[Method, ...]:
 
 def implied_kind(observations: Any) -> str:
     """Return the kind of observations of a section that does not name one."""
-    return "files" if isinstance(observations, dict) and "paths" in observations else "synthetic"
+    keys = observations if isinstance(observations, dict) else {}
+    return "region-days" if "train" in keys else "files" if "paths" in keys else "synthetic"
 
 
 def _observations(section: Any) -> Any:
-    if isinstance(section, Synthetic | Files):
+    if isinstance(section, Observations):
         return section
     return chosen(OBSERVATIONS, "kind", "kind of observations", implied_kind(section))(section)
 
@@ -94,7 +100,7 @@ class Experiment(Options):
     """The lattice."""
     window: Annotated[Window | tuple[Window, ...], PlainValidator(_windows), PlainSerializer(_dump)] = Window()
     """The stretch of time that is assimilated."""
-    observations: Annotated[Synthetic | Files, PlainValidator(_observations), PlainSerializer(_dump)] = Synthetic()
+    observations: Annotated[Observations, PlainValidator(_observations), PlainSerializer(_dump)] = Synthetic()
     """What is assimilated."""
     drivers: Drivers = Drivers()
     """The members' own random kicks."""
@@ -107,12 +113,25 @@ class Experiment(Options):
     execution: Execution = Execution()
     """Retries and the time limit."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _take_one_driver_for_regions(cls, values: Any) -> Any:
+        """A thousand cases average out the noise that ten drivers are there for."""
+        if not isinstance(values, dict) or not isinstance(drivers := values.get("drivers", {}), dict):
+            return values
+        section = values.get("observations")
+        kind = section.get("kind", implied_kind(section)) if isinstance(section, dict) else getattr(section, "kind", "")
+        return values | {"drivers": {"count": 1} | drivers} if kind == "region-days" else values
+
     @model_validator(mode="after")
     def _check_whole(self) -> Self:
         settings = settings_of(self)
         sets = self.observations.count if isinstance(self.observations, Synthetic) else 1
         if sets * self.drivers.count * len(settings) > MOST_MEMBERS:
             raise ValueError(f"an ensemble may have at most {MOST_MEMBERS:,} members")
+        if isinstance(self.observations, RegionDays):
+            _check_region_days(self, self.observations, settings)
+            return self
         for setting in settings:
             if setting.steps % setting.bin_width:
                 raise ValueError(f"window: bin_width {setting.bin_width} does not divide steps {setting.steps}")
@@ -123,6 +142,29 @@ class Experiment(Options):
             if self.forecast:
                 _check_forecast(self.forecast, setting)
         return self
+
+
+def _check_region_days(experiment: Experiment, options: RegionDays, settings: list[Setting]) -> None:
+    windows = experiment.window if isinstance(experiment.window, tuple) else (experiment.window,)
+    if any(window.steps for window in windows):
+        raise ValueError("window.steps does not apply to region-days, where history_days and the pace fix the window")
+    if experiment.forecast or experiment.scoring != Scoring():
+        section = "forecast" if experiment.forecast else "scoring"
+        raise ValueError(f"{section} does not apply to region-days, which makes and scores its own: leave it out")
+    for method in experiment.methods:
+        if method.name in ("climatology", "history") or method.name.startswith("history+"):
+            raise ValueError(f"methods: region-days keeps the name {method.name} for a control")
+        if options.pace == "filtered" and not isinstance(method, FreeRun | Particle):
+            raise ValueError(f"observations.pace: filtered needs the method particle, and {method.name} has one pace")
+    for setting in settings:
+        # Unless the pace is fixed, each member checks its own window.
+        bins = bins_in(options.history_days, options.fixed_pace or 0, setting.bin_width)
+        if bins > MOST_BINS:
+            raise ValueError(f"observations.pace: it gives {bins:,} bins, more than the limit of {MOST_BINS:,}")
+        if 24 * (options.fixed_pace or 0) > (most := MOST_WINDOWS_A_DAY * setting.lattice.scales.steps):
+            raise ValueError(f"observations.pace: for {setting.lattice.kind} the limit is {most // 24:,} steps an hour")
+        for method in experiment.methods:
+            method.check(setting.lattice, bins * setting.bin_width, bins)
 
 
 def _check_forecast(forecast: Forecast, setting: Setting) -> None:
@@ -185,9 +227,11 @@ def resolved(experiment: Experiment) -> dict[str, Any]:
     This is for the manifest, so the keys in addresses are left out.
     """
     plain, settings = experiment.model_dump(mode="json"), settings_of(experiment)
-    if isinstance(experiment.observations, Files):
+    if isinstance(experiment.observations, Files | RegionDays):
         plain["observations"]["paths"] = list(map(shown, experiment.observations.paths))
     sections = {"steps": "window", "bin_width": "window", "match_window": "scoring", "thresholds": "scoring"}
+    if isinstance(experiment.observations, RegionDays):
+        sections = {"bin_width": "window"}
     if experiment.forecast:
         sections["interval"] = "forecast"
     for key, section in sections.items():

@@ -5,15 +5,18 @@ tables: `threshold=90`, `method=["4dvar", "random"]`, `model_size=24`. The defau
 setting, at its middle threshold.
 """
 
+from ensemble.figures.animation import avalanche
 from ensemble.figures.growth import growth, released_energy
-from ensemble.figures.hindcasts import daily_forecasts, hindcast_reliability, hindcast_skill, lattice_gain
+from ensemble.figures.hindcasts import daily_forecasts, hindcast_reliability, hindcast_roc, hindcast_skill, lattice_gain
 from ensemble.figures.lattices import corrections, final_lattices
 from ensemble.figures.members import series
 from ensemble.figures.methods import costs, quality, skill
 from ensemble.figures.physics import curvatures, distributions, footprint
 from ensemble.figures.predictability import reliability, skill_by_lead
+from ensemble.figures.regions import region_history, region_reliability, region_roc, region_skill
 
 __all__ = [
+    "avalanche",
     "corrections",
     "costs",
     "curvatures",
@@ -23,9 +26,14 @@ __all__ = [
     "footprint",
     "growth",
     "hindcast_reliability",
+    "hindcast_roc",
     "hindcast_skill",
     "lattice_gain",
     "quality",
+    "region_history",
+    "region_reliability",
+    "region_roc",
+    "region_skill",
     "released_energy",
     "reliability",
     "series",

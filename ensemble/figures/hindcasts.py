@@ -8,7 +8,7 @@ from matplotlib.patches import Patch
 
 from ensemble.base.errors import InputError
 from ensemble.figures.canvas import BLUE, GREEN, ORANGE, VERMILION, canvas
-from ensemble.figures.diagrams import reliability_diagrams
+from ensemble.figures.diagrams import RELIABILITY_COLUMNS, reliability_diagrams, roc_diagram
 from ensemble.figures.folders import Folder, opened
 from ensemble.figures.panels import (
     GREY,
@@ -27,11 +27,20 @@ _LATTICE_PAIRS = {
     "no-lattice": ("the blend", {"color": BLUE, "marker": "o"}),
     "loading": ("the filter alone", {"color": ORANGE, "marker": "s"}),
 }
+_CURVES = ("flarepile", "poisson", "outside", "persistence")
 _DAILY = {"flarepile": BLUE, "outside": GREEN}
 
 
 def hindcast_skill(results: Folder, *, flare_class: str = "M") -> Figure:
-    """Draw each method's Brier skill score at each horizon, with its 95% interval."""
+    """Draw each method's Brier skill score at each horizon, with its 95% interval.
+
+    Args:
+        results: A `hindcast` folder, or its `Results`.
+        flare_class: `C`, `M` or `X`.
+
+    Example:
+        >>> ensemble.figures.hindcast_skill("hindcast").savefig("skill.png")
+    """
     scores = _table(results, "scores", flare_class=flare_class)
     methods, horizons = list(scores["method"].unique()), scores.groupby("horizon_hours")
     figure = canvas(1.4 + 0.36 * len(methods))
@@ -52,15 +61,45 @@ def hindcast_skill(results: Folder, *, flare_class: str = "M") -> Figure:
 
 
 def hindcast_reliability(results: Folder, *, flare_class: str = "M", horizon_hours: int = 24) -> Figure:
-    """Draw how often flares came against the probability that each method gave them, with 95% intervals."""
+    """Draw how often flares came against the probability that each method gave them, with 95% intervals.
+
+    Args:
+        results: A `hindcast` folder, or its `Results`.
+        flare_class: `C`, `M` or `X`.
+        horizon_hours: 24, 48 or 72.
+
+    Example:
+        >>> ensemble.figures.hindcast_reliability("hindcast", horizon_hours=48)
+    """
     table = _table(results, "reliability", flare_class=flare_class, horizon_hours=horizon_hours)
-    columns = ["forecast", "observed", "observed_low", "observed_high", "cases"]
-    points = [(str(name), rows[columns].to_numpy(float)) for name, rows in table.groupby("method", sort=False)]
+    methods = table.groupby("method", sort=False)
+    points = [(str(name), rows[RELIABILITY_COLUMNS].to_numpy(float)) for name, rows in methods]
     return reliability_diagrams(f"{flare_class}1.0 or more in {horizon_hours} hours", points)
 
 
+def hindcast_roc(results: Folder, *, flare_class: str = "M", horizon_hours: int = 24) -> Figure:
+    """Draw the ROC curve of `flarepile`, the simple references and any external forecast.
+
+    The other methods are left out, since their curves lie on that of `flarepile`. The arguments are as for
+    `hindcast_reliability`.
+
+    Example:
+        >>> ensemble.figures.hindcast_roc("hindcast", flare_class="X")
+    """
+    table = _table(results, "forecasts", flare_class=flare_class, horizon_hours=horizon_hours)
+    curves = [(name, rows) for name in _CURVES if len(rows := table[table["method"] == name])]
+    return roc_diagram(f"{flare_class}1.0 or more in {horizon_hours} hours", curves)
+
+
 def lattice_gain(results: Folder) -> Figure:
-    """Draw the Brier skill score with the lattice less that without it, for the blend and for the filter alone."""
+    """Draw how much adding the lattice changes the Brier skill score, for the blend and for the filter alone.
+
+    Args:
+        results: A `hindcast` folder, or its `Results`.
+
+    Example:
+        >>> ensemble.figures.lattice_gain("hindcast")
+    """
     table = _table(results, "differences", against=list(_LATTICE_PAIRS))
     table["target"] = table["flare_class"] + " in " + table["horizon_hours"].astype(str) + " h"
     targets = list(table["target"].unique())
@@ -72,7 +111,7 @@ def lattice_gain(results: Folder) -> Figure:
         with_interval(axes, rows["target"].map(targets.index) + shift, *figures, across=True, markersize=4.5, **look)
     axes.axvline(0, zorder=0, **REFERENCE_LINE)
     axes.set_yticks(range(len(targets)), targets)
-    axes.set(xlabel="Brier skill score with the lattice, less without", ylim=(len(targets) - 0.5, -0.5))
+    axes.set(xlabel="change in Brier skill score from adding the lattice", ylim=(len(targets) - 0.5, -0.5))
     axes.locator_params(axis="x", nbins=5)
     unframed(axes)
     heading(figure, "What the lattice adds")
@@ -81,7 +120,13 @@ def lattice_gain(results: Folder) -> Figure:
 
 
 def daily_forecasts(results: Folder, *, flare_class: str = "M", horizon_hours: int = 24) -> Figure:
-    """Draw each day's probability, and any outside forecast's, under the days on which such a flare followed."""
+    """Draw each day's probability, and any outside forecast's, under the days on which such a flare followed.
+
+    The arguments are as for `hindcast_reliability`.
+
+    Example:
+        >>> ensemble.figures.daily_forecasts("hindcast")
+    """
     table = _table(results, "forecasts", flare_class=flare_class, horizon_hours=horizon_hours, method=list(_DAILY))
     methods = [name for name in _DAILY if (table["method"] == name).any()]
     figure = canvas(1.3 + 1.6 * len(methods))

@@ -1,6 +1,15 @@
 """Forecasts of real flares, and their verification over the past."""
 
-from ensemble.forecasts.forecasting import Forecast, forecast
-from ensemble.forecasts.hindcasting import hindcast
+from typing import TYPE_CHECKING
 
-__all__ = ["Forecast", "forecast", "hindcast"]
+import lazy_loader
+
+if TYPE_CHECKING:
+    from ensemble.forecasts.forecasting import Forecast as Forecast
+    from ensemble.forecasts.forecasting import forecast as forecast
+    from ensemble.forecasts.hindcasting import hindcast as hindcast
+else:
+    # One forecast needs no cluster, and should not wait for Dask to be imported.
+    __getattr__, __dir__, __all__ = lazy_loader.attach(
+        __name__, submod_attrs={"forecasting": ["Forecast", "forecast"], "hindcasting": ["hindcast"]}
+    )

@@ -1,23 +1,17 @@
-"""From a record to cases: issue times with their evidence, computed on a cluster and kept in a result folder."""
+"""From a record to cases: the issue times that it can serve, and what followed each."""
 
 import hashlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from distributed import Client
 
-from ensemble.base.errors import RunError
-from ensemble.clusters import ClusterChoice
-from ensemble.execution.dispatch import Task
-from ensemble.execution.loop import complete
-from ensemble.forecasts.times import Period, seconds
+from ensemble.forecasts.times import Period, seconds, timestamp
 from ensemble.records import Record
 from ensemble.records.parsing.goes_classes import OPERATIONAL_FACTOR
-from ensemble.store import Rows, Store
-from model.forecasting.evidence import BLOCK, COLUMNS, gather
-from model.forecasting.history import CLASSES, DAY, HORIZONS, TARGETS, History
+from model.forecasting.evidence import BLOCK
+from model.forecasting.history import CLASSES, DAY, HORIZONS, HOUR, TARGETS, History
 from model.forecasting.particles import Filter
 from model.forecasting.views import MEMORY, is_enough, known_at
 from model.kernels.arrays import Floats, Integers
@@ -25,7 +19,6 @@ from model.kernels.arrays import Floats, Integers
 View = Callable[[History, int], History]
 FILTER = Filter()
 TARGET = {"flare_class": "str", "horizon_hours": "int64"}
-EVIDENCE = {"issued": "datetime", **TARGET, **dict.fromkeys(COLUMNS, "float64")}
 _USUAL_DECAY = pd.Timedelta(minutes=30)
 
 
@@ -43,6 +36,12 @@ def history_of(record: Record, *, operational: bool = False) -> History:
     order, region = np.argsort(end, kind="stable"), flares["region"].fillna(0).to_numpy(np.int64)
     spans = np.column_stack([seconds(record.coverage[name]) for name in ("start", "end")])
     return History(seconds(flares["peak"])[order], end[order], flux[order], region[order], spans)
+
+
+def notes_on(record: Record, *periods: Period) -> list[str]:
+    """Return those of a record's notes that bear on forecasts issued in the periods."""
+    start, end = min(each.start for each in periods) - MEMORY, max(each.end for each in periods) + max(HORIZONS) * HOUR
+    return list(record.notes_on(timestamp(start), timestamp(end)))
 
 
 def target_columns(cases: int = 1) -> dict[str, np.ndarray]:
@@ -90,38 +89,12 @@ def daily_batches(view: View, history: History, issued: Integers) -> dict[str, B
     return {str(times[0].astype("M8[s]").astype("M8[D]")): Batch(view, history, times) for times in blocks}
 
 
-def identity(history: History, training: Period, testing: Period) -> dict[str, Any]:
-    """Return what a folder's evidence depends on. A record goes by its flares, so its file may move between runs."""
+def digest_of(history: History) -> str:
+    """Return a fingerprint of a record's flares and coverage, which stays the same if its file is moved."""
     arrays = history.peak, history.end, history.flux, history.region, history.spans
-    digest = hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()[:16]
-    return {"flares": digest, "train": str(training), "test": str(testing), "filter": FILTER.model_dump()}
+    return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()[:16]
 
 
-def evidence_of(
-    batches: Mapping[str, Batch],
-    store: Store,
-    *,
-    cluster: ClusterChoice = "local",
-    client: Client | None,
-    progress: bool,
-) -> Floats:
-    """Return the batches' evidence in their order, computing on the cluster what `store` lacks."""
-
-    def tasks(_: object) -> Iterator[Task]:
-        for unit, batch in batches.items():
-            past = batch.history.between(batch.issued[0] - MEMORY, batch.issued[-1])
-            yield Task("forecasts", unit, _evidence_rows, (batch.view, past, batch.issued, FILTER))
-
-    if failed := complete(store, tasks, total=len(batches), cluster=cluster, client=client, progress=progress).failed:
-        raise RunError(
-            f"{failed} of {len(batches)} blocks of days failed, so nothing was scored. Their tracebacks are in "
-            f"{store.folder / 'failures'}, and the same command tries them again."
-        )
-    units = dict(iter(store.results().table("evidence", ["unit", *COLUMNS]).groupby("unit")))
-    rows = [units[unit][list(COLUMNS)].to_numpy(np.float64) for unit in batches]
-    return np.concatenate(rows).reshape(-1, *TARGETS, len(COLUMNS))
-
-
-def _evidence_rows(view: View, history: History, issued: Integers, settings: Filter) -> dict[str, Rows]:
-    evidence = gather([view(history, time) for time in issued.tolist()], issued, settings)
-    return {"evidence": case_columns(issued) | dict(zip(COLUMNS, evidence.reshape(-1, len(COLUMNS)).T, strict=True))}
+def identity(history: History, training: Period, testing: Period) -> dict[str, Any]:
+    """Return what a folder's evidence depends on."""
+    return {"flares": digest_of(history), "train": str(training), "test": str(testing), "filter": FILTER.model_dump()}

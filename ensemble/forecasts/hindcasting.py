@@ -13,6 +13,7 @@ from ensemble.base.errors import InputError
 from ensemble.base.options import checked
 from ensemble.clusters import ClusterChoice, load_cluster
 from ensemble.forecasts import cases
+from ensemble.forecasts.evidence import EVIDENCE, evidence_of
 from ensemble.forecasts.external import read_outside
 from ensemble.forecasts.skill import SCHEMAS, Verified, lattice_verdict
 from ensemble.forecasts.times import Period, minute, read_periods
@@ -38,6 +39,7 @@ def hindcast(
     columns: Mapping[str, str] | None = None,
     day_first: bool | None = None,
     scale: Literal["listed", "goes-r"] = "listed",
+    input_scale: Literal["operational", "goes-r"] | None = None,
     cluster: ClusterChoice = "local",
     client: Client | None = None,
     progress: bool = False,
@@ -45,7 +47,8 @@ def hindcast(
     """Issue every method's forecast at 00:00 UT on each test day, and verify it. The same call again resumes.
 
     Args:
-        sources: The flare record, as for `read_flares`, which also describes `columns`, `day_first` and `scale`.
+        sources: The flare record, as for `read_flares`, which also describes `columns`, `day_first`, `scale` and
+            `input_scale`.
         train: The days on which everything is fitted, as `"2010-05-01..2013-12-31"` or a pair of dates, inclusive.
         test: The days to forecast, none of them a training day.
         out: The result folder.
@@ -55,10 +58,16 @@ def hindcast(
 
     Returns:
         The folder, with the tables `forecasts`, `scores`, `reliability` and `differences`.
+
+    Example:
+        >>> periods = {"train": "2010-05-01..2013-12-31", "test": "2014-01-01..2019-11-30"}
+        >>> results = ensemble.hindcast("catalogue.csv", **periods, out="hindcast")
+        >>> results.table("scores", flare_class="M", horizon_hours=24)
     """
     training, testing = read_periods(train, test)
     cluster = cluster if client else load_cluster(cluster)
-    options = checked(ReadOptions, {"columns": columns or {}, "day_first": day_first, "scale": scale}, "hindcast")
+    given = {"columns": columns or {}, "day_first": day_first, "scale": scale, "input_scale": input_scale}
+    options = checked(ReadOptions, given, "hindcast")
     record = read_record(sources, options)
     history = cases.history_of(record)
     issued = cases.issue_times(disk_view, history, training, testing)
@@ -70,17 +79,18 @@ def hindcast(
         theirs = read_outside(outside, day_first)
         others["outside"] = theirs.on(issued, np.isfinite(outcomes) & tested[:, None, None])
         notes, inputs = notes + theirs.notes, inputs | {theirs.name: theirs.sha256}
+    main_notes = [*cases.notes_on(record, training, testing), *notes[len(record.notes) :]]
 
     with Store(
         out,
         kind="hindcast",
         identity=cases.identity(history, training, testing),
-        details={"inputs": inputs, "reading": options.model_dump(), "notes": notes},
-        tables={"evidence": cases.EVIDENCE},
+        details={"inputs": inputs, "reading": options.model_dump(), "notes": notes, "main_notes": main_notes},
+        tables={"evidence": EVIDENCE},
         derived={"forecasts": FORECASTS, **SCHEMAS},
     ) as store:
         batches = cases.daily_batches(disk_view, history, issued)
-        evidence = cases.evidence_of(batches, store, cluster=cluster, client=client, progress=progress)
+        evidence = evidence_of(batches, store, cluster=cluster, client=client, progress=progress)
         calibration = calibrate(evidence[trained], outcomes[trained])
         every = calibration.forecast(evidence) | others
         thresholds = {

@@ -16,6 +16,7 @@ from ensemble.base.errors import InputError, RunError
 from ensemble.base.paths import writable
 from ensemble.clusters import connect
 from ensemble.forecasts import calibrations, cases
+from ensemble.forecasts.evidence import EVIDENCE, evidence_of
 from ensemble.forecasts.skill import Verified
 from ensemble.forecasts.times import Period, read_periods
 from ensemble.records import read_record
@@ -65,8 +66,8 @@ def fit_entries(
     if not (trained.any() and tested.any()):
         raise InputError(f"the record gives no forecasts for {calibrations.KINDS[kind]} in one of the periods")
     identity = cases.identity(history, training, testing)
-    with Store(folder, kind="calibration", identity=identity, tables={"evidence": cases.EVIDENCE}) as store:
-        evidence = cases.evidence_of(batches, store, client=client, progress=True)
+    with Store(folder, kind="calibration", identity=identity, tables={"evidence": EVIDENCE}) as store:
+        evidence = evidence_of(batches, store, client=client, progress=True)
     in_time = np.flatnonzero(trained)[np.argsort(issued[trained], kind="stable")]
     entries = {}
     # What is fitted takes nothing from the classes but the outcomes, so one set of evidence serves both scales.

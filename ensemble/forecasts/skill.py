@@ -1,6 +1,6 @@
 """The tables that say how forecasts verified, and the verdict on the lattice."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ from model import verification
 from model.forecasting.history import DAY, TARGETS
 from model.forecasting.references import ROTATION
 from model.kernels.arrays import Booleans, Floats, Integers
-from model.verification import Estimate, brier_skill
+from model.verification import Contingency, Estimate, brier_skill
 
 PAIRS = (("flarepile", "no-lattice"), ("avalanche", "loading"), ("flarepile", "outside"))
 HEADLINE = {"flare_class": "M", "horizon_hours": 24}
@@ -36,6 +36,13 @@ SCHEMAS = {
     | {"bss": "float64", "against_bss": "float64"}
     | _with_bounds("difference"),
 }
+_MEASURES = ("all_clear", "npv", "pod", "far", "hss", "appleman")
+ALL_CLEAR = (
+    {"method": "str", **TARGET, "threshold": "float64"}
+    | dict.fromkeys(Contingency._fields, "int64")
+    | _with_bounds(*_MEASURES)
+)
+_DAYS_IN_BLOCKS = partial(verification.block_resamples, block=BLOCK_DAYS)
 
 
 class _Sample(NamedTuple):
@@ -53,11 +60,21 @@ class _Sample(NamedTuple):
 
 
 class Verified:
-    """Forecasts (case, class, horizon) by method, with their outcomes. NaN marks what is missing from either."""
+    """Forecasts (case, class, horizon) by method, with their outcomes. NaN marks what is missing from either.
 
-    def __init__(self, issued: Integers, forecasts: Mapping[str, Floats], outcomes: Floats) -> None:
-        self._issued, self._forecasts, self._outcomes = issued, forecasts, outcomes
-        self._resamples = lru_cache(maxsize=4)(partial(verification.block_resamples, block=BLOCK_DAYS))
+    Cases with the same value in `groups` are resampled together. By default those are issue times, drawn in blocks of
+    days. `resample` gives the resamples for a number of groups.
+    """
+
+    def __init__(
+        self,
+        groups: Integers,
+        forecasts: Mapping[str, Floats],
+        outcomes: Floats,
+        resample: Callable[[int], Floats] = _DAYS_IN_BLOCKS,
+    ) -> None:
+        self._groups, self._forecasts, self._outcomes = groups, forecasts, outcomes
+        self._resamples = lru_cache(maxsize=4)(resample)
 
     def scores(self, thresholds: Mapping[str, Floats], climatology: Floats) -> pd.DataFrame:
         """Return the scores of the methods that have `thresholds`. Those and `climatology` come from training."""
@@ -78,6 +95,19 @@ class Verified:
                 rows.append(row | {"brier": float(verification.brier_score(*cases))})
         return pd.DataFrame(rows, columns=list(SCHEMAS["scores"]))
 
+    def all_clear(self, thresholds: Mapping[str, Floats]) -> pd.DataFrame:
+        """Return how the methods did as yes-or-no forecasts, which give an all-clear below their `thresholds`."""
+        rows = []
+        for method, threshold in thresholds.items():
+            for sample in self._samples(method):
+                cases, bar = (sample.probabilities[0], sample.occurred), threshold[sample.target]
+                table, resampled = (Contingency.of(*cases, each, bar) for each in (None, sample.resamples))
+                row = {"method": method, **sample.labels, "threshold": bar, **table._asdict()}
+                for name in _MEASURES:
+                    row |= _columns(name, Estimate.of(getattr(table, name), getattr(resampled, name)))
+                rows.append(row)
+        return pd.DataFrame(rows, columns=list(ALL_CLEAR))
+
     def reliability(self) -> pd.DataFrame:
         """Return the points of each method's reliability diagram. Empty bins are left out."""
         rows = []
@@ -92,10 +122,10 @@ class Verified:
                     rows.append(row | {"forecast": table.forecast[index]} | _columns("observed", observed))
         return pd.DataFrame(rows, columns=list(SCHEMAS["reliability"]))
 
-    def differences(self) -> pd.DataFrame:
-        """Return the paired differences in Brier skill score, each on the days that both its methods have."""
+    def differences(self, pairs: Iterable[tuple[str, str]] = PAIRS) -> pd.DataFrame:
+        """Return the paired differences in Brier skill score, each on the cases that both its methods have."""
         rows = []
-        for method, against in (pair for pair in PAIRS if self._forecasts.keys() >= set(pair)):
+        for method, against in (pair for pair in pairs if self._forecasts.keys() >= set(pair)):
             for sample in self._samples(method, against):
                 first, second = sample.probabilities
                 row = {"method": method, "against": against, **sample.labels, **sample.counts}
@@ -110,9 +140,8 @@ class Verified:
             outcome, probabilities = self._outcomes[:, *target], [self._forecasts[each][:, *target] for each in methods]
             known = np.isfinite(outcome + sum(probabilities))
             if known.any():
-                # Whole days are resampled, so regions that share a day stay together.
-                days, day = np.unique(self._issued[known], return_inverse=True)
-                resamples = self._resamples(len(days))[:, day]
+                groups, group = np.unique(self._groups[known], return_inverse=True)
+                resamples = self._resamples(len(groups))[:, group]
                 yield _Sample(target, labels, [each[known] for each in probabilities], outcome[known] > 0, resamples)
 
 

@@ -38,6 +38,10 @@ _SKILL = (
     "The Brier skill score is 1 for perfect forecasts, and 0 for the constant rate of the test period, which nobody "
     "knew beforehand. Intervals are 95%, from a bootstrap over blocks of days."
 )
+ROC = (
+    "Each point of a curve is one threshold for a warning. The further a curve bows toward the top left, the better "
+    "the forecast tells flare days from quiet ones. The dashed diagonal, with an area of 0.5, is no skill."
+)
 
 
 def hindcast_page(results: Results) -> Page:
@@ -50,6 +54,9 @@ def hindcast_page(results: Results) -> Page:
             Section("What the lattice adds", _lattice(results)),
             Section("Every class and horizon", _targets(results)),
         ]
+    notes = manifest.get("main_notes", manifest["notes"])
+    if warnings := [note.removeprefix("warning: ") for note in notes if note.startswith("warning: ")]:
+        sections.append(Section("Warnings about the record", [Notes(warnings)]))
     subject = "Hindcast · fitted on {train} · verified on {test}".format(**manifest["identity"])
     return Page(
         subject, sections, _command(results), {"seeds": "none to choose: the same flares give the same forecasts"}
@@ -67,11 +74,11 @@ def _answer(results: Results) -> list[Block]:
         ),
         Text(f"Such a flare followed on {own['events']:,} of {own['cases']:,} days. {_SKILL}"),
         Answers(list(answers(results))),
-        Notes([note.removeprefix("warning: ") for note in results.manifest["notes"] if note.startswith("warning: ")]),
         score_sheet(results, **HEADLINE),
         Gallery(
             [
                 Picture(figures.hindcast_skill(results), "Every method beside the references, with 95% intervals."),
+                Picture(figures.hindcast_roc(results), ROC),
                 Picture(figures.hindcast_reliability(results), RELIABILITY),
             ]
         ),
@@ -114,6 +121,7 @@ def _command(results: Results) -> Code | Text:
         return NO_COMMAND
     options = [[f"./{name}" if name.startswith("-") else name] for name in manifest["inputs"] if name != outside]
     options += [["--train", identity["train"], "--test", identity["test"], "--scale", reading["scale"]]]
+    options += [["--input-scale", reading.get("input_scale")]] * bool(reading.get("input_scale"))
     options += [["--outside", outside]] * bool(outside)
     options += [["--column", f"{ours}={theirs}"] for ours, theirs in reading["columns"].items()]
     options += [["--day-first" if reading["day_first"] else "--month-first"]] * (reading["day_first"] is not None)

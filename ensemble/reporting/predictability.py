@@ -15,7 +15,7 @@ RELIABILITY = (
 
 
 def forecast_section(results: Results, shown: list[Selection]) -> Section:
-    """Say whether a twin's forecasts beat climatology. For observations from files, give the forecasts themselves."""
+    """Say whether a twin's forecasts beat climatology. For observations from files, say why none is shown."""
     if "forecasts" not in results.tables:
         return Section("Forecasts", [])
     findings = forecast_findings(results)

@@ -17,7 +17,7 @@ def progress(found: Status) -> str | None:
     """Warn that the results are not whole, if so."""
     if not found.writer and found.waiting == 0 and not found.failed:
         return None
-    units = "Members" if found.results.kind == "ensemble" else "Units of work"
+    units = "Members" if found.results.kind in ("ensemble", "region-days") else "Units of work"
     waiting = "" if found.waiting is None else f", {found.waiting:,} waiting"
     state = "is still going on" if found.writer else "has failures" if found.waiting == 0 else "stopped before its end"
     return (

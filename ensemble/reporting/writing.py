@@ -17,6 +17,7 @@ from ensemble.reporting.blocks import Page
 from ensemble.reporting.ensembles import ensemble_page
 from ensemble.reporting.hindcasts import hindcast_page
 from ensemble.reporting.provenance import failures, progress, provenance
+from ensemble.reporting.regions import regions_page
 from ensemble.reporting.simulations import simulation_page
 from ensemble.reporting.validations import validation_page
 from ensemble.store import Results, files
@@ -25,6 +26,7 @@ from ensemble.store.status import status
 PAGES: dict[str, Callable[[Results], Page]] = {
     "ensemble": ensemble_page,
     "hindcast": hindcast_page,
+    "region-days": regions_page,
     "simulate": simulation_page,
     "validate": validation_page,
 }

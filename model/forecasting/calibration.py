@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import nnls
 from scipy.special import logit
 
 from model.forecasting.evidence import COLUMNS, PREDICTORS, column
 from model.forecasting.history import HORIZONS, TARGETS, coherent
 from model.forecasting.logistic import Prior, fit_targets, predict_targets
-from model.kernels.arrays import Floats
+from model.kernels.arrays import Booleans, Floats
 from model.verification import best_threshold
 
 PRIORS = {
@@ -63,7 +62,7 @@ def calibrate(evidence: Floats, outcomes: Floats) -> Calibration:
 
     The blends are those with the least Brier score when each of eight blocks of time is forecast from the others.
     """
-    climatology = coherent((np.nansum(outcomes, axis=0) + 0.5) / (np.isfinite(outcomes).sum(axis=0) + 1))
+    climatology = base_rates(outcomes)
     coefficients = {name: fit_targets(_predictors(name, evidence), outcomes, prior) for name, prior in PRIORS.items()}
     members = {name: cross_validated(name, evidence, outcomes) for name in PRIORS}
     # Each target counts by its skill score, save that a rare one may not drown the others in its noise.
@@ -76,17 +75,28 @@ def calibrate(evidence: Floats, outcomes: Floats) -> Calibration:
     return Calibration(climatology, coefficients, weights)
 
 
+def base_rates(outcomes: Floats) -> Floats:
+    """Return the rate of events by class and horizon, with half an event added so that none is 0."""
+    return coherent((np.nansum(outcomes, axis=0) + 0.5) / (np.isfinite(outcomes).sum(axis=0) + 1))
+
+
+def folds(cases: int) -> Booleans:
+    """Return which cases, in order of time, each fold of a cross-validation holds out."""
+    return np.arange(cases) * FOLDS // cases == np.arange(FOLDS)[:, None]
+
+
 def cross_validated(name: str, evidence: Floats, outcomes: Floats) -> Floats:
     """Return a calibrated method's probabilities, each block of cases from a fit to the other blocks."""
-    predictors, fold = _predictors(name, evidence), np.arange(len(outcomes)) * FOLDS // len(outcomes)
-    found = np.empty(outcomes.shape)
-    for held in (fold == each for each in range(FOLDS)):
+    predictors, found = _predictors(name, evidence), np.empty(outcomes.shape)
+    for held in folds(len(outcomes)):
         found[held] = predict_targets(fit_targets(predictors[~held], outcomes[~held], PRIORS[name]), predictors[held])
     return found
 
 
 def best_mixture(errors: Floats) -> Floats:
     """Return the weights, not negative and summing to 1, that give columns of errors the least mean square."""
+    from scipy.optimize import nnls  # Slow to import, and a single forecast fits nothing.
+
     # Asking only loosely for a sum of 1 scales the best weights, and leaves their ratios as they are.
     system = np.vstack([errors / np.sqrt(len(errors)), np.ones(errors.shape[1])])
     weights, _ = nnls(system, np.append(np.zeros(len(errors)), 1.0))

@@ -19,8 +19,8 @@ class Prior(NamedTuple):
     intercept: float
     by_class: float
     by_log_days: float
-    slope: float
-    """The same for every predictor."""
+    slope: float | Floats
+    """The same for every predictor, or one for each."""
 
 
 def fit_targets(predictors: Floats, outcomes: Floats, prior: Prior) -> Floats:

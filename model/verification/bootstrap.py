@@ -1,7 +1,8 @@
 """Intervals for scores of cases that are not independent.
 
 A set of resamples is a matrix of weights: how often each case (column) was drawn into each resample (row).
-Here the days of a record are drawn in blocks. `model.scoring.skill` draws an ensemble's observation sets.
+Here the days of a record are drawn in blocks, and active regions one by one. `model.scoring.skill` draws an
+ensemble's observation sets.
 """
 
 from collections.abc import Callable
@@ -13,7 +14,7 @@ from model.kernels.arrays import Booleans, Floats, Integers
 
 Score = Callable[[Floats, Booleans, Floats | None], Floats]
 RESAMPLES = 1000
-FEWEST_BLOCKS = 2
+FEWEST_BLOCKS, FEWEST_GROUPS = 2, 5
 TAIL = 0.025
 """What a 95% interval leaves out at each end."""
 # Past this share of resamples with no score (say, with no event), the rest no longer describe the uncertainty.
@@ -44,6 +45,11 @@ def block_resamples(cases: int, block: int) -> Floats:
         return np.empty((0, cases))
     starts = np.random.default_rng(0).integers(cases, size=(RESAMPLES, -(-cases // block), 1))
     return times_drawn((starts + np.arange(block)).reshape(RESAMPLES, -1)[:, :cases] % cases).astype(np.float64)
+
+
+def group_resamples(groups: int) -> Floats:
+    """Resample independent groups of cases, such as active regions. Too few groups give no resamples."""
+    return block_resamples(groups, 1) if groups >= FEWEST_GROUPS else np.empty((0, groups))
 
 
 def estimate(score: Score, probability: Floats, occurred: Booleans, resamples: Floats) -> Estimate:

@@ -49,6 +49,13 @@ def roc_area(probability: Floats, occurred: Booleans, weights: Floats | None = N
     return ratio((events * beaten).sum(axis=-1), events.sum(axis=-1) * others.sum(axis=-1))
 
 
+def roc_curve(probability: Floats, occurred: Booleans) -> tuple[Floats, Floats]:
+    """Return the shares of non-events and of events warned of, from (0, 0) to (1, 1) as the threshold falls."""
+    _, events, others = _tallies(probability, occurred, case_weights(probability, occurred, None))
+    false_alarms, hits = (np.append(0, np.cumsum(each[::-1])) for each in (others, events))
+    return ratio(false_alarms, false_alarms[-1]), ratio(hits, hits[-1])
+
+
 def best_threshold(probability: Floats, occurred: Booleans) -> float:
     """Return the threshold with the highest TSS in these cases; 0.5 if they lack events or non-events."""
     levels, events, others = _tallies(probability, occurred, case_weights(probability, occurred, None))

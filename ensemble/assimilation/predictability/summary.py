@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ensemble.assimilation.labels import label, titled
-from ensemble.assimilation.predictability.forecaster import CEILING, CLIMATOLOGY, PERCENTILES, UNRELATED
+from ensemble.assimilation.predictability.forecaster import CEILING, CLIMATOLOGY, UNRELATED
 from ensemble.assimilation.predictability.skill import forecast_skill, next_event_skill
 from ensemble.assimilation.skill import FREE_RUN, grouped, sweeps
 from ensemble.assimilation.summary import few_sets, worded_verdict
@@ -17,6 +17,14 @@ from ensemble.store import Results
 
 REFERENCES = {CLIMATOLOGY: "climatology", UNRELATED: "unrelated states", CEILING: "true state (ceiling)"}
 QUESTION = "Did the forecasts beat climatology? In brackets, any 95% interval of the skill."
+_NOT_FORECASTS = (
+    "The tables forecasts and next_events say what the fitted lattice does next, in its own steps and energies. These "
+    "forecasts are not verified, and they are not forecasts of the Sun, so none is shown here.",
+    "The lattice is loaded at one fixed pace, however active the Sun is. It can then explain a quiet spell only by "
+    "storing energy, so it expects a large avalanche just when a region has died down.",
+    "To forecast real regions, use observations of kind region-days. That sets the pace from each region's activity, "
+    "and gives calibrated and verified probabilities of M and X flares.",
+)
 
 
 class Findings(NamedTuple):
@@ -29,14 +37,10 @@ class Findings(NamedTuple):
 
 
 def forecast_findings(results: Results) -> Findings:
-    """Return the skill of a twin's forecasts, or the forecasts themselves if the observations are from files."""
+    """Return the skill of a twin's forecasts, or for observations from files, why none is shown."""
     observations = results.manifest["experiment"]["observations"]
     if observations["kind"] != "synthetic":
-        caution = (
-            "These forecasts are not verified, and are in the model's steps and energies. "
-            "A twin experiment shows what skill the lattice and the method can have."
-        )
-        return Findings(list(_forecast_sheets(results)), [], [caution])
+        return Findings([], [], list(_NOT_FORECASTS))
 
     skill, cautions = forecast_skill(results), []
     if len(skill):
@@ -100,34 +104,3 @@ def _answers(results: Results, skill: pd.DataFrame) -> Iterator[Answer]:
             yield Answer(
                 f"{name} ({_title(keys, 'next interval')})", [claim, Claim(f"free run {free}, ceiling {ceiling}")]
             )
-
-
-def _forecast_sheets(results: Results) -> Iterator[Sheet]:
-    """Yield the forecasts from the end of the window: the median over the drivers."""
-    of_setting, of_method = sweeps(results)
-    keys = [*of_setting, "observation", "large"]
-    tables = grouped(results.table("forecasts", lead=1), keys), grouped(results.table("next_events"), keys)
-    for (values, first), (_, nexts) in zip(*tables, strict=True):
-        last = nexts.assign(first=first["probability"].to_numpy()).query(
-            "issued == issued.max() & method != @UNRELATED"
-        )
-        rows = [
-            [
-                forecast_label(variant),
-                *(figure(own[name].median(), 2) for name in ("first", "probability")),
-                *(_range(own[columns]) for columns in PERCENTILES.values()),
-            ]
-            for variant, own in grouped(last, ["method", *of_method])
-        ]
-        source = results.manifest["observation_sets"][values["observation"]]["label"]
-        header = ["method", "in the next interval", f"within {last['horizon'].iloc[0]:,} steps"]
-        header += ["steps until it (10% to 90%)", "its energy (10% to 90%)"]
-        above = f"energy above {last['large_energy'].iloc[0]:.3g}"
-        yield Sheet(f"Forecast for {source}: {_title(values, above)}", header, rows)
-
-
-def _range(quantiles: pd.DataFrame) -> str:
-    """Word the median over the drivers of each quantile. One beyond the horizon ranks highest."""
-    medians = (quantiles[name].sort_values().iloc[len(quantiles) // 2] for name in quantiles)
-    low, middle, high = ("later" if pd.isna(each) else f"{float(f'{each:.3g}'):,.12g}" for each in medians)
-    return middle if low == "later" else f"{middle} ({low} to {high})"

@@ -164,11 +164,11 @@ def test_observations_from_a_file_get_a_forecast_but_no_score(client, tmp_path, 
     assert forecast_skill(results).empty
     assert next_event_skill(results).empty
     assert forecast_reliability(results).empty
-    (sheet,), _, (caution,) = forecast_findings(results)
-    names = ["climatology", "free run", "particle (particles 4)", "particle (particles 8)"]
-    assert [row[0] for row in sheet.rows] == names
-    assert "series.csv" in sheet.title
-    assert "not verified" in caution
+    sheets, answers, (what, why, instead) = forecast_findings(results)
+    assert sheets == answers == []
+    assert "not verified" in what
+    assert "one fixed pace" in why
+    assert "region-days" in instead
 
 
 @pytest.mark.parametrize(

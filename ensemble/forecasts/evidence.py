@@ -1,0 +1,50 @@
+"""Computes the evidence of many issue times on a cluster, and keeps it in a result folder."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+from distributed import Client
+
+from ensemble.base.errors import RunError
+from ensemble.clusters import ClusterChoice
+from ensemble.execution.dispatch import Task
+from ensemble.execution.loop import complete
+from ensemble.forecasts.cases import FILTER, TARGET, Batch, View, case_columns
+from ensemble.store import Rows, Store
+from model.forecasting.evidence import COLUMNS, gather
+from model.forecasting.history import TARGETS, History
+from model.forecasting.particles import Filter
+from model.forecasting.views import MEMORY
+from model.kernels.arrays import Floats, Integers
+
+EVIDENCE = {"issued": "datetime", **TARGET, **dict.fromkeys(COLUMNS, "float64")}
+
+
+def evidence_of(
+    batches: Mapping[str, Batch],
+    store: Store,
+    *,
+    cluster: ClusterChoice = "local",
+    client: Client | None,
+    progress: bool,
+) -> Floats:
+    """Return the batches' evidence in their order, computing on the cluster what `store` lacks."""
+
+    def tasks(_: object) -> Iterator[Task]:
+        for unit, batch in batches.items():
+            past = batch.history.between(batch.issued[0] - MEMORY, batch.issued[-1])
+            yield Task("forecasts", unit, _evidence_rows, (batch.view, past, batch.issued, FILTER))
+
+    if failed := complete(store, tasks, total=len(batches), cluster=cluster, client=client, progress=progress).failed:
+        raise RunError(
+            f"{failed} of {len(batches)} blocks of days failed, so nothing was scored. Their tracebacks are in "
+            f"{store.folder / 'failures'}, and the same command tries them again."
+        )
+    units = dict(iter(store.results().table("evidence", ["unit", *COLUMNS]).groupby("unit")))
+    rows = [units[unit][list(COLUMNS)].to_numpy(np.float64) for unit in batches]
+    return np.concatenate(rows).reshape(-1, *TARGETS, len(COLUMNS))
+
+
+def _evidence_rows(view: View, history: History, issued: Integers, settings: Filter) -> dict[str, Rows]:
+    evidence = gather([view(history, time) for time in issued.tolist()], issued, settings)
+    return {"evidence": case_columns(issued) | dict(zip(COLUMNS, evidence.reshape(-1, len(COLUMNS)).T, strict=True))}

@@ -1,0 +1,1 @@
+"""Ensembles on the observation kind `region-days`: real active regions, forecast by a lattice and verified."""

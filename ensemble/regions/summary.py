@@ -1,0 +1,176 @@
+"""A region-days ensemble in words and small tables, for the terminal and the report alike."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from ensemble.base.errors import InputError
+from ensemble.base.phrases import counted
+from ensemble.base.text_tables import Answer, Claim, Sheet, bounds, estimated, figure
+from ensemble.experiment.variants import FREE_RUN, label, titled
+from ensemble.forecasts.skill import HEADLINE
+from ensemble.regions.skill import CLIMATOLOGY, HISTORY, WITH_HISTORY
+from ensemble.store import Results
+from model.verification import Estimate, verdict
+
+UNSCORED = "Forecasts are calibrated and scored once every member has run. The same command does what remains."
+_ALL_CLEAR = {
+    "all_clear": "days declared clear",
+    "npv": "all-clears that were right",
+    "pod": "flares warned of",
+    "far": "false alarm ratio",
+    "hss": "Heidke skill score",
+    "appleman": "Appleman skill score",
+}
+_ADDS = {"better": "adds skill to", "worse": "takes skill from", "not distinguishable": "adds no significant skill to"}
+Record = Mapping[Any, Any]
+
+
+def method_label(row: Record) -> str:
+    """Name the method of a row, with any of its own options that are swept."""
+    own = {key: value for key, value in row.items() if key.startswith("method_")}
+    name = label(own | {"method": row["method"].removeprefix(WITH_HISTORY)})
+    return f"{HISTORY} + {name}" if row["method"].startswith(WITH_HISTORY) else name
+
+
+def by_method(table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Yield the name and the rows of each method of a table."""
+    keys = [name for name in table if str(name).startswith("method")]
+    for _, rows in table.groupby(keys, sort=False, dropna=False):
+        yield method_label(rows[keys].iloc[0].to_dict()), rows
+
+
+@dataclass(frozen=True)
+class Verification:
+    """The scores of one setting, for one class and horizon."""
+
+    results: Results
+    setting: dict[str, Any]
+    """Its values in the columns of the swept options of `model` and `window`."""
+    flare_class: Any = HEADLINE["flare_class"]
+    horizon_hours: Any = HEADLINE["horizon_hours"]
+
+    @classmethod
+    def each(cls, results: Results) -> list["Verification"]:
+        """Return the verification of M flares in 24 hours for each setting that has been scored."""
+        if not results.manifest["scored"]:
+            return []
+        keys = [name for name in results.manifest["sweeps"] if not name.startswith("method_")]
+        rows = results.table("region_forecasts", ["method", *keys], method=HISTORY).drop_duplicates()
+        return [cls(results, {key: row[key] for key in keys}) for row in rows.to_dict("records")]
+
+    @classmethod
+    def chosen(cls, results: Results, flare_class: str, horizon_hours: int, where: Record) -> "Verification":
+        """Return the first setting that has the values in `where`."""
+        if not (settings := cls.each(results)):
+            raise InputError(f"{results.folder} has no scores yet. {UNSCORED}")
+        if flare_class not in ("M", "X") or horizon_hours not in (24, 48):
+            raise InputError(f"forecasts are of M and X in 24 and 48 hours, not {flare_class!r} in {horizon_hours!r}")
+        for each in settings:
+            if all(pd.notna(own := each.setting.get(key)) and own == value for key, value in where.items()):
+                return cls(results, each.setting, flare_class, horizon_hours)
+        there = "; ".join(str(each.setting) for each in settings) if settings[0].setting else "no swept option"
+        raise InputError(f"{results.folder} has no setting with {dict(where)}: it has {there}")
+
+    @property
+    def title(self) -> str:
+        """The setting, the class and the horizon, in words."""
+        return titled(self.setting, f"{self.flare_class}1.0 or more in {self.horizon_hours} hours")
+
+    def rows(self, name: str, **equals: Any) -> pd.DataFrame:
+        """Return this setting's rows of a table, of this class and horizon if it has those columns."""
+        table = self.results.table(name, None, **equals)
+        wanted = self.setting | {"flare_class": self.flare_class, "horizon_hours": self.horizon_hours}
+        for key in wanted.keys() & set(table):
+            table = table[table[key].isna() if pd.isna(wanted[key]) else table[key].isin([wanted[key]])]
+        return table
+
+    def sample(self) -> str:
+        """Say what the scores rest on."""
+        cases, manifest = self.rows("region_forecasts", method=HISTORY).dropna(subset="occurred"), self.results.manifest
+        period = f"tested on {manifest['test']}" if manifest["test"] else f"cross-validated within {manifest['train']}"
+        regions = counted(cases["region"].nunique(), "region")
+        return f"{period}: {counted(len(cases), 'case')} in {regions}, {cases['occurred'].sum():,} with such a flare"
+
+    def score_sheet(self) -> Sheet:
+        """Return the scores of every method and control."""
+        digits = {"bss": 3, "tss": 2, "roc_area": 2, "reliability": 3}
+        rows = [
+            [method_label(row), *(estimated(row, *each) for each in digits.items())]
+            for row in self.rows("scores").to_dict("records")
+        ]
+        header = ["method", "Brier skill score", "TSS", "ROC area", "reliability (0 is best)"]
+        return Sheet(f"{self.title}, {self.sample()}", header, rows)
+
+    def all_clear_sheet(self) -> Sheet:
+        """Return the measures of every method and control as a yes-or-no forecast."""
+        rows = [
+            [method_label(row), figure(row["threshold"], 2), *(estimated(row, name) for name in _ALL_CLEAR)]
+            for row in self.rows("all_clear").to_dict("records")
+        ]
+        return Sheet(f"All-clear forecasts: {self.title}", ["method", "clear below", *_ALL_CLEAR.values()], rows)
+
+    def answers(self) -> Iterator[Answer]:
+        """Give each method's gain in Brier skill score on each control."""
+        controls = {CLIMATOLOGY: "on climatology", FREE_RUN: "on the free run", HISTORY: "when added to history"}
+        weights = self._weights()
+        for name, gains in self._gains().items():
+            claims = [_claim(words, gains[key]) for key, words in controls.items()]
+            sign = ", below 0: flares tended to come when the fitted lattice did not expect them" * (weights[name] < 0)
+            claims.append(Claim(f"weight of the fit in the calibration {figure(weights[name], 2, '+')}{sign}"))
+            yield Answer(f"{name} ({self.title})", claims)
+
+    def headlines(self) -> Iterator[str]:
+        """Say whether the lattice adds skill, with each method.
+
+        The free run can add to the regression too, as one more count of flares. That gain is not the lattice's.
+        """
+        if not (found := self._gains()):
+            yield f"There is no method but the free run, or no case with a known outcome, to judge ({self.title})."
+        for name, gains in found.items():
+            gain, beyond = gains[HISTORY], gains[WITH_HISTORY + FREE_RUN]
+            said = _ADDS[_verdict(gain)] + " the history regression"
+            if pd.isna(gain["difference_low"]):
+                said = "cannot be judged on so few regions or flares"
+            elif _verdict(gain) == "better" and self._weights()[f"{HISTORY} + {name}"] < 0:
+                said += ", but only with a negative weight, which is evidence against the lattice"
+            elif _verdict(gain) == "better" and _verdict(beyond) != "better":
+                said += ", but not significantly more than its free run does"
+            yield (
+                f"With {name}, the lattice {said}. For {self.title}, the Brier skill score changes by "
+                f"{estimated(gain, 'difference', 3, '+')}, from {figure(gain['against_bss'], 3)}."
+            )
+
+    def _weights(self) -> dict[str, float]:
+        return {method_label(row): row["weight"] for row in self.rows("scores").to_dict("records")}
+
+    def _gains(self) -> dict[str, dict[str, Record]]:
+        """Return the rows of `differences` by the method that assimilates, and by the control."""
+        gains: dict[str, dict[str, Record]] = {}
+        for row in self.rows("differences").to_dict("records"):
+            if (own := row["method"].removeprefix(WITH_HISTORY)) not in (HISTORY, FREE_RUN):
+                gains.setdefault(method_label({**row, "method": own}), {})[row["against"]] = row
+        return gains
+
+
+def _verdict(row: Record) -> str:
+    return verdict(Estimate(*(row[f"difference{end}"] for end in ("", "_low", "_high"))), higher_is_better=True)
+
+
+def _claim(words: str, row: Record) -> Claim:
+    interval = bounds(row["difference_low"], row["difference_high"], 3, "+")
+    figures = f"gain in Brier skill score {words} {figure(row['difference'], 3, '+')}"
+    return Claim(figures, _verdict(row) if interval else "too few regions or flares to tell", interval)
+
+
+def cautions(results: Results) -> Iterator[str]:
+    """Yield what a reader must know to take the scores rightly."""
+    manifest = results.manifest
+    yield "Brackets are 95% intervals, from resampling whole regions."
+    if not manifest["test"]:
+        yield "These scores are for choosing settings. Add observations.test, in the same folder, for those to report."
+    if failed := len(results.table("failures", ["unit"])):
+        yield f"{counted(failed, 'member')} failed. A case with no member is left out of every method's scores."
+    yield from (note[0].upper() + note[1:] + "." for note in manifest["cautions"])
