@@ -25,3 +25,6 @@ start_timeout: 10 minutes
 
 # The run deletes its pods when it ends. If it is killed, the operator does, once they have been idle for this long.
 idle_timeout: 10 minutes
+
+# How long to try to reach the scheduler again, if the connection is lost. The pods are kept for at least as long.
+reconnect_timeout: 10 minutes

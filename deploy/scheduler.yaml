@@ -15,3 +15,6 @@ tls_key: null
 
 # How long to try to reach it.
 timeout: 10 seconds
+
+# How long to try to reach it again, if the connection is lost during a run.
+reconnect_timeout: 10 minutes

@@ -3,7 +3,8 @@
 # The scheduler runs inside that command, and only the workers are jobs.
 kind: slurm
 
-# The partition, and the account to charge (in quotes if it is a number). null: your site's defaults.
+# The partition, and the account to charge (in quotes if it is a number). null: SBATCH_PARTITION and
+# SBATCH_ACCOUNT if they are set, or else your site's defaults.
 queue: null
 account: null
 
@@ -16,7 +17,10 @@ walltime: "01:00:00"
 # null: a tenth of the walltime before its end, or 5 minutes if that is less.
 lifetime: null
 
-# The number of jobs follows the work, between these limits.
+# How long a worker may take to start. Importing from a busy shared disk can take minutes.
+start_timeout: 10 minutes
+
+# The number of jobs follows the members that remain, between these limits.
 minimum_jobs: 1
 maximum_jobs: 4
 

@@ -1,62 +1,18 @@
 """What every kind of cluster offers."""
 
-import asyncio
-import logging
 from abc import abstractmethod
 from collections import Counter
-from collections.abc import Callable, Iterable
-from concurrent.futures import Future
+from collections.abc import Iterable
 from contextlib import AbstractContextManager
 from importlib.util import find_spec
-from time import monotonic
 from typing import Any, Self
 
 import yaml
-from distributed import Client
 from pydantic import model_validator
 
-from ensemble.base.errors import RunError
+from ensemble.clusters.connection import Connection
 from ensemble.clusters.remote import Remote
 from model.options import Options, added
-
-QUIET_SECONDS = 5.0
-logger = logging.getLogger(__name__)
-
-
-class Connection:
-    """A client on a running cluster.
-
-    `watch` raises `RunError` if the cluster has failed. While there are no workers it returns what they wait for.
-    """
-
-    def __init__(self, client: Client, watch: Callable[[], str | None] | None = None) -> None:
-        self.client = client
-        self.faults: list[str] = []
-        self._watch = watch or while_no_workers(client, lambda: "none has joined the scheduler")
-        self._stream = client.scheduler_comm
-        self._quiet_until = monotonic() + QUIET_SECONDS
-        self._told: str | None = None
-
-    @property
-    def lost(self) -> bool:
-        """Whether the link to the scheduler has broken. Dask drops a client's tasks even if it connects again."""
-        return self.client.status != "running" or self.client.scheduler_comm is not self._stream
-
-    def check(self) -> None:
-        """Raise `RunError` if waiting for results has become pointless, and say what a long wait is for.
-
-        Call it every second or so. It never waits for the network.
-        """
-        if self.faults:
-            raise RunError(self.faults[0])
-        if self.lost:
-            raise RunError("the connection to the Dask scheduler was lost")
-        waiting = self._watch()
-        if waiting is None:
-            self._quiet_until, self._told = monotonic() + QUIET_SECONDS, None
-        elif waiting != self._told and monotonic() >= self._quiet_until:
-            logger.warning("waiting for workers: %s", waiting)
-            self._told = waiting
 
 
 class Cluster(Options):
@@ -96,30 +52,6 @@ class Cluster(Options):
     @abstractmethod
     def start(self) -> AbstractContextManager[Connection]:
         """Start the cluster, and release all that it holds on leaving the context."""
-
-
-def while_no_workers(client: Client, reason: Callable[[], str]) -> Callable[[], str | None]:
-    """Return a `watch` that gives `reason()` if the scheduler had no workers when it last answered.
-
-    The scheduler is asked in the background, since one that is busy or cut off would hold the caller up.
-    """
-    loop: Any = client.loop
-    asked: Future[int] | None = None
-    empty = False
-
-    async def count() -> int:
-        return len(await client.nthreads(asynchronous=True))
-
-    def watch() -> str | None:
-        nonlocal asked, empty
-        if asked is not None and asked.done():
-            empty = not asked.cancelled() and asked.exception() is None and asked.result() == 0
-            asked = None
-        if asked is None:
-            asked = asyncio.run_coroutine_threadsafe(count(), loop.asyncio_loop)
-        return reason() if empty else None
-
-    return watch
 
 
 def tallied(states: Iterable[str]) -> str:

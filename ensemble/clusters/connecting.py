@@ -5,17 +5,27 @@ from contextlib import ExitStack, contextmanager
 
 from distributed import Client
 
-from ensemble.base.errors import InputError
-from ensemble.clusters.cluster import Connection
+from ensemble.base.errors import InputError, RunError
+from ensemble.clusters.connection import LOST, Connection
 from ensemble.clusters.loading import ClusterChoice, load_cluster
 from ensemble.clusters.local import Local
+from ensemble.clusters.reconnection import hang_up
 from ensemble.clusters.settings import settings_applied
-from ensemble.clusters.version_check import guarded
+from ensemble.clusters.version_check import guard, release
 
 
 @contextmanager
 def connect(cluster: ClusterChoice = "local", *, client: Client | None = None) -> Iterator[Connection]:
-    """Start `cluster`, or use the caller's own `client`, which is left open. Leaving releases what was started."""
+    """Start a cluster, and check that it runs this process's code. Leaving releases what was started.
+
+    Args:
+        cluster: "local", a cluster file, a scheduler's address or a scheduler file.
+        client: A Dask client of the caller's own, in place of `cluster`. It is left open.
+
+    Example:
+        >>> with connect("slurm.yaml") as connection:
+        ...     ensemble.run("quick", "results", client=connection.client)
+    """
     chosen = load_cluster(cluster)
     if chosen.remote is not None:
         raise InputError(
@@ -31,6 +41,11 @@ def connect(cluster: ClusterChoice = "local", *, client: Client | None = None) -
         elif not isinstance(client, Client) or client.status != "running" or client.asynchronous:
             raise InputError("client should be a distributed.Client that is connected, and not asynchronous")
         else:
-            connection = Connection(client)
-        stack.enter_context(guarded(connection))
+            connection = Connection(client, borrowed=True)
+        stack.callback(hang_up, connection)
+        stack.callback(release, connection)
+        try:
+            guard(connection, connection.client)
+        except OSError as error:
+            raise RunError(f"{LOST}: {error}") from None
         yield connection

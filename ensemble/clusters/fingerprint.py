@@ -55,13 +55,14 @@ def _source(package: str) -> str:
 
 
 class Guard(WorkerPlugin):
-    """Pauses a worker with other code, and reports it under the topic `name`.
+    """Pauses a worker with other code, and reports it under `topic`.
 
     A worker that joins sets up its plugins before it reads its first task. It is not closed, as it may be shared.
     """
 
-    def __init__(self, name: str, expected: dict[str, str]) -> None:
+    def __init__(self, name: str, topic: str, expected: dict[str, str]) -> None:
         self.name = name
+        self.topic = topic
         self.expected = expected
         self.holding = False
 
@@ -71,7 +72,7 @@ class Guard(WorkerPlugin):
             # The memory monitor would end a pause that it sees no reason for.
             worker.memory_manager.memory_pause_fraction = False
             worker.status = Status.paused
-            worker.log_event(self.name, {"worker": worker.address, "differences": found})
+            worker.log_event(self.topic, {"worker": worker.address, "differences": found})
 
     def teardown(self, worker: Worker) -> None:
         if self.holding:

@@ -10,6 +10,7 @@ from ensemble.base.options import checked
 from ensemble.base.paths import exists, expanded, writable
 from ensemble.base.text import read_yaml
 from ensemble.clusters.cluster import Cluster
+from ensemble.clusters.generic import Generic
 from ensemble.clusters.kubernetes.cluster import Kubernetes
 from ensemble.clusters.local import Local
 from ensemble.clusters.scheduler import ExistingScheduler
@@ -22,6 +23,7 @@ KINDS: dict[str, type[Cluster]] = {
     "slurm": Slurm,
     "kubernetes": Kubernetes,
     "scheduler": ExistingScheduler,
+    "dask": Generic,
 }
 
 

@@ -16,7 +16,8 @@ from distributed.system import MEMORY_LIMIT
 from pydantic import Field
 
 from ensemble.base.errors import RunError
-from ensemble.clusters.cluster import Cluster, Connection
+from ensemble.clusters.cluster import Cluster
+from ensemble.clusters.connection import Connection
 from ensemble.clusters.embedded_scheduler import DASHBOARD, first_cause, hosted_scheduler
 from ensemble.clusters.quantities import LEAST_WORKER_MEMORY, Listener, Memory, check_memory, to_bytes
 from ensemble.clusters.settings import log_level
@@ -54,16 +55,18 @@ class Local(Cluster):
     def start(self) -> Iterator[Connection]:
         memory = to_bytes(self.memory) if self.memory else MEMORY_LIMIT // self._count
         with (
-            _script_not_rerun(),
+            script_not_rerun(),
             _environment_restored(),
-            hosted_scheduler(self.dashboard, host="127.0.0.1", worker_class=_Nanny, memory_limit=memory) as cluster,
+            hosted_scheduler(
+                self.dashboard, self._count, host="127.0.0.1", worker_class=_Nanny, memory_limit=memory
+            ) as cluster,
         ):
             try:
                 cluster.sync(_start_workers, cluster, self._count)
             except Exception as error:
                 raise RunError(f"a worker process could not start: {first_cause(error)}") from None
             with Client(cluster) as client:
-                yield Connection(client, lambda: _check_nannies(cluster))
+                yield Connection(client, lambda _: _check_nannies(cluster))
 
 
 async def _start_workers(cluster: LocalCluster, count: int) -> None:
@@ -95,7 +98,7 @@ class _Nanny(Nanny):
 
 
 @contextmanager
-def _script_not_rerun() -> Iterator[None]:
+def script_not_rerun() -> Iterator[None]:
     """Keep workers from running the user's script again, which would need a `__main__` guard.
 
     multiprocessing leaves alone a main module whose spec is named `__main__`. Dask sends what it defines by value.

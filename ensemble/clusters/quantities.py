@@ -7,6 +7,9 @@ from dask.utils import parse_bytes, parse_timedelta
 from pydantic import BeforeValidator
 
 LEAST_WORKER_MEMORY = 512 * 2**20
+NANNY_MEMORY = 128 * 2**20
+"""Left out of the workers' share of a job or a pod, for the process that watches over them."""
+RECONNECT_TIMEOUT = "10 minutes"
 _NUMBER = r"[0-9]{1,9}(\.[0-9]+)?"
 
 

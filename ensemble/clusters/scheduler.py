@@ -15,9 +15,11 @@ from pydantic import TypeAdapter, ValidationError
 
 from ensemble.base.errors import RunError
 from ensemble.base.text import read_yaml
-from ensemble.clusters.cluster import Cluster, Connection
+from ensemble.clusters.cluster import Cluster
+from ensemble.clusters.connection import Connection
 from ensemble.clusters.embedded_scheduler import first_cause
-from ensemble.clusters.quantities import HOST, PORT, Duration, matching, to_seconds
+from ensemble.clusters.quantities import HOST, PORT, RECONNECT_TIMEOUT, Duration, matching, to_seconds
+from model.options import added
 
 Address = Annotated[
     str, matching(f"((tcp|tls)://)?{HOST}:{PORT}", "the scheduler's own, such as tcp://host:8786 or tls://host:8786")
@@ -40,6 +42,8 @@ class ExistingScheduler(Cluster):
     """The client's private key, unless it is in `tls_cert`."""
     timeout: Duration = "10 seconds"
     """How long to try to reach the scheduler."""
+    reconnect_timeout: Duration = added(RECONNECT_TIMEOUT)
+    """How long to try to reach it again, if the connection is lost."""
 
     def _check_values(self) -> None:
         if (self.address is None) == (self.scheduler_file is None):
@@ -90,7 +94,7 @@ class ExistingScheduler(Cluster):
     @contextmanager
     def start(self) -> Iterator[Connection]:
         with open_client(self._address(), to_seconds(self.timeout), self._security()) as client:
-            yield Connection(client)
+            yield Connection(client, patience=to_seconds(self.reconnect_timeout), locate=self._address)
 
 
 async def _greet(address: str, seconds: float, security: Security) -> None:
@@ -100,14 +104,19 @@ async def _greet(address: str, seconds: float, security: Security) -> None:
     await (await asyncio.wait_for(greeting, seconds + 1)).close()
 
 
+def new_client(address: str, seconds: float, security: Security | None, *, default: bool = True) -> Client:
+    """Connect to a scheduler, or raise `OSError` after `seconds`."""
+    LoopRunner().run_sync(_greet, address, seconds, security or Security())
+    with warnings.catch_warnings():
+        # The differences that matter are refused, by name, once connected.
+        warnings.simplefilter("ignore", VersionMismatchWarning)
+        return Client(address, timeout=seconds, security=security, set_as_default=default)
+
+
 def open_client(address: str, seconds: float, security: Security | None = None) -> Client:
     """Connect to a scheduler in another process, or raise `RunError` after `seconds`."""
     try:
-        LoopRunner().run_sync(_greet, address, seconds, security or Security())
-        with warnings.catch_warnings():
-            # The differences that matter are refused, by name, once connected.
-            warnings.simplefilter("ignore", VersionMismatchWarning)
-            return Client(address, timeout=seconds, security=security)
+        return new_client(address, seconds, security)
     except (OSError, ImportError) as error:
         advice = "accepts these certificates" if address.startswith("tls") else "does not need TLS"
         raise RunError(

@@ -1,6 +1,7 @@
 """Applies dask-config.yaml beneath the user's own Dask settings."""
 
 import logging
+import shlex
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -32,6 +33,11 @@ def dask_environment() -> dict[str, str]:
     return {
         "DASK_" + key.upper().replace(".", "__").replace("-", "_"): str(value) for key, value in dask_settings().items()
     }
+
+
+def dask_exports() -> list[str]:
+    """Return the same settings as lines for a job script."""
+    return [f"export {name}={shlex.quote(value)}" for name, value in dask_environment().items()]
 
 
 def log_level() -> int | None:

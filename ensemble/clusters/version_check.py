@@ -2,79 +2,56 @@
 
 import platform
 import uuid
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
-from distributed import Client, Scheduler, SchedulerPlugin
+from distributed import Client
 
 from ensemble.base.errors import RunError
-from ensemble.clusters.cluster import Connection
+from ensemble.clusters.connection import Connection, in_background
 from ensemble.clusters.fingerprint import Guard, differences, fingerprint
+from ensemble.clusters.lease import Lease, end_leases, other_python
+
+RELEASE_SECONDS = 10.0
 
 
-@contextmanager
-def guarded(connection: Connection) -> Iterator[None]:
-    """Raise `RunError` if the cluster has other code now. A later worker that has is paused, and `check` raises."""
-    client, name, ours = connection.client, f"flarepile-guard-{uuid.uuid4().hex}", fingerprint()
+def guard(connection: Connection, client: Client) -> None:
+    """Raise `RunError` if the cluster has other code now. A later worker that has is held back, and `check` raises."""
+    name, ours = f"{connection.name}-{uuid.uuid4().hex[:8]}", fingerprint()
 
-    def report(event: tuple[float, Any]) -> None:
-        connection.faults.append(_other_code(f"the worker {event[1]['worker']}", event[1]["differences"]))
+    def note(who: str, found: str) -> None:
+        if found:
+            advice = "Install the same in both places, and restart it"
+            connection.faults.append(f"{who} runs other code than this client: {found}. {advice}")
 
-    try:
-        client.subscribe_topic(name, report)
-        # Functions that are sent by value need the same Python, so that comes first.
-        for who, version in _ask(client, platform.python_version_tuple).items():
-            if tuple(version[:2]) != platform.python_version_tuple()[:2]:
-                found = f"Python is {'.'.join(version)} there, {platform.python_version()} here"
-                raise RunError(_other_code(who, found))
-        for who, theirs in _ask(client, fingerprint).items():
-            if found := differences(theirs, ours):
-                raise RunError(_other_code(who, found))
-        client.register_plugin(_Lease(name, client.id))
-        # A worker that is just leaving cannot answer. The plugin is registered all the same.
-        with suppress(OSError):
-            client.register_plugin(Guard(name, ours))
-    except OSError as error:
-        raise RunError(f"the connection to the Dask scheduler was lost: {error}") from None
-    try:
-        yield
-    finally:
-        if not connection.lost:
-            with suppress(OSError):
-                client.unsubscribe_topic(name)
-                client.run_on_scheduler(_remove_guard, name)
+    def require(answers: dict[str, Any], compare: Callable[[Any], str]) -> None:
+        for who, answer in answers.items():
+            note(who if who == "the scheduler" else f"the worker {who}", compare(answer))
+        if connection.faults:
+            raise RunError(connection.faults[0])
 
+    def of_workers(question: Callable[[], Any], workers: list[str] | None = None) -> dict[str, Any]:
+        answers = client.run(question, workers=workers, on_error="return")
+        return {address: answer for address, answer in answers.items() if not isinstance(answer, Exception)}
 
-def _ask(client: Client, question: Callable[[], Any]) -> dict[str, Any]:
-    """Return the answer of the scheduler, which unpacks every task, and of each worker that is still there."""
-    answers = {"the scheduler": client.run_on_scheduler(question)}
-    for address, answer in client.run(question, on_error="return").items():
-        if not isinstance(answer, Exception):
-            answers[f"the worker {address}"] = answer
-    return answers
+    topic = connection.name
+    client.subscribe_topic(topic, lambda event: note(f"the worker {event[1]['worker']}", event[1]["differences"]))
+    # The fingerprint travels as bytecode, which crashes another Python. So that is asked for first, by name.
+    require({"the scheduler": client.run_on_scheduler(platform.python_version)}, other_python)
+    require({"the scheduler": client.run_on_scheduler(fingerprint)}, lambda theirs: differences(theirs, ours))
+    client.register_plugin(Lease(name, topic, client.id, connection.patience))
+    require(pythons := of_workers(platform.python_version), other_python)
+    require(of_workers(fingerprint, list(pythons)), lambda theirs: differences(theirs, ours))
+    # A worker that is just leaving cannot answer. The plugin is registered all the same.
+    with suppress(OSError):
+        client.register_plugin(Guard(name, topic, ours))
 
 
-def _other_code(who: str, found: str) -> str:
-    return f"{who} runs other code than this client: {found}. Install the same in both places, and restart it"
-
-
-class _Lease(SchedulerPlugin):
-    """Removes the guard of a client that was killed, so that it does not pause the workers of later runs."""
-
-    def __init__(self, name: str, client: str) -> None:
-        self.name = name
-        self.client = client
-
-    def remove_client(self, scheduler: Scheduler, client: str) -> None:
-        if client == self.client:
-            _remove_guard(self.name, scheduler)
-
-
-def _remove_guard(name: str, dask_scheduler: Scheduler) -> None:
-    async def unregister() -> None:
-        with suppress(ValueError, OSError):
-            await dask_scheduler.unregister_worker_plugin(None, name)
-
-    dask_scheduler.plugins.pop(name, None)
-    dask_scheduler.loop.add_callback(unregister)
+def release(connection: Connection) -> None:
+    """Take from the scheduler all that `guard` has put there."""
+    client = connection.client
+    if not connection.lost:
+        with suppress(Exception):  # A scheduler that was refused may lack flarepile.
+            client.unsubscribe_topic(connection.name)
+            in_background(client, lambda: client.run_on_scheduler(end_leases, connection.name)).result(RELEASE_SECONDS)

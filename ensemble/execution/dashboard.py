@@ -11,7 +11,7 @@ from distributed import Client
 from jinja2 import Template
 
 from ensemble.base.text_tables import Sheet
-from ensemble.execution.dispatch import in_background
+from ensemble.clusters.connection import Connection, in_background
 
 REFRESH_SECONDS = 1.0
 MOST_ROWS = 200
@@ -116,17 +116,21 @@ def _installer() -> Callable[..., bool]:
 class Panel:
     """One run's part of the page. A scheduler that will not show it does not stop the run."""
 
-    def __init__(self, client: Client, title: str, total: int, sheet: Callable[[], Sheet] | None) -> None:
-        self._client, self._title, self._total, self._sheet = client, title, total, sheet
+    def __init__(self, connection: Connection, title: str, total: int, sheet: Callable[[], Sheet] | None) -> None:
+        self._connection, self._title, self._total, self._sheet = connection, title, total, sheet
         self._token, self._shown = uuid.uuid4().hex, 0.0
         self._sending: Future[Any] | None = None
+
+    @property
+    def _client(self) -> Client:
+        return self._connection.client
 
     def open(self, done: int) -> str | None:
         """Add the page to the dashboard, and return its address if there is one."""
         with suppress(Exception):
             if in_background(self._client, lambda: self._client.run_on_scheduler(_installer(), _FRAME)).result(10):
                 self._send(done, 0, "starting", running=True).result(10)
-                link = self._client.dashboard_link
+                link = self._connection.dashboard_link
                 return link.removesuffix("/status") + "/ensemble" if link.endswith("/status") else link
         return None
 
@@ -137,7 +141,7 @@ class Panel:
 
     def close(self, done: int, failed: int) -> None:
         """Leave the final counts, which stay on a scheduler that outlives the run until the next run starts."""
-        if self._sending:
+        if self._sending and not self._connection.lost:
             with suppress(Exception):
                 self._sending.result(1)
                 state = "finished" if done + failed >= self._total else "stopped"

@@ -4,11 +4,9 @@ import asyncio
 import pickle
 import time
 import traceback
-import uuid
 from collections import Counter
-from collections.abc import Awaitable, Callable, Iterable
+from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError
-from concurrent.futures import Future as Handle
 from contextlib import suppress
 from dataclasses import dataclass
 from queue import Empty, SimpleQueue
@@ -17,6 +15,7 @@ from typing import Any
 from distributed import Client, Future, KilledWorker, futures_of
 
 from ensemble.base.errors import RunError
+from ensemble.clusters.connection import in_background
 from ensemble.execution.supervision import AttemptError, HangError, attempt
 
 FEWEST_IN_FLIGHT = 32
@@ -24,8 +23,8 @@ FEWEST_IN_FLIGHT = 32
 IN_FLIGHT_PER_THREAD = 4
 MOST_MISHAPS = 10
 """How often a task starts again for what may be no fault of its own."""
-SILENCE_SECONDS = 300.0
-"""How long a scheduler may leave a question unanswered."""
+SILENCE_SECONDS = 60.0
+"""How long a scheduler may leave a question unanswered before the link to it counts as broken."""
 
 
 @dataclass(frozen=True)
@@ -57,37 +56,42 @@ class _Job:
     isolated: bool = False
 
 
-def in_background(client: Client, call: Callable[[], Awaitable[Any]]) -> Handle[Any]:
-    """Make a call in the client's event loop, where its methods return something to await instead of blocking."""
-
-    async def awaited() -> Any:
-        return await call()
-
-    return asyncio.run_coroutine_threadsafe(awaited(), client.loop.asyncio_loop)  # type: ignore[union-attr]
+class SilenceError(RunError):
+    """The scheduler has stopped answering, though the link to it seems to be open."""
 
 
 class Dispatcher:
-    """Feeds `tasks` to a cluster. It never waits on the cluster for long, so its caller can watch for trouble."""
+    """Feeds `tasks` to a cluster. It never waits on the cluster for long, so its caller can watch for trouble.
 
-    def __init__(self, client: Client, tasks: Iterable[Task], *, retries: int, timeout: float | None) -> None:
+    `token` goes into the tasks' keys. A dispatcher with the token of an earlier one takes over what that left running.
+    """
+
+    def __init__(
+        self, client: Client, tasks: Iterable[Task | None], *, token: str, retries: int, timeout: float | None
+    ) -> None:
         self.workers: int | None = None
         """How many workers there are, once the scheduler has said so."""
+        self.ready: int | None = None
+        """How many tasks are unfinished, if all that can be submitted now have been."""
         self._client, self._retries, self._timeout = client, retries, timeout
-        self._jobs = (_Job(task, rank) for rank, task in enumerate(tasks))
-        self._token = uuid.uuid4().hex
+        self._jobs = (task and _Job(task, rank) for rank, task in enumerate(tasks))
+        self._token = token
         self._flying: dict[_Job, Future] = {}
         self._landed: SimpleQueue[tuple[_Job, Any, BaseException | None]] = SimpleQueue()
         self._input_tries: Counter[object] = Counter()
         self._threads, self._unanswered = 0, 0.0
+        self._topic = f"flarepile-echo-{token}"
+        client.subscribe_topic(self._topic, self._hear)
         self._watch = in_background(client, self._count_workers)
 
     def top_up(self) -> bool:
         """Submit as many tasks as there is room for, and return whether any are still to finish."""
         if self._unanswered > SILENCE_SECONDS:
-            raise RunError(f"the Dask scheduler has not answered for {SILENCE_SECONDS:g} s")
+            raise SilenceError(f"the Dask scheduler has not answered for {SILENCE_SECONDS:g} s")
         room = max(FEWEST_IN_FLIGHT, IN_FLIGHT_PER_THREAD * self._threads)
         while len(self._flying) < room and (job := next(self._jobs, None)):
             self._submit(job)
+        self.ready = len(self._flying) if len(self._flying) < room else None
         return bool(self._flying)
 
     def collect(self, seconds: float) -> Iterable[Finished]:
@@ -97,6 +101,7 @@ class Dispatcher:
             for _ in range(max(1, self._landed.qsize())):
                 job, value, error = self._landed.get(timeout=seconds)
                 future = self._flying.pop(job)
+                self._hear()
                 if error is None:
                     yield Finished(job.task.unit, value)
                 elif (failure := self._judge(job, future, error)) is None:
@@ -110,8 +115,12 @@ class Dispatcher:
     def close(self) -> list[Finished]:
         """Withdraw the unfinished tasks, and return the values that had arrived but were not collected."""
         self._watch.cancel()
+        with suppress(Exception):  # The client may be closed.
+            self._client.unsubscribe_topic(self._topic)
+        self._jobs.close()  # Dask keeps the handler, and so this object, which must let go of the shared futures.
         for future in self._flying.values():
             future.release()
+        self._flying.clear()
         landed = [self._landed.get() for _ in range(self._landed.qsize())]
         return [Finished(job.task.unit, value) for job, value, error in landed if error is None]
 
@@ -125,16 +134,32 @@ class Dispatcher:
     async def _fetch(self, job: _Job, future: Future) -> None:
         # Fetching waits for as long as a value lost with its worker takes to compute again, so it is done aside.
         try:
-            self._landed.put((job, pickle.loads(await self._client.gather(future)), None))
+            self._landed.put((job, pickle.loads(await self._gathered(future)), None))
         except (Exception, asyncio.CancelledError) as error:
             self._landed.put((job, None, error))
+
+    async def _gathered(self, future: Future) -> bytes:
+        while True:
+            try:
+                return await self._client.gather(future)
+            except OSError:
+                # A link that fails while a value is on its way is no fault of the task's.
+                if future.status == "error":
+                    raise
+                await asyncio.sleep(1)
 
     async def _count_workers(self) -> None:
         while True:
             with suppress(OSError, AttributeError):  # The caller watches for a lost connection.
                 threads = await self._client.nthreads()
-                self.workers, self._threads, self._unanswered = len(threads), sum(threads.values()), 0.0
+                self.workers, self._threads = len(threads), sum(threads.values())
+                if self._unanswered > SILENCE_SECONDS / 4:
+                    # The echo comes by the stream that reports finished tasks, which can stall on its own.
+                    await self._client.log_event(self._topic, "echo")
             await asyncio.sleep(1)
+
+    def _hear(self, *_: object) -> None:
+        self._unanswered = 0.0
 
     def _judge(self, job: _Job, future: Future, error: BaseException) -> str | None:
         """Return the traceback to record, or None if the job is to be tried again."""

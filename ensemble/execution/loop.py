@@ -3,23 +3,29 @@
 import signal
 import threading
 import time
+import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 import dask.config
 from distributed import Client, LocalCluster
+from distributed.comm import CommClosedError
 
 from ensemble.base.errors import RunError
 from ensemble.base.text_tables import Sheet
 from ensemble.clusters import ClusterChoice, connect
+from ensemble.clusters.connection import LOST, Connection
+from ensemble.clusters.reconnection import reconnect
 from ensemble.execution.dashboard import Panel
-from ensemble.execution.dispatch import Dispatcher, Finished, Task
+from ensemble.execution.dispatch import Dispatcher, Finished, SilenceError, Task
 from ensemble.execution.progress import Progress
 from ensemble.store import Rows, Store
 
 TICK_SECONDS = 0.25
 MOST_FAILURES_SHOWN = 5
+MENDED_SECONDS = 120.0
 
 
 @dataclass(frozen=True)
@@ -32,7 +38,7 @@ class Counts:
 
 def complete(
     store: Store,
-    tasks: Callable[[Client], Iterable[Task]],
+    tasks: Callable[[Client], Iterable[Task | None]],
     *,
     total: int,
     cluster: ClusterChoice = "local",
@@ -50,63 +56,115 @@ def complete(
     cluster starts if it has that many. A task that raises, kills its worker or runs for more than `timeout` seconds is
     tried `retries` more times, then recorded as a failure. `on_result(unit, tables)` sees each new result, and
     `sheet()` gives the running figures for the dashboard.
+
+    `tasks` may yield None while its next task waits for a result. It is asked again later, and the work ends once
+    nothing is running. If the connection to the scheduler is lost and made again, `tasks` is called again,
+    with the new client.
     """
     if store.manifest.get("total_units", -1) < total:
         store.update({"total_units": total})
     if len(store.done) >= total:
         return Counts(len(store.done), 0)
-    failed = 0
-
-    def keep(finished: Finished) -> None:
-        nonlocal failed
-        if failure := finished.failure or _added_or_why_not(store, finished):
-            store.fail(finished.unit, failure)
-            failed += 1
-            if failed <= MOST_FAILURES_SHOWN:
-                display.say(f"{finished.unit} failed: {failure.strip().splitlines()[-1]:.300}")
-        elif on_result:
-            on_result(finished.unit, finished.value)
-
-    def wind_up() -> None:
-        for finished in dispatcher.close():
-            keep(finished)
-        store.save()
-
     with _ending_on_sigterm(), ExitStack() as stack:
         connection = stack.enter_context(connect(cluster, client=client))
         if isinstance(connection.client.cluster, LocalCluster):
             # Otherwise Dask gives up a worker for good if, 15 s after one death, it is being restarted after another.
             stack.enter_context(dask.config.set({"distributed.deploy.lost-worker-timeout": "365 days"}))
-        display = Progress(total, len(store.done), shown=progress)
-        stack.callback(lambda: display.close(len(store.done), failed))
-        panel = Panel(connection.client, str(store.folder), total, sheet)
-        stack.callback(lambda: panel.close(len(store.done), failed))
-        if link := panel.open(len(store.done)):
-            display.say(f"Dashboard: {link}")
-        missing = (task for task in tasks(connection.client) if task.unit not in store.done)
-        dispatcher = Dispatcher(connection.client, missing, retries=retries, timeout=timeout)
-        stack.callback(wind_up)
+        run = _Run(store, connection, total, Progress(total, len(store.done), shown=progress), on_result, sheet)
+        stack.callback(run.close)
+        try:
+            run.finish(tasks, retries=retries, timeout=timeout)
+        except (KeyboardInterrupt, SystemExit):
+            run.display.say("Stopping. What is done will be saved, and the same command resumes.")
+            raise
+        except RunError as error:
+            store.check()
+            raise RunError(f"{error}\nWhat was finished is saved, and the same command resumes.") from None
+    return Counts(*run.counts)
+
+
+class _Run:
+    """One call of `complete`, through as many connections as it takes."""
+
+    def __init__(
+        self,
+        store: Store,
+        connection: Connection,
+        total: int,
+        display: Progress,
+        on_result: Callable[[str, Mapping[str, Rows]], None] | None,
+        sheet: Callable[[], Sheet] | None,
+    ) -> None:
+        self.store, self.connection, self.total, self.display = store, connection, total, display
+        self.on_result, self.panel = on_result, Panel(connection, str(store.folder), total, sheet)
+        self.failed: set[str] = set()
+
+    @property
+    def counts(self) -> tuple[int, int]:
+        return len(self.store.done), len(self.failed)
+
+    def finish(self, tasks: Callable[[Client], Iterable[Task | None]], **options: Any) -> None:
+        connection, token, lost_at = self.connection, uuid.uuid4().hex, None
+        while True:
+            began, before = time.monotonic(), self.counts
+            try:
+                missing = (task for task in tasks(connection.client) if not (task and self._is_settled(task.unit)))
+                self._follow(Dispatcher(connection.client, missing, token=token, **options), first=lost_at is None)
+                return
+            except Exception as error:
+                self.store.check()
+                if isinstance(error, SilenceError | CommClosedError):
+                    connection.abandon()
+                if connection.faults:
+                    raise RunError(connection.faults[0]) from None
+                if not connection.lost:
+                    raise
+            # A link that breaks again at once, with nothing done, has not really been mended.
+            if lost_at is None or self.counts != before or time.monotonic() - began > MENDED_SECONDS:
+                lost_at = time.monotonic()
+            elif time.monotonic() - lost_at > connection.patience:
+                raise RunError(f"{LOST}, again and again")
+            reconnect(connection, lost_at, lambda seconds: self.display.reconnecting(*self.counts, seconds))
+            self.display.say("Connected to the scheduler again.")
+
+    def close(self) -> None:
+        self.panel.close(*self.counts)
+        self.display.close(*self.counts)
+
+    def _is_settled(self, unit: str) -> bool:
+        return unit in self.store.done or unit in self.failed
+
+    def _follow(self, dispatcher: Dispatcher, *, first: bool) -> None:
         ticked = 0.0
         try:
+            # The workers get their first tasks before the dashboard gets its page.
+            dispatcher.top_up()
+            if (link := self.panel.open(len(self.store.done))) and first:
+                self.display.say(f"Dashboard: {link}")
             while dispatcher.top_up():
-                for finished in dispatcher.collect(TICK_SECONDS):
-                    keep(finished)
                 if time.monotonic() - ticked >= TICK_SECONDS:
                     ticked = time.monotonic()
-                    connection.check()
-                    store.check()
-                    display.update(len(store.done), failed, dispatcher.workers)
-                    panel.update(len(store.done), failed, display.state)
-        except (KeyboardInterrupt, SystemExit):
-            display.say("Stopping. What is done will be saved, and the same command resumes.")
-            raise
-        except Exception as error:
-            store.check()
-            if not connection.lost and not isinstance(error, RunError):
-                raise
-            cause = "the connection to the Dask scheduler was lost" if connection.lost else error
-            raise RunError(f"{cause}\nWhat was finished is saved, and the same command resumes.") from None
-    return Counts(len(store.done), failed)
+                    self.connection.finished = settled = sum(self.counts)
+                    self.connection.remaining = dispatcher.ready or max(self.total - settled, 1)
+                    self.connection.check()
+                    self.store.check()
+                    self.display.update(*self.counts, dispatcher.workers)
+                    self.panel.update(*self.counts, self.display.state)
+                for finished in dispatcher.collect(TICK_SECONDS):
+                    self._keep(finished)
+        finally:
+            for finished in dispatcher.close():
+                self._keep(finished)
+            self.store.save()
+
+    def _keep(self, finished: Finished) -> None:
+        if failure := finished.failure or _added_or_why_not(self.store, finished):
+            self.store.fail(finished.unit, failure)
+            self.failed.add(finished.unit)
+            if len(self.failed) <= MOST_FAILURES_SHOWN:
+                self.display.say(f"{finished.unit} failed: {failure.strip().splitlines()[-1]:.300}")
+        elif self.on_result:
+            self.on_result(finished.unit, finished.value)
 
 
 def _added_or_why_not(store: Store, finished: Finished) -> str | None:

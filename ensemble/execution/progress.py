@@ -24,7 +24,7 @@ class Progress:
         self._total, self._earlier, self._shown = total, done, shown
         self._began = self._printed = self._ticked = time.monotonic()
         self._first: tuple[float, int] | None = None
-        self._working, self._idle = 0.0, False
+        self._working, self._idle, self._cut_off = 0.0, False, False
         self.state = "starting"
         """How many workers there are, and how long the rest should take."""
         self._bar = None
@@ -50,14 +50,24 @@ class Progress:
         if self._first is None and done + failed > self._earlier:
             self._first = self._working, done + failed
         self.state = self._state(done + failed, workers)
+        self._show(done, failed, now, news=idle and not self._idle)
+        self._idle, self._cut_off = idle, False
+
+    def reconnecting(self, done: int, failed: int, seconds: float) -> None:
+        """Show that the scheduler is out of reach, and for how many more `seconds` it will be tried."""
+        self._ticked = now = time.monotonic()
+        self.state = f"connection to the scheduler lost, trying again for {_clock(seconds)}"
+        self._show(done, failed, now, news=not self._cut_off)
+        self._cut_off = True
+
+    def _show(self, done: int, failed: int, now: float, *, news: bool) -> None:
         line = f"{self._counts(done, failed)}, {self.state}"
         pause = min(max(LINE_SECONDS, (now - self._began) / 10), LONGEST_LINE_SECONDS)
         if self._bar:
             self._bar.update(self._task, completed=done + failed, description=line)
-        elif (idle and not self._idle) or now - self._printed > pause:
+        elif news or now - self._printed > pause:
             self._printed = now
             self.say(line)
-        self._idle = idle
 
     def close(self, done: int, failed: int) -> None:
         """Take the bar away, and print the final counts."""

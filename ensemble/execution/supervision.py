@@ -85,6 +85,9 @@ def _in_thread(function: Callable[..., Any], args: tuple[Any, ...], timeout: flo
 
 def _in_process(function: Callable[..., Any], args: tuple[Any, ...], timeout: float | None) -> bytes:
     limit = get_worker().memory_manager.memory_limit
+    # A job or a pod is killed whole, so the worker and its child must fit in the limit together.
+    own = psutil.Process().memory_info()
+    taken = own.rss - getattr(own, "shared", 0)
     with tempfile.TemporaryDirectory(prefix="flarepile-") as name:
         call, result, log = (Path(name) / part for part in ("call", "result", "log"))
         call.write_bytes(cloudpickle.dumps((function, args, timeout)))
@@ -96,7 +99,7 @@ def _in_process(function: Callable[..., Any], args: tuple[Any, ...], timeout: fl
         ):
             while child.poll() is None:
                 with suppress(subprocess.TimeoutExpired, psutil.Error):
-                    if limit and psutil.Process(child.pid).memory_info().rss > limit:
+                    if limit and psutil.Process(child.pid).memory_info().rss + taken > limit:
                         child.kill()
                         raise AttemptError(f"MemoryError: needed more than the worker's {limit / 1e6:,.0f} MB\n")
                     child.wait(0.1)

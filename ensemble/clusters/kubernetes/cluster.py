@@ -9,9 +9,12 @@ from typing import Annotated, Any, Literal
 import yaml
 from pydantic import Field
 
-from ensemble.clusters.cluster import Cluster, Connection, require_extra, while_no_workers
+from ensemble.clusters.cluster import Cluster, require_extra
+from ensemble.clusters.connection import Connection
 from ensemble.clusters.fingerprint import LIBRARIES, fingerprint
 from ensemble.clusters.quantities import (
+    NANNY_MEMORY,
+    RECONNECT_TIMEOUT,
     Duration,
     Line,
     Memory,
@@ -23,6 +26,7 @@ from ensemble.clusters.quantities import (
 )
 from ensemble.clusters.scheduler import open_client
 from ensemble.clusters.settings import WORKER_OPTIONS, dask_environment
+from model.options import added
 
 Label = Annotated[
     str, matching(r"[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?", "at most 63 small letters, digits and inner dashes")
@@ -56,6 +60,8 @@ class Kubernetes(Cluster):
     """How long the scheduler's pod may take to start."""
     idle_timeout: Duration = "10 minutes"
     """The operator deletes a cluster that is idle for this long, as one is whose client was killed."""
+    reconnect_timeout: Duration = added(RECONNECT_TIMEOUT)
+    """How long to try to reach the scheduler again, if the connection is lost. The pods are kept for as long."""
 
     def _check_values(self) -> None:
         check_memory("memory", self.memory)
@@ -77,10 +83,19 @@ class Kubernetes(Cluster):
         from ensemble.clusters.kubernetes.pods import Pods
 
         manifest = self.manifest(f"flarepile-{uuid.uuid4().hex[:8]}")
-        with Pods(manifest) as pods, open_client(pods.start(to_seconds(self.start_timeout)), 30) as client:
-            # The client takes the forwarded dashboard's address from here.
-            client.cluster = pods.cluster
-            yield Connection(client, while_no_workers(client, lambda: pods.state("worker")))
+        with Pods(manifest, PORTS) as pods, open_client(pods.start(to_seconds(self.start_timeout)), 30) as client:
+            yield Connection(
+                client,
+                lambda connection: pods.state("worker") if connection.has_no_workers() else None,
+                patience=to_seconds(self.reconnect_timeout),
+                locate=pods.locate,
+                dashboard=pods.dashboard,
+            )
+
+    def _idle_seconds(self) -> int:
+        """A cluster must outlast its client's tries to reach it, and the last of those. Zero means never deleted."""
+        idle = round(to_seconds(self.idle_timeout))
+        return idle and max(idle, round(to_seconds(self.reconnect_timeout)) + 60)
 
     def manifest(self, name: str) -> dict[str, Any]:
         """Return the DaskCluster resource. The operator tells workers their name and the scheduler's address."""
@@ -88,7 +103,7 @@ class Kubernetes(Cluster):
         scheduler += ["--dashboard-address", f"127.0.0.1:{PORTS['http-dashboard']}"]
         scheduler += ["--preload", "ensemble.clusters.kubernetes.health"]
         worker = ["dask", "worker", "--name", "$(DASK_WORKER_NAME)", "--nthreads", "1"]
-        worker += ["--memory-limit", str(to_bytes(self.memory)), *WORKER_OPTIONS]
+        worker += ["--memory-limit", str(to_bytes(self.memory) - NANNY_MEMORY), *WORKER_OPTIONS]
         serving = {
             "ports": [{"name": port, "containerPort": number, "protocol": "TCP"} for port, number in PORTS.items()],
             "readinessProbe": {"httpGet": {"port": "http-dashboard", "path": "/health"}, "periodSeconds": 2},
@@ -105,7 +120,7 @@ class Kubernetes(Cluster):
             "kind": "DaskCluster",
             "metadata": {"name": name} | ({"namespace": self.namespace} if self.namespace else {}),
             "spec": {
-                "idleTimeout": round(to_seconds(self.idle_timeout)),
+                "idleTimeout": self._idle_seconds(),
                 "scheduler": {
                     "spec": self._pod("scheduler", scheduler, self.scheduler_memory, serving),
                     "service": service,

@@ -1,22 +1,24 @@
-"""Creates a DaskCluster resource, follows its pods, and deletes it.
+"""Creates a DaskCluster resource, follows its pods, forwards its ports, and deletes it.
 
-`KubeCluster` alone waits for ever for a pod that cannot start, and leaves the resource behind when interrupted.
+`KubeCluster` waits for ever for a pod that cannot start, leaves the resource behind when interrupted, and cannot open
+its port-forwards again.
 """
 
 import asyncio
 import os
+import socket
 from collections.abc import Coroutine
-from contextlib import suppress
+from contextlib import AsyncExitStack, suppress
 from time import monotonic, sleep
 from typing import Any, Self, TypeVar
 
 import kr8s
-from dask_kubernetes.operator import KubeCluster
 from distributed.utils import LoopRunner
 from kr8s.asyncio.objects import Pod
 
 from ensemble.base.errors import RunError
-from ensemble.clusters.cluster import QUIET_SECONDS, logger, tallied
+from ensemble.clusters.cluster import tallied
+from ensemble.clusters.connection import QUIET_SECONDS, logger
 from ensemble.clusters.embedded_scheduler import first_cause
 
 Result = TypeVar("Result")
@@ -34,13 +36,17 @@ HOPELESS = (
 class Pods:
     """The pods of one run. Kubernetes is asked from an event loop in a thread of its own."""
 
-    def __init__(self, manifest: dict[str, Any]) -> None:
-        self.manifest = manifest
+    def __init__(self, manifest: dict[str, Any], ports: dict[str, int]) -> None:
+        self.manifest, self.ports = manifest, ports
         self.name = manifest["metadata"]["name"]
         self.namespace = manifest["metadata"].get("namespace")
         self.states: dict[str, list[str]] = {}
-        self.cluster: KubeCluster | None = None
-        self.tasks: list[asyncio.Task[Any]] = []
+        self.scheduler: Pod | None = None
+        """The scheduler's pod, while it is ready."""
+        self.dashboard: str | None = None
+        self.following: asyncio.Task[None] | None = None
+        self.forwards: dict[str, Any] = {}
+        self.open = AsyncExitStack()
         self.runner = LoopRunner()
 
     def __enter__(self) -> Self:
@@ -49,8 +55,8 @@ class Pods:
 
     def __exit__(self, *_: object) -> None:
         try:
-            if self.cluster is not None:
-                self._wait(self._delete(self.cluster))
+            if self.following is not None:
+                self._wait(self._delete(self.following))
         except Exception as error:
             command = f"kubectl delete daskcluster {self.name} --namespace {self.namespace}"
             logger.warning("the pods may be left (%s). Release them with: %s", _reason(error), command)
@@ -61,15 +67,15 @@ class Pods:
         """Create the resource, and return the address of its scheduler once that is up."""
         began, told = monotonic(), ""
         try:
-            starting = self._wait(self._create(seconds))
-            while not starting.done():
+            self._wait(self._create())
+            while self.scheduler is None:
                 state = self.state("scheduler")
                 if monotonic() - began > seconds:
                     raise RunError(f"the scheduler did not start within `start_timeout`: {state}")
                 if state != told and monotonic() - began > QUIET_SECONDS:
                     logger.warning("waiting for the scheduler: %s", told := state)
                 sleep(0.2)
-            return starting.result().scheduler_address
+            return self.locate()
         except RunError:
             raise
         except Exception as error:
@@ -77,6 +83,10 @@ class Pods:
                 f"Kubernetes did not start the cluster: {_reason(error)}. "
                 "Check that `kubectl get daskclusters` works: it needs your kubeconfig and the Dask operator"
             ) from None
+
+    def locate(self) -> str:
+        """Return an address that leads to the scheduler's pod as it is now: the pod may have been replaced."""
+        return self._wait(self._locate())
 
     def state(self, component: str) -> str:
         """Word the state of the `scheduler` or `worker` pods, or raise `RunError` if none of them can start."""
@@ -92,49 +102,68 @@ class Pods:
         limited = asyncio.wait_for(request, REQUEST_SECONDS)
         return asyncio.run_coroutine_threadsafe(limited, self.runner.loop.asyncio_loop).result()
 
-    async def _create(self, seconds: float) -> asyncio.Task[KubeCluster]:
+    def _call(self, method: str, url: str, **options: Any) -> Any:
+        return self.api.call_api(
+            method, version=self.manifest["apiVersion"], namespace=self.namespace, url=url, **options
+        )
+
+    async def _create(self) -> None:
         self.api = await kr8s.asyncio.api()
+        # Connections through a port-forward fail whenever the network does, which the run itself reports.
+        asyncio.get_running_loop().set_exception_handler(lambda *_: None)
         self.namespace = self.namespace or self.api.namespace
         await self._read_states()
-        self.cluster = KubeCluster(
-            custom_cluster_spec=self.manifest,
-            namespace=self.namespace,
-            # Inside Kubernetes the service has a name. Outside, looking it up would only take time.
-            port_forward_cluster_ip="KUBERNETES_SERVICE_HOST" not in os.environ,
-            resource_timeout=seconds + REQUEST_SECONDS,
-            shutdown_on_close=False,
-            asynchronous=True,
-            loop=self.runner.loop,
-            quiet=True,
-        )
-        self.tasks = [asyncio.ensure_future(self.cluster), asyncio.create_task(self._follow())]
-        return self.tasks[0]
+        self.following = asyncio.create_task(self._follow())
+        async with self._call("POST", "daskclusters", json=self.manifest):
+            pass
 
     async def _follow(self) -> None:
         while True:
             await asyncio.sleep(POLL_SECONDS)
-            # A run does not need the API server once its workers are up.
+            # A failure here may pass, and a run inside Kubernetes does not need the API server at all.
             with suppress(Exception):
                 await self._read_states()
 
     async def _read_states(self) -> None:
         states: dict[str, list[str]] = {}
-        ours = f"dask.org/cluster-name={self.name}"
+        scheduler, ours = None, f"dask.org/cluster-name={self.name}"
         async for pod in self.api.get(Pod, namespace=self.namespace, label_selector=ours):
-            component = pod["metadata"]["labels"].get("dask.org/component")
-            states.setdefault(component, []).append(_pod_state(dict(pod["status"])))
-        self.states = states
+            component, status = pod["metadata"]["labels"].get("dask.org/component"), dict(pod["status"])
+            states.setdefault(component, []).append(_pod_state(status))
+            if component == "scheduler" and _conditions(status, "Ready", "True"):
+                scheduler = pod
+        self.states, self.scheduler = states, scheduler
 
-    async def _delete(self, cluster: KubeCluster) -> None:
-        for task in self.tasks:
-            task.cancel()
-        await asyncio.wait(self.tasks, timeout=POLL_SECONDS)
+    async def _locate(self) -> str:
+        # Inside Kubernetes the service has a name. Outside, looking it up would only take time.
+        if "KUBERNETES_SERVICE_HOST" in os.environ and not self.forwards:
+            host = f"{self.name}-scheduler.{self.namespace}"
+            with suppress(socket.gaierror):
+                await asyncio.get_running_loop().getaddrinfo(host, None)
+                return f"tcp://{host}:{self.ports['tcp-comm']}"
+        await self._read_states()
+        if self.scheduler is None:
+            raise ConnectionError(self.state("scheduler"))
+        for name, port in self.ports.items():
+            if name not in self.forwards:
+                self.forwards[name] = self.scheduler.portforward(port, local_port="auto", address="127.0.0.1")
+                await self.open.enter_async_context(self.forwards[name])
+            # Each connection opens a tunnel of its own, to this pod. So the local ports can stay as they are.
+            self.forwards[name].pod = self.scheduler
+        self.dashboard = f"http://127.0.0.1:{self.forwards['http-dashboard'].local_port}/status"
+        return f"tcp://127.0.0.1:{self.forwards['tcp-comm'].local_port}"
+
+    async def _delete(self, following: asyncio.Task[None]) -> None:
+        following.cancel()
         with suppress(Exception):
-            await asyncio.wait_for(cluster.close(), POLL_SECONDS)
-        request = {"version": self.manifest["apiVersion"], "namespace": self.namespace, "raise_for_status": False}
-        async with self.api.call_api("DELETE", url=f"daskclusters/{self.name}", **request) as response:
+            await asyncio.wait_for(self.open.aclose(), POLL_SECONDS)
+        async with self._call("DELETE", f"daskclusters/{self.name}", raise_for_status=False) as response:
             if response.status_code != 404:
                 response.raise_for_status()
+
+
+def _conditions(status: dict[str, Any], kind: str, value: str) -> list[dict[str, Any]]:
+    return [each for each in status.get("conditions", []) if (each["type"], each["status"]) == (kind, value)]
 
 
 def _reason(error: Exception) -> str:
@@ -145,9 +174,7 @@ def _reason(error: Exception) -> str:
 def _pod_state(status: dict[str, Any]) -> str:
     """Word why a pod is not running, as `kubectl describe` would."""
     waits = [container.get("state", {}).get("waiting") for container in status.get("containerStatuses", [])]
-    waits += [
-        each for each in status.get("conditions", []) if (each["type"], each["status"]) == ("PodScheduled", "False")
-    ]
+    waits += _conditions(status, "PodScheduled", "False")
     for wait in filter(None, waits):
         return wait.get("reason", "Pending") + (f" ({wait['message']})" if wait.get("message") else "")
     return status.get("phase", "Pending")

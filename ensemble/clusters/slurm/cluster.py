@@ -1,23 +1,26 @@
 """Workers in SLURM jobs, around a scheduler in the client's process."""
 
+import math
 import re
 import shlex
 import socket
 import sys
-import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
+from ipaddress import ip_address
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 import psutil
 from distributed import Client, Security
+from distributed.comm import get_address_host
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 
-from ensemble.base.errors import RunError
-from ensemble.clusters.cluster import Cluster, Connection, require_extra
+from ensemble.clusters.cluster import Cluster, require_extra
+from ensemble.clusters.connection import Connection, logger
 from ensemble.clusters.embedded_scheduler import DASHBOARD, hosted_scheduler
 from ensemble.clusters.quantities import (
+    NANNY_MEMORY,
     Duration,
     Line,
     Listener,
@@ -28,10 +31,12 @@ from ensemble.clusters.quantities import (
     to_bytes,
     to_seconds,
 )
-from ensemble.clusters.settings import WORKER_OPTIONS, dask_environment
-
-if TYPE_CHECKING:
-    from ensemble.clusters.slurm.jobs import Job
+from ensemble.clusters.run_folders import KEY, run_folder
+from ensemble.clusters.settings import WORKER_OPTIONS, dask_exports
+from ensemble.clusters.slurm import commands
+from ensemble.clusters.slurm.fleet import WORKER_NAME, Fleet
+from ensemble.clusters.slurm.scaling import Limits
+from model.options import added
 
 # SLURM also takes minutes:seconds, but whoever writes 01:00 means an hour.
 Walltime = Annotated[
@@ -61,6 +66,8 @@ class Slurm(Cluster):
     """The time limit of one job."""
     lifetime: Duration | None = None
     """When a job's workers retire. By default, a tenth of `walltime` before its end, or 5 minutes if that is less."""
+    start_timeout: Duration = added("10 minutes")
+    """How long a worker may take to start, as when it imports from a slow disk."""
     minimum_jobs: int = Field(1, ge=0)
     """Jobs that are kept even when there is no work for them."""
     maximum_jobs: int = Field(4, ge=1, le=1000)
@@ -107,8 +114,14 @@ class Slurm(Cluster):
             raise ValueError(f"walltime: {self.walltime} is less than a minute")
         if not 1 <= self._life_seconds() < self._wall_seconds():
             raise ValueError(f"lifetime: {self.lifetime} should be from a second to less than the walltime")
+        if to_seconds(self.start_timeout) == 0:
+            raise ValueError("start_timeout: should be longer than zero")
         for directive in self.directives:
-            if re.match(r"-[Ma]|--(clusters?|array)([= ]|$)", directive):
+            try:
+                commands.words(directive)
+            except ValueError:
+                raise ValueError(f"directives: {directive!r} has a quote that is not closed") from None
+            if re.match(r"-[MaW]|--(clusters?|array|wait)([= ]|$)", directive):
                 raise ValueError(
                     f"directives: jobs with {directive!r} cannot be followed; "
                     "use maximum_jobs for more jobs, and SLURM_CLUSTERS for another cluster"
@@ -131,33 +144,36 @@ class Slurm(Cluster):
         return to_seconds(self.lifetime) if self.lifetime else wall - min(wall / 10, 300)
 
     def _describe(self) -> str:
-        job = self._job(f"{'tls' if self.tls else 'tcp'}://SCHEDULER:PORT", self.folder / "flarepile-RUN", 0)
-        return f"{job.job_script()}# From {self.minimum_jobs} to {self.maximum_jobs} such jobs, as the work needs.\n"
+        script = self._script(f"{'tls' if self.tls else 'tcp'}://SCHEDULER:PORT", self.folder / "flarepile-RUN")
+        return f"{script}# From {self.minimum_jobs} to {self.maximum_jobs} such jobs, as the work needs.\n"
 
     @contextmanager
     def start(self) -> Iterator[Connection]:
-        from ensemble.clusters.slurm.jobs import Fleet
-
         security = Security.temporary() if self.tls else None
+        jobs: dict[str, Any] = {"has_jobs": commands.listing, "cancel_jobs": commands.cancel_all}
         with (
-            self._run_folder(security) as folder,
+            run_folder(self.folder, security, **jobs) as folder,
             hosted_scheduler(
                 self.dashboard,
+                self.cores * self.maximum_jobs,
                 security=security,
                 protocol="tls" if self.tls else "tcp",
                 scheduler_port=self.scheduler_port,
                 **self._scheduler_place(),
             ) as cluster,
             Client(cluster) as client,
-            Fleet(
-                cluster.scheduler,
-                lambda number: self._job(cluster.scheduler_address, folder, number),
-                folder,
-                cores=self.cores,
-                limits=(self.minimum_jobs, self.maximum_jobs),
-            ) as fleet,
         ):
-            yield Connection(client, fleet.watch)
+            address, advice = cluster.scheduler_address, "Check `prologue` and the interfaces."
+            if "host" in self._scheduler_place() and ip_address(get_address_host(address)).is_loopback:
+                others = ", ".join(name for name in psutil.net_if_addrs() if not name.startswith("lo")) or "none"
+                advice = (
+                    f"This machine's name stands for a loopback address, so jobs on other nodes cannot reach "
+                    f"{address}. Set `scheduler_interface` (this machine has: {others})."
+                )
+                logger.warning("%s", advice)
+            limits = Limits(self.cores, self.minimum_jobs, self.maximum_jobs)
+            with Fleet(cluster.scheduler, self._script(address, folder), folder, limits, advice) as fleet:
+                yield Connection(client, fleet.watch)
 
     def _scheduler_place(self) -> dict[str, str]:
         interface = self.scheduler_interface or self.interface
@@ -165,50 +181,35 @@ class Slurm(Cluster):
             return {"interface": interface}
         return {"host": socket.gethostname()}
 
-    @contextmanager
-    def _run_folder(self, security: Security | None) -> Iterator[Path]:
-        """Make a folder that only the user can read, with the key in it while the run lasts. Logs stay."""
-        try:
-            self.folder.mkdir(parents=True, exist_ok=True)
-            folder = Path(tempfile.mkdtemp(prefix="flarepile-", dir=self.folder))
-            if security is not None:
-                files = security.get_tls_config_for_role("worker")
-                (folder / "tls.pem").touch(mode=0o600)
-                (folder / "tls.pem").write_text(files["cert"] + files["key"])
-        except OSError as error:
-            raise RunError(f"cannot write the jobs' key and logs in {self.folder}: {error.strerror}") from None
-        try:
-            yield folder
-        finally:
-            with suppress(OSError):
-                (folder / "tls.pem").unlink(missing_ok=True)
-                folder.rmdir()
-
-    def _job(self, address: str, folder: Path, number: int) -> "Job":
-        from ensemble.clusters.slurm.jobs import Job
+    def _script(self, address: str, folder: Path) -> str:
+        from dask_jobqueue.slurm import SLURMJob
 
         log = str(folder).replace("%", "%%") + "/%j.log"
         arguments = ["--lifetime", f"{self._life_seconds():.0f}s", *WORKER_OPTIONS]
         for option in ("--tls-ca-file", "--tls-cert", "--tls-key") if self.tls else ():
-            arguments += [option, str(folder / "tls.pem")]
-        exports = [f"export {name}={shlex.quote(value)}" for name, value in dask_environment().items()]
-        # dask-jobqueue quotes nothing.
-        return Job(
+            arguments += [option, str(folder / KEY)]
+        memory = to_bytes(self.memory) if self.memory else self.cores * 2**30
+        mebibytes = math.ceil(memory / 2**20)
+        # dask-jobqueue quotes nothing, and rounds memory up to whole GiB.
+        job = SLURMJob(
             scheduler=shlex.quote(address),
-            name=f"job{number}",
+            name=WORKER_NAME,
             job_name=folder.name,
             queue=self.queue,
             account=self.account,
             walltime=self.walltime,
             cores=self.cores,
             processes=self.cores,
-            memory=to_bytes(self.memory) if self.memory else self.cores * 2**30,
+            memory=memory - NANNY_MEMORY,
+            job_mem=f"{mebibytes}M" if mebibytes % 1024 else f"{mebibytes // 1024}G",
+            death_timeout=math.ceil(to_seconds(self.start_timeout)),
             interface=self.interface,
             protocol="tls" if self.tls else "tcp",
             # -P keeps a model.py in the job's working directory from hiding flarepile's.
             python=f"{shlex.quote(self.python or sys.executable)} -P",
             worker_extra_args=[shlex.quote(argument) for argument in arguments],
-            job_script_prologue=[*exports, *self.prologue],
+            job_script_prologue=[*dask_exports(), *self.prologue],
             job_extra_directives=[f'--output="{log}"', *self.directives],
             job_directives_skip=[f"#SBATCH {option}" for option in ("-e ", "-o ", *self.omit)],
         )
+        return job.job_script()

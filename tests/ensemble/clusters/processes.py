@@ -76,9 +76,19 @@ class Processes(ExitStack):
         until(lambda: file.exists() and file.read_text().endswith("}"))
         return process, file, json.loads(file.read_text())["address"]
 
-    def worker(self, address, *options, before=(), **variables):
+    def worker(self, address, *options, before=(), python=sys.executable, **variables):
         place = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-        command = [sys.executable, "-m", "dask", "worker", address, "--no-nanny", "--nthreads", 1, *place, *options]
+        command = [
+            python,
+            "-m",
+            "distributed.cli.dask_worker",
+            address,
+            "--no-nanny",
+            "--nthreads",
+            1,
+            *place,
+            *options,
+        ]
         return self.start(*before, *command, **variables)
 
 

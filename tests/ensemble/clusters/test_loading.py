@@ -23,7 +23,8 @@ def test_a_shipped_file_shows_every_key_at_its_default(kind):
     file = shipped(f"deploy/{kind}.yaml")
     written = yaml.safe_load(file.read_text())
     assert set(written) == set(KINDS[kind].model_fields) - {"remote"}
-    assert load_cluster(file) == KINDS[kind](**{key: written[key] for key in ("image", "address") if key in written})
+    examples = {key: written[key] for key in ("image", "address", "cluster_class", "options") if key in written}
+    assert load_cluster(file) == KINDS[kind](**examples)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
@@ -63,6 +64,14 @@ def test_a_file_as_windows_saves_it_is_the_same_cluster(tmp_path, encoding):
         ("kind: slurm\ncores: 16\nmemory: 4G", "too little for 16 workers"),
         ("kind: slurm\nscheduler_interface: ib77", "this machine has .*lo"),
         ('kind: slurm\nfolder: a"b', "double quote"),
+        ("kind: slurm\ndirectives: [--comment=it's]", "quote that is not closed"),
+        ("kind: dask\ncluster_class: PBSCluster", "a class's full name"),
+        ("kind: dask\ncluster_class: no_such_package.Cluster", "cannot import .*no_such_package"),
+        ("kind: dask\ncluster_class: dask_jobqueue.PSBCluster", "cannot import"),
+        ("kind: dask\ncluster_class: builtins.print", "not a Dask cluster class"),
+        ("kind: dask\ncluster_class: dask_jobqueue.PBSCluster", "refuses them: .*cores and memory"),
+        ("kind: dask\ncluster_class: dask_jobqueue.PBSCluster\noptions: {cors: 1}", "unexpected keyword.*cors"),
+        ("kind: dask\ncluster_class: dask_jobqueue.PBSCluster\nfolder: a b", "cannot quote"),
         ("kind: kubernetes", "image: is required"),
         ("kind: kubernetes\nimage: a\nnamespace: Solar", "small letters"),
         ("kind: scheduler", "either `address` or `scheduler_file`"),

@@ -1,5 +1,10 @@
 import operator
+import os
+import shutil
+import subprocess
+import sys
 import time
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -8,7 +13,7 @@ from distributed import Client
 from ensemble.base.errors import RunError
 from ensemble.clusters import connect
 from ensemble.clusters.fingerprint import differences, fingerprint
-from tests.ensemble.clusters.processes import installed_copy, keep_checking, kill, until
+from tests.ensemble.clusters.processes import alive, installed_copy, keep_checking, kill, until
 
 
 def statuses(dask_scheduler):
@@ -25,8 +30,42 @@ def test_another_numba_is_a_difference(monkeypatch):
     assert differences(fingerprint(), ours) == f"numba is 0.1 there, {ours['numba']} here"
 
 
+@pytest.fixture
+def other_python(tmp_path):
+    """Another minor version of Python, and a folder with as much of this one's Dask as a worker needs."""
+    names = [f"python3.{minor}" for minor in range(11, 16) if minor != sys.version_info.minor]
+    beside = [path for name in names for path in Path(sys.base_prefix).parent.glob(f"*/bin/{name}")]
+    found = [*beside, *filter(None, map(shutil.which, names))]
+    python = next((each for each in found if not subprocess.run([each, "-V"], capture_output=True).returncode), None)
+    if python is None:
+        pytest.skip("no other version of Python is installed")
+    (folder := tmp_path / "packages").mkdir()
+    needed = "dask distributed click cloudpickle fsspec packaging partd locket yaml toolz tlz jinja2 markupsafe msgpack"
+    for name in f"{needed} psutil sortedcontainers tblib tornado urllib3 zict".split():
+        source = Path(find_spec(name).origin).parent
+        for path in (source, *source.parent.glob(f"{name}-*.dist-info")):
+            (folder / path.name).symlink_to(path)
+    return python, folder
+
+
+def test_a_late_worker_with_another_python_is_named_and_is_sent_no_code(other_python, processes, tmp_path):
+    python, packages = other_python
+    address = processes.scheduler()[2]
+    with connect(address) as connection:
+        _future = connection.client.submit(lambda: (tmp_path / "computed").touch())
+        until(lambda: connection.client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)))
+        worker = processes.worker(address, python=python, PYTHONPATH=packages)
+        with pytest.raises(RunError, match=rf"Python is 3\.\d+\.\d+ there, 3\.{sys.version_info.minor}\.\d+ here"):
+            keep_checking(connection)
+        assert list(connection.client.run(os.getpid).values()) == [worker.pid]
+    with pytest.raises(RunError, match="Python is"), connect(address):
+        pass
+    assert alive(worker)
+    assert not (tmp_path / "computed").exists()
+
+
 def test_a_shared_scheduler_from_first_worker_to_loss(tmp_path, processes, caplog, monkeypatch):
-    monkeypatch.setattr("ensemble.clusters.cluster.QUIET_SECONDS", 0)
+    monkeypatch.setattr("ensemble.clusters.connection.QUIET_SECONDS", 0)
     other = installed_copy(tmp_path / "other")
     with (other / "model" / "options.py").open("a") as file:
         file.write("# edited\n")

@@ -58,6 +58,11 @@ def gate(path):
     plan.Task = preceded(gated)
 
 
+def pace(path):
+    """Let each member first sleep for the seconds in the file `path`."""
+    plan.Task = preceded(lambda _: time.sleep(float(Path(path).read_text() or 0)))
+
+
 if __name__ == "__main__":
     signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell's background jobs inherit SIG_IGN.
     rig, value = sys.argv.pop(1).split("=", 1)

@@ -9,6 +9,7 @@ from distributed import Client
 import ensemble
 from ensemble.assimilation import plan
 from ensemble.base.text_tables import Sheet
+from ensemble.clusters import Connection
 from ensemble.execution.dashboard import Panel
 from tests.ensemble.clusters.processes import Processes, until
 from tests.ensemble.execution.rigged import preceded
@@ -78,15 +79,15 @@ def test_runs_share_a_scheduler_and_one_whose_client_is_gone_says_so(address):
         return build_opener(ProxyHandler({})).open(f"{link}?runs").read().decode()
 
     with Client(address, set_as_default=False) as staying:
-        link = Panel(staying, "first", 10, lambda: Sheet("", ["method"], [["<b>"]])).open(0)
+        link = Panel(Connection(staying), "first", 10, lambda: Sheet("", ["method"], [["<b>"]])).open(0)
         with Client(address, set_as_default=False) as leaving:
-            assert Panel(leaving, "second", 10, None).open(0) == link
+            assert Panel(Connection(leaving), "second", 10, None).open(0) == link
             assert all(part in text() for part in ("first", "&lt;b&gt;", "second"))
             assert "has gone" not in text()
         until(lambda: text().count("has gone") == 1)
-        Panel(staying, "third", 10, None).open(0)
+        Panel(Connection(staying), "third", 10, None).open(0)
         assert ["first" in text(), "second" in text()] == [True, False]
 
 
 def test_no_address_is_given_where_there_is_no_dashboard(client):
-    assert Panel(client, "title", 10, None).open(0) is None
+    assert Panel(Connection(client), "title", 10, None).open(0) is None

@@ -1,4 +1,3 @@
-import asyncio
 import os
 import re
 import signal
@@ -84,6 +83,12 @@ def test_tasks_are_drawn_lazily_and_named_by_kind(store, client):
     assert complete(store, tasks, total=100, client=client) == Counts(100, 0)
     assert max(ahead) == dispatch.FEWEST_IN_FLIGHT - 1
     assert set(client.run_on_scheduler(lambda dask_scheduler: list(dask_scheduler.task_prefixes))) - before == {"lazy"}
+
+
+def test_a_long_task_is_not_taken_for_a_silent_scheduler(store, client, monkeypatch, capsys):
+    monkeypatch.setattr(dispatch, "SILENCE_SECONDS", 4)
+    assert work(store, client, lambda _: time.sleep(5) or {}, 1, progress=True) == Counts(1, 0)
+    assert "trying again" not in capsys.readouterr().err
 
 
 def test_errors_are_retried_then_recorded_while_the_rest_finish(store, client, tmp_path, capsys):
@@ -172,7 +177,7 @@ def test_a_hang_that_holds_the_gil_is_ended_too(store, expendable, monkeypatch):
 
 def test_an_isolated_task_is_held_to_its_workers_memory(expendable):
     def greedy():
-        hoard = b"x" * 620_000_000
+        hoard = b"x" * 520_000_000  # It would fit, but for the worker itself.
         time.sleep(60)
         return len(hoard)
 
@@ -194,8 +199,7 @@ def test_a_wait_for_workers_is_shown_and_a_hang_does_not_end_a_worker_in_this_pr
     assert "0 of 2 done, waiting for workers" in capsys.readouterr().err
 
 
-def test_a_scheduler_that_stops_answering_ends_the_run(store, workerless, monkeypatch):
-    monkeypatch.setattr(dispatch, "SILENCE_SECONDS", 1.5)
-    monkeypatch.setattr(workerless, "nthreads", lambda: asyncio.sleep(1000))
-    with pytest.raises(RunError, match=r"(?s)has not answered.*same command resumes"):
+def test_a_cluster_that_is_closed_is_not_waited_for(store, workerless):
+    threading.Timer(1.5, workerless.cluster.close).start()
+    with pytest.raises(RunError, match=r"scheduler was lost.*\n.*same command resumes"):
         work(store, workerless, dict, 1)

@@ -199,7 +199,8 @@ def test_hung_members_then_sigterm_then_killed_scheduler(start, out, gate, undis
         assert ensemble.status(out).failed == 2
         assert all("in gated" in text for text in pd.read_parquet(out / "failures").traceback)
 
-        run = start(f"gate={gate}", address)
+        (tmp_path / "hasty.yaml").write_text(f"{{kind: scheduler, address: '{address}', reconnect_timeout: 0s}}")
+        run = start(f"gate={gate}", tmp_path / "hasty.yaml")
         with Client(address, set_as_default=False) as watcher:
             until(lambda: "member" in str(watcher.processing()))
         scheduler.kill()

@@ -1,8 +1,10 @@
-"""A stand-in for Kubernetes on loopback: enough of its API for `KubeCluster`, with local processes for pods."""
+"""A stand-in for Kubernetes on loopback: enough of its API for a run, with local processes for pods."""
 
 import json
 import re
+import select
 import socket
+import struct
 import sys
 import urllib.request
 from contextlib import suppress
@@ -11,6 +13,7 @@ from pathlib import Path
 from urllib.parse import parse_qs, urlsplit
 
 from dask_kubernetes.operator.controller.controller import build_worker_deployment_spec
+from wsproto import ConnectionType, WSConnection, events
 
 POD_IP = "127.0.0.2"
 DISCOVERY = {
@@ -70,20 +73,10 @@ class Operator(ThreadingHTTPServer):
         labels = {"dask.org/component": component}
         return {"metadata": {"name": component, "namespace": "solar", "labels": labels}, "status": status}
 
-    def listing(self, plural, selector):
+    def listing(self):
         if self.resource is None:
             return []
-        if plural == "pods":
-            components = ["scheduler"] if "scheduler" in selector else ["scheduler", "worker"]
-            return [self.pod(component) for component in components]
-        if plural == "services":
-            # A load balancer's address takes the place of the port-forward.
-            ports = [{"name": name, "port": port} for name, port in self.ports.items()]
-            spec = self.resource["spec"]["scheduler"]["service"] | {"type": "LoadBalancer", "ports": ports}
-            status = {"loadBalancer": {"ingress": [{"ip": "127.0.0.1"}]}}
-            metadata = {"name": f"{self.resource['metadata']['name']}-scheduler", "namespace": "solar"}
-            return [{"metadata": metadata, "spec": spec, "status": status}]
-        return [self.resource]
+        return [self.pod(component) for component in ("scheduler", "worker")]
 
 
 class Handler(BaseHTTPRequestHandler):
@@ -102,12 +95,39 @@ class Handler(BaseHTTPRequestHandler):
         if self.command == "DELETE":
             operator.deleted.append(name)
             return 200, {}
-        items = operator.listing(plural, parse_qs(url.query).get("labelSelector", [""])[0])
-        if name:
-            return (200, items[0]) if items else (404, {"message": "not found"})
-        return 200, {"kind": "List", "metadata": {}, "items": items}
+        return 200, {"kind": "List", "metadata": {}, "items": operator.listing()}
+
+    def forward(self):
+        """Speak the kubelet's protocol: channel 0 has the data, and each channel starts with the port's number."""
+        port = int(parse_qs(urlsplit(self.path).query)["ports"][0])
+        target = self.server.ports["tcp-comm" if port == 8786 else "http-dashboard"]
+        tunnel = WSConnection(ConnectionType.SERVER)
+        tunnel.initiate_upgrade_connection([(k.encode(), v.encode()) for k, v in self.headers.items()], self.path)
+        openings = [events.BytesMessage(struct.pack("<BH", channel, port)) for channel in (0, 1)]
+        self.connection.sendall(b"".join(map(tunnel.send, [events.AcceptConnection(), *openings])))
+        message = b""
+        with socket.create_connection(("127.0.0.1", target)) as pod:
+            while data := (ready := select.select([pod, self.connection], [], [])[0][0]).recv(65536):
+                if ready is pod:
+                    self.connection.sendall(tunnel.send(events.BytesMessage(b"\0" + data)))
+                    continue
+                tunnel.receive_data(data)
+                for event in tunnel.events():
+                    if isinstance(event, events.Ping):
+                        self.connection.sendall(tunnel.send(event.response()))
+                    elif isinstance(event, events.CloseConnection):
+                        return
+                    elif isinstance(event, events.BytesMessage):
+                        message += event.data
+                        if event.message_finished:
+                            pod.sendall(message[1:])
+                            message = b""
 
     def respond(self):
+        if "/pods/scheduler/portforward" in self.path:
+            with suppress(ConnectionError):
+                self.forward()
+            return
         status, body = self.answer()
         with suppress(ConnectionError):
             self.send_response(status)

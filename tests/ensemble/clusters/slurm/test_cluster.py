@@ -31,6 +31,10 @@ def test_workers_retire_before_the_time_limit(walltime, lifetime):
     assert f"--lifetime {lifetime}s " in Slurm(walltime=walltime).describe()
 
 
+def test_the_workers_leave_room_for_their_nanny():
+    assert "--memory-limit 896.00MiB " in Slurm(cores=1).describe()
+
+
 def test_tls_and_directives_can_be_left_out():
     script = Slurm(tls=False, omit=["--mem"]).describe()
     assert "tls" not in script
@@ -52,7 +56,7 @@ def test_users_text_stays_text_in_the_script(tmp_path):
 def stand_in(tmp_path, monkeypatch):
     """Return a cluster whose only SLURM commands are the shell lines given. Their calls are noted in `calls`."""
     monkeypatch.setenv("PATH", str(tmp_path))
-    monkeypatch.setattr("ensemble.clusters.cluster.QUIET_SECONDS", 0)
+    monkeypatch.setattr("ensemble.clusters.connection.QUIET_SECONDS", 0)
 
     def make(**commands):
         for name, lines in commands.items():
@@ -79,8 +83,33 @@ class TestFleet:
             keep_checking(connection, lambda: "SLURM jobs: 1 pending (Priority)" in caplog.text)
         assert "going on with 1 of the SLURM jobs: sbatch refused: QOSMaxSubmitJobPerUserLimit" in caplog.text
         calls = (tmp_path / "calls").read_text().splitlines()
-        name = calls[0].split()[1].removeprefix("--job-name=")
+        name = calls[0].split()[-1].removeprefix("--job-name=")
         assert calls[2:] == [f"scancel --name={name} --user={os.getuid()}"]
+
+    def test_a_name_that_stands_for_loopback_is_warned_of(self, stand_in, monkeypatch, caplog):
+        monkeypatch.setattr("socket.gethostname", lambda: "localhost")
+        cluster = stand_in(sbatch="echo 7", squeue="", scancel="").model_copy(update={"scheduler_interface": None})
+        with pytest.raises(RunError, match=r"workers connect.*`scheduler_interface`"), connect(cluster) as connection:
+            keep_checking(connection)
+        assert "cannot reach tls://127.0.0.1:" in caplog.text
+
+    def test_a_job_that_was_taken_although_sbatch_failed_is_counted(self, stand_in, tmp_path, monkeypatch, caplog):
+        monkeypatch.setattr("ensemble.clusters.slurm.fleet.LONGEST_POLL_SECONDS", 0.2)
+        second = f"[ -e {tmp_path}/one ] && : > {tmp_path}/two && echo Socket timed out >&2 && exit 1"
+        listed = f"echo '7|PENDING|Priority'; [ ! -e {tmp_path}/two ] || echo '8|PENDING|Priority'"
+        cluster = stand_in(sbatch=f"{second}; : > {tmp_path}/one; echo 7", squeue=listed, scancel="")
+        with connect(cluster.model_copy(update={"minimum_jobs": 2})) as connection:
+            keep_checking(connection, lambda: "SLURM jobs: 2 pending" in caplog.text)
+        assert (tmp_path / "calls").read_text().count("sbatch") == 2
+
+    @pytest.mark.parametrize("row", ["COMPLETING|None", "PENDING|launch failed requeued held"])
+    def test_a_job_that_is_stuck_is_replaced(self, stand_in, tmp_path, monkeypatch, row):
+        monkeypatch.setattr("ensemble.clusters.slurm.fleet.STUCK_SECONDS", -1)
+        numbered = f"[ -e {tmp_path}/one ] && echo 8 && exit; : > {tmp_path}/one; echo 7"
+        with connect(stand_in(sbatch=numbered, squeue=f"echo '7|{row}'", scancel="")) as connection:
+            calls = tmp_path / "calls"
+            keep_checking(connection, lambda: calls.exists() and calls.read_text().count("sbatch") >= 2)
+        assert "scancel 7\n" in calls.read_text()
 
     def test_jobs_are_not_given_up_while_the_queue_is_silent(self, stand_in, caplog):
         failing = "echo Unable to contact slurm controller >&2; exit 1"

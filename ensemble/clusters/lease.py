@@ -1,0 +1,71 @@
+"""What a run leaves with the scheduler, to act for it there when it cannot."""
+
+import platform
+from contextlib import suppress
+from typing import Any
+
+from distributed import Scheduler, SchedulerPlugin
+
+
+def other_python(version: str) -> str:
+    """Word how a version of Python differs from this process's. The text is empty if their minor versions agree."""
+    theirs, ours = version.split(".")[:3], platform.python_version()
+    return "" if theirs[:2] == ours.split(".")[:2] else f"Python is {'.'.join(theirs)} there, {ours} here"
+
+
+class Lease(SchedulerPlugin):
+    """Follows one client. It shares its `name` with the workers' guard, and like that reports under `topic`."""
+
+    def __init__(self, name: str, topic: str, client: str, patience: float) -> None:
+        self.name, self.topic, self.client, self.patience = name, topic, client, patience
+
+    def add_worker(self, scheduler: Scheduler, worker: str) -> None:
+        """Keep all code from a worker with another Python, which bytecode would crash.
+
+        The scheduler calls this before it sends the worker its plugins or any task.
+        """
+        if found := other_python(scheduler.workers[worker].versions["host"]["python"]):
+            scheduler.log_event(self.topic, {"worker": worker, "differences": found})
+            scheduler.worker_plugins.pop(self.name, None)
+            if client := scheduler.clients.get(self.client):
+                scheduler.client_releases_keys([task.key for task in client.wants_what], self.client)
+
+    async def start(self, scheduler: Scheduler) -> None:
+        self.scheduler = scheduler
+
+    def log_event(self, topic: str, msg: Any) -> None:
+        """Keep a lost client's running and finished tasks until it is back. Dask logs a loss before it drops them."""
+        if topic != self.client or msg != {"action": "remove-client", "client": self.client}:
+            return
+        if client := self.scheduler.clients.get(self.client):
+            keys = [task.key for task in client.wants_what if task.state == "memory" or _is_running(task)]
+            self.scheduler.client_desires_keys(keys, keeper := f"{self.name}-kept")
+            self.scheduler.loop.call_later(self.patience, self.scheduler.remove_client, keeper)
+
+    def remove_client(self, scheduler: Scheduler, client: str) -> None:
+        """Remove the guard of a client that is gone, so that it does not pause the workers of later runs."""
+        if client == self.client:
+            _remove_guard(self.name, scheduler)
+
+
+def _is_running(task: Any) -> bool:
+    return task.processing_on is not None and task in task.processing_on.executing
+
+
+def end_leases(prefix: str, dask_scheduler: Scheduler) -> None:
+    """Remove the leases whose names start with `prefix`, their guards, and the tasks that they kept."""
+    for name in [name for name in dask_scheduler.plugins if name.startswith(prefix)]:
+        _remove_guard(name, dask_scheduler)
+    for keeper in [name for name in dask_scheduler.clients if name.startswith(prefix)]:
+        dask_scheduler.remove_client(keeper)
+
+
+def _remove_guard(name: str, scheduler: Scheduler) -> None:
+    async def unregister() -> None:
+        # Workers are told only of a plugin that the scheduler knows, and `add_worker` may have taken this one away.
+        scheduler.worker_plugins.setdefault(name, b"")
+        with suppress(OSError):
+            await scheduler.unregister_worker_plugin(None, name)
+
+    scheduler.plugins.pop(name, None)
+    scheduler.loop.add_callback(unregister)
