@@ -145,6 +145,8 @@ def _any_of(whole: str, files: Sequence[File], read: Callable[[File], list[Part]
             parts += read(file)
         except UnrecognisedError as error:
             passed.append((file.name if isinstance(file, Content) else str(file), error))
+    if len(files) == 1 and passed and isinstance(files[0], Content):
+        raise passed[0][1]
     if not parts:
         raise UnrecognisedError(f"{whole}: no file there is a flare list or X-ray flux. {passed[0][1]}")
     if passed:

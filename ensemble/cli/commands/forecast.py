@@ -79,4 +79,4 @@ def _print(found: "Forecast") -> None:
         print_sheet(sheet)
         print()
         say(f"The regions' skill is that of {found.regions_verification}.")
-        say("Each row is a forecast of its own, so the regions need not add up to the whole disk.")
+        say("Each row is a forecast of its own, so a region's probability can exceed the whole disk's.")

@@ -142,10 +142,14 @@ def _choose_times(columns: _Columns) -> None:
         if misnamed and columns.is_open(role):
             columns.give(role, None)
     is_timed = columns.has("peak", "start", "time") or columns.index_kind() == "time"
+    # Times of day with no date need the column that has one, whatever its name.
+    only_clocks = set(map(columns.kind, columns.playing(*PHASES, "time", "date", "year").values())) == {"clock"}
+    lacks_date = only_clocks and "time" in map(columns.kind, columns.free())
+    is_timed &= not lacks_date
     # Flux with its times has no start or end to look for.
     if not is_timed or columns.has("goes_class", "peak", "start"):
         _phases_by_words(columns, is_timed)
-    if not is_timed and not columns.has("peak"):
+    if not is_timed and (lacks_date or not columns.has("peak")):
         _phases_by_order(columns)
     timed = columns.playing(*PHASES, "time").values()
     if not columns.has("date", "year") and not DATED & set(map(columns.kind, timed)):
@@ -190,7 +194,7 @@ def _phases_by_order(columns: _Columns) -> None:
         for role, column in zip(PHASES, order, strict=True):
             if role not in known:
                 columns.give(role, column)
-    elif others and "start" not in known:
+    elif others and not columns.has("start", "peak", "time"):
         columns.choose("peak" if columns.has("goes_class") else "time", dict.fromkeys(others, 0))
 
 
@@ -202,6 +206,7 @@ def _holds_times(columns: _Columns, column: int, earlier: list[int]) -> bool:
     before = columns.kind(column - 1) if column else ""
     is_bare = before == "date" or (column - 1 in earlier and before == "number")
     is_bare &= all(re.fullmatch(r"[ABU]?\d{4}", cell) for cell in cells)
+    is_bare |= "hhmm" in key(columns.names[column])
     is_counted = is_nameless(columns.names[column]) and all(map(_SINCE_1970.fullmatch, cells))
     return (is_bare or is_counted) and could_be_times(cells)
 

@@ -94,7 +94,8 @@ def has_unnamed_index(header: Sequence[str]) -> bool:
 
 def is_record_header(header: Sequence[str], named: Mapping[str, str]) -> bool:
     """Return whether a header names a time, and a class or a flux."""
-    timed = any(matches(header, role, named) for role in (*TIME_ROLES, "year")) or has_unnamed_index(header)
+    timed = any(matches(header, role, named) for role in TIME_ROLES) or has_unnamed_index(header)
+    timed = timed or "year" in map(key, header)
     return timed and any(matches(header, role, named) for role in ("goes_class", "flux"))
 
 

@@ -27,9 +27,7 @@ def read_table(content: Content, is_header: Callable[[Sequence[str]], bool]) -> 
             which = next(index for index, each in enumerate(tables, 1) if each is table)
             content.account.say(f"warning: {content.name} has {len(tables)} tables, and only number {which} is read")
         return table
-    if content.text[:1000].lstrip().startswith(("[{", "[[", "[]", "[\n", "[ ", "{")):
-        return json_tables.read(content)
-    return delimited.read(content, is_header)
+    return json_tables.read(content) or delimited.read(content, is_header)
 
 
 def is_binary(content: Content) -> bool:

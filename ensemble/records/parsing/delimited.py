@@ -73,11 +73,11 @@ def _header(content: Content, is_header: Callable[[Sequence[str]], bool]) -> tup
 
 def _has_rows(lines: list[str], separator: str, width: int) -> bool:
     """Return whether what follows a line is separated as it is, so that it is no title or list of names."""
-    widths = (len(split(line, separator)) for line in lines if line.strip() and not line.startswith("# "))
     if separator == " ":
-        counts = Counter(widths)
-        return 2 * counts[width] > counts.total()
-    return 2 * (first := next(widths, width)) > width or any(2 * each > width for each in (first, *widths))
+        widths = Counter(len(split(line, " ")) for line in lines if line.strip() and not line.startswith("# "))
+        return 2 * widths[width] > widths.total()
+    rows = [line for line in lines if not line.startswith("# ") and re.search(r"\d", line)]
+    return not rows or any(2 * len(split(row, separator)) > width for row in rows)
 
 
 def read_by_content(content: Content) -> Table | None:
@@ -104,8 +104,9 @@ def read_by_content(content: Content) -> Table | None:
 def _names_above(lines: list[str], separator: str, width: int) -> list[str]:
     """Return the names in the last line, or in the last two if the second gives their units."""
     above = [split(line.lstrip("# "), separator) for line in lines if re.search(r"\w", line)][-2:]
-    rows = [cells for cells in above if len(cells) >= max(width - 1, 2) and not VALUES & set(map(kind_of, cells))]
+    rows = [cells for cells in above if len(cells) >= width - 1 and not VALUES & set(map(kind_of, cells))]
     # A spreadsheet pads a title with empty cells.
+    rows = [cells for cells in rows if any(cells[1:])]
     if len(rows) == 2 and len(rows[0]) == len(rows[1]) and sum(map(bool, rows[0])) > max(width / 2, 2):
         return [f"{name} ({unit})" if unit else name for name, unit in zip(*rows, strict=True)]
     return rows[-1] if rows else []

@@ -1,6 +1,7 @@
 """Tables in JSON: lists of records, JSON Lines, and each layout (`orient`) that pandas writes."""
 
 import json
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -11,10 +12,14 @@ from ensemble.records.parsing.column_names import numbered_names
 from ensemble.records.parsing.table import Table, from_rows, numbered
 
 _WRAPPERS = ("result", "results", "data", "flares")
+_ASIDE = re.compile(r"(?m)^(?:```|//).*")
+"""A code fence or a comment, on a line of its own."""
 
 
-def read(content: Content) -> Table:
-    """Return the table that one JSON value holds, or that several in a row do."""
+def read(content: Content) -> Table | None:
+    """Return the table that one JSON value holds, or that several in a row do; None if the text is not JSON."""
+    if not _ASIDE.sub("", content.text[:1000]).lstrip().startswith(("[{", "[[", "[]", "[\n", "[ ", "{")):
+        return None
     records = [record for value in _values(content) for record in _records(value, content.name)]
     if not records or not all(isinstance(record, dict) for record in records):
         raise UnrecognisedError(f"{content.name}: JSON, but with no list of records in it")
@@ -26,7 +31,7 @@ def read(content: Content) -> Table:
 
 def _values(content: Content) -> list[Any]:
     """Return the JSON values in a file: one, or several in a row as in JSON Lines and joined downloads."""
-    text, decoder, values, position = content.text.rstrip(), json.JSONDecoder(strict=False), [], 0
+    text, decoder, values, position = _ASIDE.sub("", content.text).rstrip(), json.JSONDecoder(strict=False), [], 0
     try:
         while position < len(text):
             if text[position].isspace():

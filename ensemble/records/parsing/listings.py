@@ -180,7 +180,7 @@ def _names(content: Content, preamble: list[str], columns: list[_Column], clocks
             break
     width, unjoined = len(columns), [at for at in range(len(columns)) if at not in clocks]
     for line in reversed(block):
-        listed = re.sub(r"(?i)^\s*(columns?|fields|format)\s*:", "", line).strip()
+        listed = re.sub(r"^[^,:]*: ", "", line).strip()
         for separator in (r"\s*,\s*", r"\s{2,}", r"\s+"):
             names = re.split(separator, listed)
             if is_record_header(names, content.options.columns) or (len(block) == 1 and "," in separator):

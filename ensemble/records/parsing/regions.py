@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.records.parsing.cell_kinds import POSITION
-from ensemble.records.parsing.column_names import NAMES, is_nameless, name_fit, names_another
+from ensemble.records.parsing.column_names import NAMES, has_unnamed_index, name_fit, names_another
 from ensemble.records.parsing.numerals import number
 from ensemble.records.parsing.table import Table
 from ensemble.records.parsing.times import Instants
@@ -104,13 +104,13 @@ def _by_content(table: Table, times: Instants) -> int | None:
         numbers = _numbers(cells, named=False)
         given = numbers != UNKNOWN
         whole = np.where((times >= _WRAP) & (numbers < 10_000), numbers + 10_000, numbers)[given]
-        if not given.any() or (numbers[given] > 0).mean() < 0.8:
+        if not given.any() or (numbers[given] > 0).mean() < 0.5:
             continue
-        timely = ((whole > low[given] - _LEEWAY) & (whole < high[given] + _LEEWAY)).mean() >= 0.8
+        timely = ((whole > low[given] - _LEEWAY) & (whole < high[given] + _LEEWAY))[numbers[given] > 0].mean() >= 0.8
         marked = any(re.search(rf"(?i){POSITION}|^(ar|noaa)", cell) for cell in cells)
-        counts = len(whole) > 2 and (np.diff(whole) == 1).all()
-        # A table that its names describe has said all that it holds, so its other numbers are not regions.
-        guessable = (table.chosen or is_nameless(name)) and name and not counts and not names_another(name, "time")
+        # Rows' own numbers can fit the dates by chance, and a table that its names describe has said what it holds.
+        counts = (column == 0 and has_unnamed_index(table.header)) or (len(whole) > 5 and (np.diff(whole) > 0).all())
+        guessable = (table.chosen or name.startswith("column ")) and not counts and not names_another(name, "time")
         if marked or (timely and (name_fit(name, "region") or guessable)):
             fits[column] = 2 * bool(name_fit(name, "region")) + ("noaa" in name.lower()) + marked
     found = table.best("region", fits, needed=bool(table.chosen))

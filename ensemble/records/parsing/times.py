@@ -103,6 +103,8 @@ def _read_iso(table: Table, column: int, times: Times) -> dict[int, str]:
 
 def _read_parts(table: Table, times: Times) -> None:
     named = [table.candidates(name) for name in ("year", "month", "day", "hour", "minute")]
+    # SWPC follows YR MO DA with a Julian `Day`.
+    named[2].sort(key=lambda column: abs(column - named[1][0]) if named[1] else 0)
     # In YYYY MM DD HH MM, the second MM is the minute.
     named[4] = named[4] or [column for column in named[1][1:] if table.header[column].lower() == "mm"]
     parts = [next(iter(columns), None) for columns in named]

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from datetime import UTC, datetime
 
 import numpy as np
@@ -83,6 +84,8 @@ def test_a_list_of_only_large_flares_gets_a_warning(catalogue):
         ({"at": "0001-01-01"}, "between the years"),
         ({"at": "2009-06-01"}, "too little to forecast from"),
         ({"at": "now"}, "too old to forecast from"),
+        ({"at": "03/01/2010"}, "ambiguous"),
+        ({"region": 11_060, "regions": True}, "not both"),
         ({"region": 12_192}, "has no flares"),
         ({"region": 1060, "at": "2010-01-05"}, "region 11060 has not yet flared"),
         ({"region": 11_060}, "has left the disk"),
@@ -109,3 +112,44 @@ def test_swpcs_seven_day_list(flarepile, shared):
     assert 6 < found["covered_days"] <= 7 and "seven days" in found["verification"]
     # The list has 18 M and X flares in a week.
     assert found["probabilities"][3]["probability"] > 0.5
+
+
+def test_each_flaring_region_has_the_row_of_its_own_forecast(catalogue):
+    found = ensemble.forecast(catalogue, at=AT, regions=True)
+    recent = catalogue[catalogue["end"].between("2010-02-26 07:31", AT)]
+    disk, rows = found.regions.iloc[0], found.regions[1:].set_index("region")
+    assert pd.isna(disk["region"]) and disk["flares"] == len(recent)
+    assert disk["c_24h":].tolist() == ensemble.forecast(catalogue, at=AT).probabilities["probability"].tolist()
+    assert rows["flares"].to_dict() == recent["region"].value_counts().drop(0, errors="ignore").to_dict()
+    assert len(rows) > 1 and rows["m_24h"].is_monotonic_decreasing
+    alone = ensemble.forecast(catalogue, at=AT, region=f"AR{busiest(catalogue)}").probabilities["probability"]
+    assert rows.loc[busiest(catalogue), "c_24h":].tolist() == alone.tolist()
+    unplaced = ensemble.forecast(catalogue.drop(columns="region"), at=AT, regions=True)
+    assert len(unplaced.regions) == 1 and said(unplaced, f"warning: {len(recent)} of the {len(recent)} flares")
+
+
+def test_notes_on_other_days_wait_for_verbose(catalogue, tmp_path, capsys):
+    later = catalogue.assign(flux=catalogue["flux"].mask(catalogue.index == catalogue.index[-5]), satellite=15)
+    later.to_csv(file := str(tmp_path / "flares.csv"))
+    command([file], at="1 Mar 2010 07:31", regions=True)
+    printed = capsys.readouterr()
+    assert "skipped" not in printed.err and "in all" not in printed.err and "\nwhole disk " in printed.out
+    command([file], at=AT, verbose=True, input_scale="goes-r")
+    printed = capsys.readouterr()
+    assert "skipped, no GOES class (1)" in printed.err and "on the goes-r scale" in printed.out
+    assert said(ensemble.forecast(later), "skipped, no GOES class (1)")
+
+
+def test_a_forecast_from_flux_alone_gets_a_warning():
+    minutes = pd.date_range("2024-05-01", periods=3 * 1440, freq="min")
+    flux = pd.DataFrame({"time": minutes, "flux": 1e-6 * (1 + 4 * np.exp(-(((np.arange(4320) % 360) - 99) ** 2) / 20))})
+    listed = ensemble.read_flares(flux)[["start", "peak", "end", "goes_class"]]
+    assert said(ensemble.forecast(flux), "rests on flares found in X-ray flux")
+    assert not said(ensemble.forecast([flux, listed]), "rests on flares found in X-ray flux")
+
+
+def test_it_displays_briefly_and_as_text(catalogue):
+    found = replace(ensemble.forecast(catalogue, at=AT), notes=("warning: <b>.csv",))
+    chance = f"{found.probabilities['probability'][3]:.1%}"
+    assert chance in repr(found) and len(repr(found)) < 1000
+    assert f"<td>{chance}</td>" in found._repr_html_() and "&lt;b&gt;.csv" in found._repr_html_()

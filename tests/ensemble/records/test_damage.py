@@ -10,7 +10,10 @@ from hypothesis import strategies as st
 
 from ensemble.base.errors import InputError
 from ensemble.records import is_series, read_record, read_series
+from tests.ensemble.records.test_column_choice import UNUSUAL
+from tests.ensemble.records.test_containers import YEAR, tarred, zipped
 from tests.ensemble.records.test_flux import FLARE, flux_frame
+from tests.ensemble.records.test_listings import LISTINGS, SWPC_FLUX
 from tests.ensemble.records.test_tables import FRAME, SAVED
 from tests.ensemble.records.typed import CATALOGUE, NCEI, donki, ngdc, swpc, swpc_flux, xra
 
@@ -25,6 +28,10 @@ SAMPLES = {
     "donki": json.dumps([donki("2015-06-20T06:28Z", "2015-06-20T06:48Z", region=12371)] * 2),
     "flux json": swpc_flux(FLARE[:5]),
     "flux csv": flux_frame(FLARE, xrsb_quality=0).to_csv(),
+    "listing": LISTINGS["yearly"],
+    "flux listing": SWPC_FLUX,
+    "no header": UNUSUAL["no header"],
+    "JSON by column": FRAME.to_json(date_format="iso"),
     "series": "time;energy\n2014-10-24 10:00;1,5\n2014-10-24 11:00;2\n",
     "bare series": "0,1.5\n1,2\n2,7\n",
 }
@@ -90,4 +97,9 @@ def test_damaged_text(save, kind, edits):
 def test_damaged_parquet(save, tmp_path, edits):
     write(save(b""), FRAME)
     data = (tmp_path / "a").read_bytes()
+    check(save(damaged(data, [(place, len(scrap), scrap) for place, _, scrap in edits])))
+
+
+@given(edits=EDITS, data=st.sampled_from([tarred(YEAR, ""), zipped(YEAR)]))
+def test_damaged_archives(save, edits, data):
     check(save(damaged(data, [(place, len(scrap), scrap) for place, _, scrap in edits])))

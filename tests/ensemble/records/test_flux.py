@@ -35,8 +35,9 @@ def test_a_flare_is_found_in_the_long_channel(read):
             [1, 2, 4, 10, *np.linspace(9, 7, 12), 8, 9, 20, 8],
             [("03-01 00:00", "03-01 00:03", None), ("03-01 00:15", "03-01 00:18", "03-01 00:19")],
         ),
+        ([1, 5, 20, 40, 25, 18, 14, 11, 10, 10.5, 11.5, 12, 11, 9], [("03-01 00:00", "03-01 00:03", "03-01 00:05")]),
     ],
-    ids=["spike", "small rise", "gradual", "still rising", "second flare in the decay"],
+    ids=["spike", "small rise", "gradual", "still rising", "second flare in the decay", "a weak rise in the decay"],
 )
 def test_what_counts_as_a_flare(values, expected):
     record = read_record(flux_frame(np.array(values) * 1e-6))

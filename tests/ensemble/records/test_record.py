@@ -48,3 +48,21 @@ def test_a_region_is_a_number_however_typed():
     assert len(read_flares(flares, region="AR12192")) == 1
     with pytest.raises(InputError, match="'big' is not a NOAA region number"):
         read_flares(flares, region="big")
+
+
+def test_notes_are_chosen_by_time(read):
+    early = "peak,class\n2011-01-01 10:00,C1.0\n2011-01-02 10:00,Q\n2011-01-03 10:00,C1.0\n2011-09-01 10:00,C1.0\n"
+    record = read(early, early.replace("2011", "2021") + "2021-09-01 10:00,C1.0\n")
+    january, summer = ("\n".join(record.notes_on(*days)) for days in (("2011-01", "2011-02"), ("2011-09", "2011-10")))
+    assert "cannot be read (1): a line 3" in january and "to be operational" in january
+    assert not any(word in january for word in ("goes-r", "coverage", "merged", "mixes"))
+    assert "1 gap in the coverage" in summer and "cannot be read" not in summer
+    assert all(word in account(record) for word in ("a line 3; b line 3", "goes-r", "gap", "merged", "mixes"))
+
+
+def test_a_record_displays_briefly_and_as_text(save):
+    record = read_record(save(CATALOGUE, "<b>.csv"))
+    shown = "Record of 3 flares (1 M, 1 X), 2014-10-09 00:00 to 2014-10-25 00:00 UT, from 1 input, with 0 warnings"
+    assert repr(record) == shown
+    assert "&lt;b&gt;.csv" in record._repr_html_() and "<b>" not in record._repr_html_()
+    assert repr(record.select(end="2000")).startswith("Record of 0 flares")

@@ -2,6 +2,7 @@
 
 import re
 
+import pandas as pd
 import pytest
 
 from ensemble.records import read_flares, read_record
@@ -117,3 +118,33 @@ def test_a_table_of_forecasts_is_passed_over_in_a_folder(goes):
     record = read_record(goes / "catalogues")
     assert re.search(r"passed over 1 file .*swpc_daily_forecasts", account(record))
     assert "mixes two scales" in account(record)
+
+
+THREE = [("2012-03-03 01:41", "C4.2"), ("2012-03-04 06:21", "M7.6"), ("2012-03-05 09:10", "X3.0")]
+FIRST = ("2012-03-03 01:41", "C4.2", 11429)
+CASES = {
+    "unnamed_index.csv": [(*flare, None) for flare in THREE],
+    "unnamed_index_with_regions.csv": [(*flare, ar) for flare, ar in zip(THREE, (11429, 11428, 11429), strict=True)],
+    "reprocessed_flux.csv": [("2013-03-03 00:06", "M8.0", None)],
+    "region_in_position.csv": [FIRST, ("2012-03-05 00:08", "M1.6", 11429)],
+    "gsfc_yearly_list.txt": [
+        ("2025-03-03 02:18", "C2.2", 14010),
+        ("2025-03-03 11:52", "M1.4", 14012),
+        ("2025-03-10 00:09", "X1.2", 14012),
+        ("2025-03-12 06:07", "C1.3", None),
+    ],
+    "astropy_times.ecsv": [
+        (minute(peak), ("C4.2", "C1.5", "M1.6")[at % 3], 11429)
+        for at, peak in enumerate(pd.date_range(FIRST[0], periods=30, freq="5h"))
+    ],
+    "aligned_quotes.csv": [FIRST, ("2012-03-04 06:21", "M1.6", 11428), ("2012-03-05 09:10", "B8.0", None)],
+    "solarsoft_gev.csv": [FIRST, ("2012-03-14 06:21", "M1.6", 11432)],
+    "solarsoft_flux.txt": [("2012-03-03 00:06", "M2.0", None)],
+    "pandas_columns.json": [FIRST, ("2012-03-04 06:21", "M1.6", 11428)],
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_layouts_of_other_public_files(shared, name):
+    scales = {"scale": "goes-r", "input_scale": "goes-r"} if "reprocessed" in name else {}
+    assert brief(read_flares(shared / "cases" / "files" / name, **scales)) == CASES[name]

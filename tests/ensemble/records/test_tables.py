@@ -61,6 +61,7 @@ SAVED = {
     "date and clocks": clocks("%H:%M"),
     "clocks without zeros": pd.read_csv(io.StringIO(clocks("%H%M"))).to_csv(),
     "JSON": json.dumps({"result": FRAME.astype(str).to_dict("records")}),
+    "JSON in a code fence": f"```json\n{FRAME.astype(str).to_json()}\n```\n",
     "JSON lines": "\n".join(map(json.dumps, FRAME.astype(str).to_dict("records"))),
 }
 
