@@ -24,11 +24,15 @@ class Status:
 
 
 def status(folder: str | Path) -> Status:
-    """Return the state of any result folder. It changes nothing, and is safe during a run."""
+    """Return the state of a result folder as it is on this machine. It changes nothing."""
     # Asked first, so that a run that ends meanwhile is not taken for one that stopped short.
     writer = current_writer(expanded(folder))
-    results = open_results(folder)
+    return counted_in(open_results(folder), str(writer) if writer else None)
+
+
+def counted_in(results: Results, writer: str | None = None) -> Status:
+    """Return the counts of a folder that is open."""
     done, failed = (len(results.table(name, ["unit"])) for name in ("units", "failures"))
     total = results.manifest.get("total_units")
     waiting = None if total is None else max(total - done - failed, 0)
-    return Status(done, failed, waiting, str(writer) if writer else None, results)
+    return Status(done, failed, waiting, writer, results)

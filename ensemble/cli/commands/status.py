@@ -1,46 +1,55 @@
 """`flarepile status`."""
 
 from pathlib import Path
+from shlex import quote
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 if TYPE_CHECKING:
-    from ensemble.store.status import Status
+    from ensemble.remote.status import Status
 
 _FAILURES_SHOWN = 10
+_ENSEMBLES = ("ensemble", "region-days")
 
 
 def status(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")]) -> None:
     """Show what is done, failed and waiting, and the summary so far.
 
-    It works during a run. The exit status is 1 if some work has failed.
+    It works during a run, and asks the remote machine about one that was submitted. The exit status is 1 if some work
+    or the controller has failed.
     """
-    import ensemble
+    from ensemble.remote.status import status as status_of
 
-    found = ensemble.status(folder)
-    results = found.results
-    units = "members" if results.kind == "ensemble" else "units of work"
+    found = status_of(folder)
+    results, controller = found.results, found.controller
+    units = "members" if results.kind in _ENSEMBLES else "units of work"
     waiting = "" if found.waiting is None else f", {found.waiting:,} waiting"
     print(f"{folder} ({results.kind}): {_state(found)}")
     print(f"{found.done:,} {units} done, {found.failed:,} failed{waiting}")
-    if found.failed:
+    failures, here = results.table("failures", ["unit", "error"]), found.done - found.unfetched
+    if found.unfetched or found.failed > len(failures):
+        print(f"{here:,} are on this machine. For the rest: flarepile fetch {quote(str(folder))}")
+    if found.failed and len(failures):
         print(f"\nFailures, whose tracebacks are in {folder / 'failures'}:")
-        for unit, error in results.table("failures", ["unit", "error"]).head(_FAILURES_SHOWN).to_numpy():
+        for unit, error in failures.head(_FAILURES_SHOWN).to_numpy():
             print(f"- {unit}: {error:.300}")
-        if found.failed > _FAILURES_SHOWN:
-            print(f"- and {found.failed - _FAILURES_SHOWN:,} more")
-    if results.kind == "ensemble" and found.done:
+        if len(failures) > _FAILURES_SHOWN:
+            print(f"- and {len(failures) - _FAILURES_SHOWN:,} more")
+    if results.kind in _ENSEMBLES and here:
         from ensemble.cli.results import print_results
 
-        if found.waiting:
-            print("\nThe figures below are from the members done so far, and will change.")
+        if found.waiting or found.unfetched:
+            print("\nThe figures below are from the members that are here so far, and will change.")
         print_results(results)
-    if found.failed:
+    if found.failed or (controller and controller.phase in ("failed", "died", "absent", "unknown")):
         raise typer.Exit(1)
 
 
 def _state(found: "Status") -> str:
+    if controller := found.controller:
+        stopped = controller.phase in ("cancelled", "failed", "died", "absent")
+        return f"{controller}\nThe run's place is {controller.place}." + " `flarepile submit` resumes it." * stopped
     if found.writer:
         return f"running, as {found.writer}"
     if found.waiting != 0:

@@ -1,0 +1,13 @@
+"""`flarepile watch`."""
+
+from ensemble.cli.experiments import SubmittedArgument, print_run
+
+
+def watch(folder: SubmittedArgument) -> None:
+    """Follow a submitted run, with its dashboard, and fetch results as they come.
+
+    A lost connection is made again. Ctrl-C leaves the run going.
+    """
+    import ensemble
+
+    print_run(lambda: ensemble.watch(folder), folder, retry="`flarepile submit`")

@@ -1,0 +1,168 @@
+"""Starts a run's controller, tells what has become of it, and ends it."""
+
+import json
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from .run_folder import RunFolder, locked, read_json, write_whole
+from .slurm import Job, jobs_of, slurm, submit_job
+from .wire import RefusalError, TroubleError
+
+ACTIVE = ("queued", "running")
+STALE_SECONDS = 120.0
+"""How long a process on another machine may leave its record untouched. It allows for clocks that differ."""
+WIND_UP_SECONDS = 60.0
+FULL_BYTES = 1_000_000
+
+State = dict[str, Any]
+
+
+def command_of(run: RunFolder, python: str, token: str) -> list[str]:
+    """Return the controller's command. The token tells it from earlier ones, and from a reused process id."""
+    return [python, "-P", "-u", "-m", "ensemble.remote.controller", str(run.folder), token]
+
+
+def state_of(run: RunFolder, jobs: Callable[[RunFolder], list[Job]] = jobs_of) -> State:
+    """Return the controller's record, with its `phase` and a `detail` in words."""
+    record = read_json(run.record)
+    if not record:
+        return {"phase": "absent", "detail": ""}
+    if not record.get("outcome"):
+        if living := _job_state(run, jobs) if record["in_job"] else _process_state(record):
+            return record | living
+        record = read_json(run.record) or record  # It may have ended well a moment ago.
+    state = record | {"phase": record.get("outcome") or "died", "detail": record.get("error", "")}
+    if state["phase"] == "died":
+        full = shutil.disk_usage(run.folder).free < FULL_BYTES
+        state |= {"log": run.log_tail(), "detail": "the disk there is full" if full else ""}
+    return state
+
+
+def _job_state(run: RunFolder, jobs: Callable[[RunFolder], list[Job]]) -> State | None:
+    try:
+        # A job that is requeued passes through COMPLETING too, but for a moment only.
+        ours = [job for job in jobs(run) if job.is_controller and job.state != "COMPLETING"]
+    except TroubleError as error:
+        return {"phase": "unknown", "detail": str(error)}
+    for job in sorted(ours, key=lambda job: job.state == "PENDING"):
+        if job.state == "PENDING":
+            reason = "" if job.reason == "None" else f" ({job.reason})"
+            return {"phase": "queued", "detail": f"job {job.id}{reason}"}
+        return {"phase": "running", "detail": f"job {job.id}"}
+    return None
+
+
+def _process_state(record: State) -> State | None:
+    here = record["host"] == socket.gethostname()
+    alive = _lives(record) if here else time.time() - record["beat"] < STALE_SECONDS
+    return {"phase": "running", "detail": f"process {record['pid']} on {record['host']}"} if alive else None
+
+
+def _lives(record: State) -> bool:
+    if Path("/proc/self/cmdline").exists():
+        with suppress(OSError):
+            return record["token"].encode() in Path(f"/proc/{record['pid']}/cmdline").read_bytes()
+        return False
+    listed = subprocess.run(["ps", "-ww", "-o", "args=", "-p", str(record["pid"])], capture_output=True, input=b"")
+    return record["token"].encode() in listed.stdout
+
+
+def start(run: RunFolder, request: dict[str, Any], seen: str | None) -> State:
+    """See to it that a controller works on `request`. `seen` is the id of the request that it was checked against."""
+    run.make()
+    with locked(run.lock):
+        earlier, state = read_json(run.request), state_of(run)
+        if earlier.get("id") not in (seen, request["id"]):
+            raise TroubleError("another `submit` has just changed this run; submit again")
+        if state["phase"] == "unknown":
+            raise TroubleError(f"cannot tell whether the run is still going: {state['detail']}")
+        if state["phase"] in ACTIVE:
+            if run.stop.exists():
+                raise TroubleError("the run is being cancelled; let `flarepile cancel` finish, and submit again")
+            if (earlier["python"], bool(earlier["job"])) != (request["python"], bool(request["job"])):
+                raise RefusalError(
+                    f"the run is {state['phase']} ({state['detail']}) with another flarepile, or another place for its "
+                    "controller. Stop it with `flarepile cancel` first; what is done is kept"
+                )
+            write_whole(run.request, json.dumps(request).encode())
+            return state | {"started": False, "changed": earlier["id"] != request["id"]}
+        if request["slurm"] and (leftovers := jobs_of(run)):
+            slurm(run, "scancel", *(job.id for job in leftovers))
+        write_whole(run.request, json.dumps(request).encode())
+        run.stop.unlink(missing_ok=True)
+        run.key.unlink(missing_ok=True)
+        return _launch(run, request, state) | {"started": True, "changed": False}
+
+
+def _launch(run: RunFolder, request: dict[str, Any], earlier: State) -> State:
+    token = os.urandom(8).hex()
+    command = command_of(run, request["python"], token)
+    record = {"token": token, "in_job": bool(request["job"]), "slurm": request["slurm"], "total": request["total"]}
+    record["done"] = earlier.get("done", 0)
+    if request["job"]:
+        job = submit_job(run, command, request["job"])
+        run.write_record(record)
+        return record | {"phase": "queued", "detail": f"job {job}"}
+    with run.log.open("ab") as log:
+        process = subprocess.Popen(
+            command, cwd=run.control, stdin=subprocess.DEVNULL, stdout=log, stderr=log, start_new_session=True
+        )
+    record |= {"host": socket.gethostname(), "pid": process.pid}
+    run.write_record(record)
+    return record | {"phase": "running", "detail": f"process {process.pid} on {record['host']}"}
+
+
+def cancel(run: RunFolder, note: Callable[[str], None]) -> State:
+    """Let the controller save and end, and then remove whatever is left of it and of its jobs."""
+    state = state_of(run)
+    if state["phase"] == "absent":
+        return state
+    with suppress(OSError):  # On a full disk, the signals below must do.
+        run.stop.touch()
+    here = not state["in_job"] and state["host"] == socket.gethostname()
+    if here and _lives(state):
+        with suppress(ProcessLookupError):
+            os.kill(state["pid"], signal.SIGTERM)
+    if here or run.stop.exists():
+        _wait(lambda: state_of(run)["phase"] != "running", WIND_UP_SECONDS, "the controller is saving", note)
+    if here and _lives(state):
+        with suppress(ProcessLookupError):
+            os.killpg(state["pid"], signal.SIGKILL)
+        _wait(lambda: not _lives(state), WIND_UP_SECONDS, "the controller is ending", note)
+
+    def queue_is_clear() -> bool:
+        jobs = jobs_of(run)
+        if going := [job.id for job in jobs if job.state != "COMPLETING"]:
+            with suppress(TroubleError):  # A job may have ended meanwhile.
+                slurm(run, "scancel", *going)
+        return not jobs
+
+    if state["slurm"] and not _wait(queue_is_clear, 2 * WIND_UP_SECONDS, "its jobs are ending", note):
+        raise TroubleError(f"SLURM still lists the jobs {', '.join(job.id for job in jobs_of(run))}; cancel again")
+    with locked(run.lock):
+        if (now := state_of(run))["phase"] in ACTIVE:
+            raise TroubleError(f"the controller ({now['detail']}) has not stopped yet; cancel again")
+        run.key.unlink(missing_ok=True)
+        if now["phase"] == "died":
+            with suppress(OSError):
+                run.write_record(read_json(run.record) | {"outcome": "cancelled"})
+    return state_of(run)
+
+
+def _wait(condition: Callable[[], bool], seconds: float, what: str, note: Callable[[str], None]) -> bool:
+    began, pause = time.monotonic(), 0.2
+    while not condition():
+        if time.monotonic() - began > seconds:
+            return False
+        if time.monotonic() - began > 5:
+            note(f"Waiting: {what}.")
+        time.sleep(pause := min(1.3 * pause, 3))
+    return True

@@ -1,0 +1,199 @@
+"""Answers the calls of one connection. Each public method of `Agent` is a call."""
+
+import errno
+import os
+import shutil
+import socket
+import sys
+import time
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+from queue import SimpleQueue
+from typing import Any
+
+from . import controllers
+from .environments import Environment, check_installed
+from .results import MANIFEST, Snapshot, stamps
+from .run_folder import RunFolder, locked, read_json, write_whole
+from .slurm import Job, jobs_of
+from .tunnel import Tunnel, dial, in_background
+from .wire import Header, RefusalError, TroubleError, Wire
+
+QUEUE_SECONDS = 15.0
+"""How long a listing of SLURM's queue is good for, so that `watch` does not burden it."""
+LEAST_FREE_BYTES = 5_000_000
+_CLUTTER = (".flarepile-", ".DS_Store", "lost+found")
+
+
+class Agent:
+    """Serves one run, which `open` names."""
+
+    def __init__(self, note: Callable[[str], None]) -> None:
+        self._note = note
+        self._jobs: tuple[float, list[Job]] | None = None
+
+    def open(self, folder: str, runs: str | None = None) -> str:
+        """Turn to a result folder, within `runs` if that is given, and return its full path."""
+        if runs is not None:
+            folder = str(Path.home() / os.path.expanduser(os.path.expandvars(runs)) / folder)  # noqa: PTH111
+        self._run = RunFolder(Path(folder).resolve())
+        return str(self._run.folder)
+
+    def check_slurm(self) -> str:
+        """Return where sbatch is."""
+        for program in "sbatch", "squeue", "scancel":
+            if not shutil.which(program):
+                raise RefusalError(
+                    f"there is no {program}, even in a login shell. Name a login node of the cluster as `remote.host`, "
+                    "load SLURM's module in your profile there, or use `kind: local` for a workstation"
+                )
+        return str(shutil.which("sbatch"))
+
+    def check_disk(self) -> int:
+        """Return the free bytes, having seen that the folder of runs can be written."""
+        runs = self._run.folder if self._run.folder.is_dir() else self._run.folder.parent
+        runs.mkdir(parents=True, exist_ok=True)
+        probe = runs / f".flarepile-probe-{os.getpid()}"
+        write_whole(probe, bytes(8192))
+        probe.unlink()
+        usage = shutil.disk_usage(runs)
+        if usage.total and usage.free < LEAST_FREE_BYTES:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(runs))
+        return usage.free
+
+    def survey(self) -> dict[str, Any]:
+        """Return what the folder holds, for `submit` to check before it changes anything."""
+        folder = self._run.folder
+        if folder.exists() and not folder.is_dir():
+            raise RefusalError(f"{folder} is a file; choose another output folder (--out)")
+        manifest, request = read_json(folder / MANIFEST), read_json(self._run.request)
+        if folder.exists() and manifest.get("format") != "flarepile-results":
+            for other in sorted(path.name for path in folder.iterdir() if not path.name.startswith(_CLUTTER)):
+                raise RefusalError(
+                    f"{folder} holds something other than results ({other}); "
+                    "choose another output folder (--out), or another `remote.folder`"
+                )
+        state = controllers.state_of(self._run)
+        return {"manifest": manifest, "request": request, "state": state, "stamps": stamps(folder)}
+
+    def check_installed(self, source: str, modules: list[str]) -> str:
+        """Return this Python, if it can do the run."""
+        return check_installed(source, modules)
+
+    def environment(self, data: bytes = b"", **wanted: Any) -> str | None:
+        """Return the Python of an environment if it is ready. With `data`, make it first."""
+        environment = Environment(self._run.folder.parent, **wanted)
+        if data:
+            environment.install(data, self._note)
+        return environment.python
+
+    def missing(self, sizes: dict[str, int]) -> list[str]:
+        """Return those of these files, in the run's private folder, that have not been sent."""
+        paths = {name: self._run.control / name for name in sizes}
+        return [name for name, path in paths.items() if not path.is_file() or path.stat().st_size != sizes[name]]
+
+    def put(self, sizes: dict[str, int], data: bytes = b"") -> None:
+        """Write files, which follow one another in `data`, into the run's private folder."""
+        self._run.make()
+        at = 0
+        for name, size in sizes.items():
+            write_whole(self._run.control / name, data[at : (at := at + size)])
+
+    def adopt(self, names: list[str], sent: str) -> None:
+        """Make the result files that were put in `sent` the run's own."""
+        run = self._run
+        with locked(run.lock):
+            if controllers.state_of(run)["phase"] in (*controllers.ACTIVE, "unknown"):
+                raise TroubleError("another `submit` has just started this run")
+            for name in stamps(run.folder).keys() - set(names):
+                (run.folder / name).unlink()
+            for name in names:
+                (run.folder / name).parent.mkdir(exist_ok=True)
+                (run.control / sent / name).replace(run.folder / name)
+            shutil.rmtree(run.control / sent)
+
+    def start(self, request: dict[str, Any], seen: str | None) -> dict[str, Any]:
+        """Start a controller, unless there is one."""
+        self._jobs = None
+        return controllers.start(self._run, request, seen)
+
+    def state(self) -> dict[str, Any]:
+        """Return what the controller is doing."""
+        return controllers.state_of(self._run, self._recent_jobs)
+
+    def cancel(self) -> dict[str, Any]:
+        """Stop the run."""
+        self._jobs = None
+        return controllers.cancel(self._run, self._note)
+
+    def discard(self) -> None:
+        """Remove the folder of `doctor`'s trial."""
+        shutil.rmtree(self._run.folder, ignore_errors=True)
+
+    def snapshot(self, known: dict[str, Any]) -> dict[str, Any]:
+        """Fix the files that `read` gives, and return their stamps. The `known` ones will not be asked for."""
+        self._snapshot = Snapshot(self._run.folder, known)
+        return self._snapshot.stamps
+
+    def read(self, name: str, blocks: list[str]) -> tuple[int, bytes]:
+        """Return what a copy of a file lacks."""
+        return self._snapshot.read(name, blocks)
+
+    def _recent_jobs(self, run: RunFolder) -> list[Job]:
+        # A record that has just been written is from a job that runs, whatever an older listing says.
+        stale = self._jobs is None or time.monotonic() - self._jobs[0] > QUEUE_SECONDS
+        if self._jobs and not stale and read_json(run.record).get("dashboard"):
+            stale = not any(job.is_controller and job.state == "RUNNING" for job in self._jobs[1])
+        if stale or self._jobs is None:
+            self._jobs = time.monotonic(), jobs_of(run)
+        return self._jobs[1]
+
+    def _dashboard(self) -> socket.socket:
+        record = read_json(self._run.record)
+        if relay := record.get("relay"):
+            return dial(relay[0], relay[1], self._run.key)
+        if record.get("dashboard") and record["host"] == socket.gethostname():
+            return dial(*record["dashboard"])
+        raise ConnectionRefusedError
+
+
+def _answer(agent: Agent, call: Header, data: bytes) -> tuple[Header, bytes]:
+    try:
+        value = getattr(agent, call["call"])(**call["arguments"], **({"data": data} if data else {}))
+    except (RefusalError, TroubleError) as error:
+        return {"error": str(error), "input": isinstance(error, RefusalError)}, b""
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            cause = f"the disk of {agent._run.folder} is full ({error.strerror})"
+            return {"error": f"{cause}. Nothing is lost: make room, or choose another `remote.folder`"}, b""
+        return {"error": f"{error.filename or agent._run.folder}: {error.strerror or error}", "input": True}, b""
+    except Exception:
+        return {"error": traceback.format_exc()}, b""
+    return ({"value": value[0]}, value[1]) if isinstance(value, tuple) else ({"value": value}, b"")
+
+
+def serve() -> None:
+    """Answer calls until the connection ends. One that is under way then is finished, so nothing is left half done."""
+    wire = Wire(sys.stdin.buffer, sys.stdout.buffer)
+    sys.stdout = sys.stderr
+    agent, tunnel = Agent(lambda text: wire.send({"note": text})), Tunnel(wire)
+    calls: SimpleQueue[tuple[Header, bytes] | None] = SimpleQueue()
+
+    def listen() -> None:
+        try:
+            while True:
+                header, data = wire.receive()
+                if "call" in header:
+                    calls.put((header, data))
+                elif header.get("open"):
+                    tunnel.attach(header["stream"], agent._dashboard)
+                else:
+                    tunnel.deliver(header["stream"], data)
+        except (EOFError, OSError):
+            calls.put(None)
+
+    in_background(listen)
+    while call := calls.get():
+        wire.send(*_answer(agent, *call))
+    os._exit(0)

@@ -1,0 +1,199 @@
+"""The process that stays behind: an ordinary run, which keeps a record of itself and hands over before its job ends.
+
+The agent starts it as `python -m ensemble.remote.controller FOLDER TOKEN`, in the run's private folder.
+"""
+
+import json
+import math
+import os
+import signal
+import socket
+import sys
+import threading
+import time
+from contextlib import suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from ensemble.base.errors import InputError, RunError
+from ensemble.remote.agent.controllers import command_of
+from ensemble.remote.agent.run_folder import RunFolder, locked, read_json, write_whole
+from ensemble.remote.agent.slurm import submit_job, time_of
+from ensemble.remote.agent.wire import RefusalError, TroubleError
+
+BEAT_SECONDS = 1.0
+CLOCK_SECONDS = 60.0
+"""How often SLURM is asked for the time that is left, which an administrator may change."""
+MARGIN_SHARE, MOST_MARGIN_SECONDS = 0.25, 180.0
+"""How long before the end of its job a controller hands over."""
+MOST_BARREN_JOBS = 5
+
+
+def say(text: str) -> None:
+    """Write a line to the log, unless the disk is full."""
+    with suppress(OSError):
+        print(f"{datetime.now(UTC):%F %T} UT: {text}", flush=True)
+
+
+class Term:
+    """The life of one controller."""
+
+    def __init__(self, run: RunFolder, token: str) -> None:
+        self.run, self.token = run, token
+        self.record: dict[str, Any] = {}
+        self.job: str | None = None
+        self.successor: str | None = None
+        self.limit, self.deadline, self.clock_at = 0, math.inf, 0.0
+        self.reason: str | None = None
+        """Why the work is being cut short: `cancelled`, `replaced`, `signal` or `time`."""
+        self.interruptible = False
+        self.over = threading.Event()
+
+    def serve(self) -> None:
+        """Do what was asked, and whatever is asked meanwhile."""
+        for number in signal.SIGTERM, signal.SIGINT:
+            signal.signal(number, self._interrupt)
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
+        if not self._take_office():
+            return
+        from ensemble.remote.monitor import Monitor
+
+        self.monitor = Monitor(self.run, relayed=self.record["slurm"])
+        self.done_before = self.monitor.counts().get("done", 0)
+        minder = threading.Thread(target=self._mind, daemon=True)
+        minder.start()
+        while not self.over.is_set():
+            request = read_json(self.run.request)
+            self.record["total"] = request["total"]
+            error = self._work(request)
+            # Under the lock, a `submit` either has its request seen here, or sees that this controller has ended.
+            with locked(self.run.lock):
+                if self.reason or read_json(self.run.request)["id"] == request["id"]:
+                    self.over.set()
+                    minder.join()
+                    self.monitor.forget()
+                    self._leave_office(error)
+
+    def _take_office(self) -> bool:
+        with locked(self.run.lock):
+            record = read_json(self.run.record)
+            if record.get("token") != self.token or record.get("outcome") == "cancelled":
+                return False
+            kept = ("token", "in_job", "slurm", "total", "done", "barren")
+            self.record = {key: record[key] for key in kept if key in record}
+            self.record |= {"host": socket.gethostname(), "pid": os.getpid()}
+            self.run.write_record(self.record)
+        if self.record["in_job"]:
+            self.job = os.environ["SLURM_JOB_ID"]
+            # The workers' jobs would inherit these, and take this job's size for their own.
+            for name in [name for name in os.environ if name.startswith("SLURM_")]:
+                if name not in ("SLURM_CONF", "SLURM_CONF_SERVER", "SLURM_CLUSTERS", "SLURM_JWT"):
+                    del os.environ[name]
+        say(f"the controller starts on {self.record['host']}, as " + (f"job {self.job}" if self.job else "a process"))
+        return True
+
+    def _work(self, request: dict[str, Any]) -> str | None:
+        """Return None if the run came to its end, and otherwise the error, which is empty if it was cut short."""
+        from ensemble.assimilation.runner import run
+        from ensemble.clusters import load_cluster
+
+        try:
+            try:
+                self.interruptible = True
+                if self.reason or self.run.stop.exists():
+                    self.reason = self.reason or "cancelled"
+                    return ""
+                file = self.run.control / "cluster.yaml"
+                write_whole(file, json.dumps(request["cluster"], ensure_ascii=False).encode())
+                cluster = load_cluster(file)
+                self.monitor.listener = getattr(cluster, "dashboard", "")
+                run(request["experiment"], self.run.folder, cluster=cluster, progress=True)
+            finally:
+                self.interruptible = False
+        except SystemExit:
+            return ""
+        except (InputError, RunError, OSError) as error:
+            say(f"error: {error}")
+            barred = self.job and "sbatch" in str(error)
+            return f"{error}" + "\nIf compute nodes may not submit jobs, set `remote.controller: login`." * bool(barred)
+        return None
+
+    def _interrupt(self, number: int, frame: object) -> None:
+        self.reason = self.reason or ("cancelled" if self.run.stop.exists() else "signal")
+        if self.interruptible:
+            self.interruptible = False  # A second signal must not cut the saving short.
+            raise SystemExit(128 + number)
+
+    def _mind(self) -> None:
+        """Keep the record fresh, and cut the work short when it is time."""
+        while not self.over.wait(BEAT_SECONDS):
+            with suppress(OSError):
+                reason = self.reason or self._reason_to_stop()
+                if reason == "time" and not self.reason:
+                    self._hand_over()
+                if reason and not self.reason:
+                    self.reason = reason
+                    os.kill(os.getpid(), signal.SIGTERM)
+                if reason != "replaced":
+                    facts = self.monitor.facts()
+                    self.record["connected"] = self.monitor.connected
+                    self.run.write_record(self.record | self.monitor.counts() | facts)
+
+    def _reason_to_stop(self) -> str | None:
+        if read_json(self.run.record).get("token") != self.token:
+            return "replaced"
+        if self.run.stop.exists():
+            return "cancelled"
+        if self.job and time.monotonic() >= self.clock_at:
+            self.clock_at = time.monotonic() + CLOCK_SECONDS
+            with suppress(TroubleError):
+                self.limit, left = time_of(self.run, self.job) or (0, math.inf)
+                self.deadline = time.monotonic() + left - min(MARGIN_SHARE * self.limit, MOST_MARGIN_SECONDS)
+        return "time" if time.monotonic() >= self.deadline else None
+
+    def _hand_over(self) -> str | None:
+        """Queue a successor, or return why not. It is done first, in case the saving outlasts this job."""
+        progressed = self.monitor.counts(fresh=True).get("done", 0) > self.done_before
+        barren = 0 if progressed else self.record.get("barren", 0) + 1
+        if barren >= MOST_BARREN_JOBS:
+            return (
+                f"{barren} controllers in a row reached their time limit before a member was done. Raise "
+                "`remote.controller_walltime` above the workers' wait in the queue, or set `remote.controller: login`"
+            )
+        request, minutes = read_json(self.run.request), math.ceil(self.limit / 60)
+        # A hand-over costs the workers their place in the queue, so a job that was too short asks for more.
+        longer = [f"--time={2 * minutes}", f"--time-min={minutes}"] if barren else []
+        try:
+            command = command_of(self.run, request["python"], self.token)
+            self.successor = submit_job(self.run, command, request["job"], *longer)
+        except (RefusalError, TroubleError, OSError) as error:
+            return f"the controller's job reached its time limit, and no successor could be queued: {error}"
+        self.record["barren"] = barren
+        say(f"handing over to job {self.successor}")
+        return None
+
+    def _leave_office(self, error: str | None) -> None:
+        ending: dict[str, str] = {}
+        if self.reason == "replaced":
+            say("another controller has taken over")
+            return
+        if self.reason == "time":
+            # A site that limits a user's jobs may have room now that the workers' have gone.
+            if not self.successor and (refusal := self._hand_over()):
+                ending = {"outcome": "failed", "error": refusal}
+        elif error is None:
+            ending = {"outcome": "finished"}
+        elif self.reason == "cancelled":
+            ending = {"outcome": "cancelled"}
+        elif self.reason == "signal":
+            say("stopped by a signal from outside, such as scancel's or that of a limit")
+        else:
+            ending = {"outcome": "failed", "error": error}
+        if ending:
+            say(f"the run has ended: {ending['outcome']}")
+        self.run.write_record(self.record | self.monitor.counts(fresh=True) | ending)
+
+
+if __name__ == "__main__":
+    Term(RunFolder(Path(sys.argv[1])), sys.argv[2]).serve()

@@ -1,0 +1,121 @@
+"""Tries each link between this machine and a cluster's workers, and names the first that fails."""
+
+import tempfile
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from ensemble.base.errors import InputError, RunError
+from ensemble.clusters import ClusterChoice
+from ensemble.remote.agent.controllers import ACTIVE, State
+from ensemble.remote.destination import Destination
+from ensemble.remote.fetching import update
+from ensemble.remote.link import Link, notes
+from ensemble.remote.status import controller_of
+from ensemble.remote.submitting import prepared
+from ensemble.remote.whereabouts import Place, forget, place_of
+from ensemble.store import Results
+
+TRIAL = {
+    "model": {"size": 8},
+    "window": {"steps": 200},
+    "observations": {"count": 1},
+    "drivers": {"count": 1},
+    "methods": ["dns"],
+    "execution": {"retries": 0},
+}
+WAIT_SECONDS = 900.0
+"""How long the controller, and then a worker, may stay in the queue."""
+
+
+def doctor(cluster: ClusterChoice = "local", *, progress: bool = False) -> dict[str, str]:
+    """Try each link of a cluster, from SSH to one tiny member on a worker, and leave no run or job behind.
+
+    The first link that fails raises `InputError` or `RunError`, whose message names it. With `install: true`, the
+    environment is made as `submit` would make it, and kept.
+
+    Args:
+        cluster: A cluster file, with or without a `remote` section.
+        progress: Whether to print each link on standard error as it passes.
+
+    Returns:
+        What was found at each link, by its name.
+
+    Example:
+        >>> ensemble.doctor("remote.yaml")["worker"]
+        'computed a member'
+    """
+    found: dict[str, str] = {}
+    note = notes(progress)
+
+    @contextmanager
+    def trying(name: str) -> Iterator[None]:
+        try:
+            yield
+        except (InputError, RunError) as error:
+            kind = InputError if isinstance(error, InputError) else RunError
+            raise kind(f"the first link that fails is `{name}`: {error}") from None
+        note(f"ok  {name}: {found[name]}")
+
+    with ExitStack() as stack:
+        with trying("cluster file"):
+            destination = Destination.of(cluster)
+            found["cluster file"] = f"kind {destination.settings['kind']}"
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()), f"doctor-{uuid.uuid4().hex[:8]}")
+        trial = stack.enter_context(prepared(TRIAL, folder, destination))
+        with trying("login"):
+            link = stack.enter_context(Link(destination.login, note))
+            found["login"] = f"{link.host}, with Python {'.'.join(map(str, link.python))}"
+        with trying("folder"):
+            place = trial.locate(link)
+            found["folder"] = f"{Path(place.folder).parent} has {link.call('check_disk') / 1e9:,.1f} GB free"
+        if destination.is_slurm:
+            with trying("SLURM"):
+                found["SLURM"] = link.call("check_slurm")
+        with trying("environment"):
+            found["environment"] = trial.python(link)
+        stack.callback(_clear_up, link, folder)
+        with trying("controller"):
+            started = trial.send(link)
+            _await(link, place, "connected")
+            found["controller"] = f"started, as {started.detail}"
+        with trying("worker"):
+            if _await(link, place).get("done") != 1:
+                update(link, folder)
+                raise RunError("".join(Results(folder).table("failures")["traceback"]) or "no member was saved")
+            found["worker"] = "computed a member"
+        with trying("fetch"):
+            update(link, folder)
+            if not (rows := len(Results(folder).table("series"))):
+                raise RunError("the member did not arrive")
+            found["fetch"] = f"brought back its {rows} bins"
+    return found
+
+
+def _await(link: Link, place: Place, key: str = "") -> State:
+    """Return the state once it has `key`, or the run has finished."""
+    deadline, told = time.monotonic() + WAIT_SECONDS, ""
+    while (state := link.call("state"))["phase"] != "finished":
+        if key and state.get(key):
+            break
+        if state["phase"] not in ACTIVE:
+            raise RunError(str(controller_of(place, state)))
+        waiting = state.get("note") or f"the controller is {controller_of(place, state)}"
+        if time.monotonic() > deadline:
+            raise RunError(f"nothing has happened for {WAIT_SECONDS / 60:.0f} minutes: {waiting}")
+        if waiting != told and (state["phase"] == "queued" or state.get("note")):
+            link.note(f"    {(told := waiting)}")
+        time.sleep(0.5)
+    return state
+
+
+def _clear_up(link: Link, folder: Path) -> None:
+    """Use a link of its own if need be, since Ctrl-C ends `ssh` too."""
+    with suppress(InputError, RunError), ExitStack() as stack:
+        if place := place_of(folder):
+            link = link if link.is_ready else stack.enter_context(place.connect())
+            link.call("cancel")
+            link.call("discard")
+    forget(folder)

@@ -1,0 +1,80 @@
+"""What a controller tells of its run: the counts, the workers, what they wait for, and the way to the dashboard."""
+
+import logging
+import time
+from contextlib import suppress
+from typing import Any
+from urllib.parse import urlsplit
+
+from distributed import Client, default_client
+
+from ensemble.base.errors import InputError
+from ensemble.clusters.cluster import logger
+from ensemble.execution.dispatch import in_background
+from ensemble.remote.agent.run_folder import RunFolder
+from ensemble.remote.relay import Relay
+from ensemble.store.status import status
+
+COUNTING_SHARE = 0.05
+"""The most of its time that a controller spends on counting members."""
+
+
+class Monitor(logging.Handler):
+    """Looks at a run from another thread of its process."""
+
+    def __init__(self, run: RunFolder, *, relayed: bool) -> None:
+        super().__init__(logging.WARNING)
+        self._run, self._relayed = run, relayed
+        self._client: Client | None = None
+        self._relay: Relay | None = None
+        self._facts: dict[str, Any] = {}
+        self._counts: dict[str, int] = {}
+        self._count_at = 0.0
+        self.connected = False
+        """Whether a scheduler has been reached."""
+        self.listener: str | None = ""
+        """The cluster file's `dashboard`: None if there is to be none, and empty if the file does not say where."""
+        logger.addHandler(self)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        """Keep the cluster's last warning, such as why its jobs are pending."""
+        self._facts["note"] = record.getMessage()
+        print(self._facts["note"])
+
+    def counts(self, *, fresh: bool = False) -> dict[str, int]:
+        """Return how many members are done, and how many have failed."""
+        if fresh or time.monotonic() >= self._count_at:
+            began = time.thread_time()
+            with suppress(InputError):  # There is no folder yet.
+                found = status(self._run.folder)
+                self._counts = {"done": found.done, "failed": found.failed}
+            self._count_at = time.monotonic() + (time.thread_time() - began) / COUNTING_SHARE
+        return self._counts
+
+    def facts(self) -> dict[str, Any]:
+        """Return what is known of the cluster."""
+        with suppress(Exception):  # A cluster that is starting, busy or closing says nothing, and the run goes on.
+            client = default_client()
+            if client is not self._client and client.status == "running":
+                self.forget()
+                self._client, self.connected = client, True
+                self._find_dashboard(client)
+            self._facts["workers"] = len(in_background(client, client.nthreads).result(2))
+        return dict(self._facts)
+
+    def forget(self) -> None:
+        """Let go of a cluster that has closed."""
+        if self._relay:
+            self._relay.close()
+        self._client, self._relay, self._facts = None, None, {}
+
+    def _find_dashboard(self, client: Any) -> None:
+        link = urlsplit(client.dashboard_link)
+        if self.listener is None or not link.hostname or not link.port:
+            return
+        # Dask's link names the scheduler's host, even where the dashboard listens on loopback.
+        dashboard = urlsplit(f"//{self.listener}").hostname or link.hostname, link.port
+        if self._relayed:
+            self._relay = Relay(str(urlsplit(client.scheduler.address).hostname), dashboard, self._run.key)
+            self._facts["relay"] = self._relay.address
+        self._facts["dashboard"] = dashboard

@@ -1,0 +1,116 @@
+"""`status` and `cancel`: what has become of a submitted run, and how to stop it."""
+
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Literal
+
+from ensemble.base.errors import InputError, RunError
+from ensemble.base.paths import expanded
+from ensemble.remote.agent.controllers import ACTIVE, State
+from ensemble.remote.link import notes
+from ensemble.remote.whereabouts import Place, place_of, read_memo, require_place
+from ensemble.store import status as stored
+
+Phase = Literal["queued", "running", "finished", "cancelled", "failed", "died", "absent", "unknown"]
+
+
+@dataclass(frozen=True)
+class Controller:
+    """The process that does a submitted run, as it was last seen."""
+
+    place: str
+    """The folder in which it works, as `host:path`."""
+    phase: Phase
+    """`failed` is an error that it reported, and `died` an end without one. `unknown` means that it could not be
+    asked, and `absent` that its folder has gone."""
+    detail: str
+    """Its job or process while it lives, and otherwise the error, if there was one."""
+    log: tuple[str, ...] = ()
+    """The last lines of its log, if it died."""
+
+    def __str__(self) -> str:
+        if self.phase in ACTIVE:
+            return f"{self.phase}, as {self.detail}"
+        words = {
+            "failed": "the controller stopped with an error",
+            "died": "the controller died",
+            "absent": "the run's folder has gone",
+            "unknown": "the state of the run is not known",
+        }
+        text = words.get(self.phase, self.phase) + f": {self.detail}" * bool(self.detail)
+        return "\n  ".join([f"{text}. Its log ends:", *self.log]) if self.log else text
+
+
+@dataclass(frozen=True)
+class Status(stored.Status):
+    """Counts of units of work. For a run on another machine they are those there, and `results` has what is here."""
+
+    controller: Controller | None = None
+    """The controller, if the run was submitted."""
+    unfetched: int = 0
+    """How many of the units that are done have not been fetched yet."""
+
+
+def controller_of(place: Place, state: State) -> Controller:
+    """Return the public part of what the agent says."""
+    return Controller(str(place), state["phase"], state["detail"], tuple(state.get("log", ())))
+
+
+def status(folder: str | Path) -> Status:
+    """Return the state of any result folder. It changes nothing, and is safe during a run.
+
+    If the run was submitted to another machine, that machine is asked, unless the run has finished and all of it has
+    been fetched. A machine that cannot be reached gives the local counts, and a controller whose phase is `unknown`.
+
+    Args:
+        folder: A result folder.
+
+    Returns:
+        The counts `done`, `failed` and `waiting`; the `results` that are in the folder; and, for a submitted run, its
+        `controller` and the number of `unfetched` members.
+
+    Example:
+        >>> found = ensemble.status("results/paper")
+        >>> found.done, found.waiting, found.controller.phase
+        (40, 60, 'running')
+    """
+    folder = expanded(folder)
+    place, here = place_of(folder), stored.status(folder)
+    counts = {each.name: getattr(here, each.name) for each in fields(here)}
+    if place is None or (read_memo(folder).get("ended") and (here.waiting == 0 or here.writer)):
+        return Status(**counts)
+    try:
+        with place.connect() as link:
+            state = link.call("state")
+    except (InputError, RunError) as error:
+        return Status(**counts, controller=Controller(str(place), "unknown", str(error)))
+    if place.login is None:
+        here = stored.status(folder)  # It may have finished meanwhile.
+        counts = {each.name: getattr(here, each.name) for each in fields(here)}
+        if state["phase"] not in ACTIVE and (here.writer or here.waiting == 0):
+            return Status(**counts)  # A plain `run` may have taken over.
+    elif "total" in state and state.get("done", 0) >= here.done:
+        done, failed = state.get("done", 0), state.get("failed", 0)
+        counts |= {"done": done, "failed": failed, "waiting": max(state["total"] - done - failed, 0)}
+    return Status(**counts, controller=controller_of(place, state), unfetched=counts["done"] - here.done)
+
+
+def cancel(folder: str | Path, *, progress: bool = False) -> Controller:
+    """Stop a submitted run, and return once its controller and all its jobs have gone.
+
+    What is done is kept: `fetch` brings it here, and `submit` resumes from it.
+
+    Args:
+        folder: The folder that was given to `submit`.
+        progress: Whether to say on standard error what a long wait is for.
+
+    Returns:
+        The controller. Its phase is `cancelled`, unless it had already `finished` or `failed`.
+
+    Example:
+        >>> ensemble.cancel("results/paper").phase
+        'cancelled'
+    """
+    place = require_place(expanded(folder))
+    with place.connect(notes(progress)) as link:
+        return controller_of(place, link.call("cancel"))

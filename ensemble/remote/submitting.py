@@ -1,0 +1,231 @@
+"""Checks an experiment here, sends it, and sees to it that a controller works on it."""
+
+import hashlib
+import json
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from ensemble.assimilation.runner import plan_of, store_of
+from ensemble.base.errors import InputError
+from ensemble.base.paths import expanded, writable
+from ensemble.base.phrases import listed
+from ensemble.clusters import ClusterChoice
+from ensemble.experiment import ExperimentChoice, load_experiment
+from ensemble.records.inputs.sources import files_in, is_address, looked_for_in
+from ensemble.remote.agent.controllers import ACTIVE, State
+from ensemble.remote.agent.results import MANIFEST, stamps
+from ensemble.remote.agent.run_folder import read_json
+from ensemble.remote.destination import Destination
+from ensemble.remote.fetching import has_own_work, in_order, of_units
+from ensemble.remote.inputs import Parcel, downloaded, send_files
+from ensemble.remote.installing import MODULES, python_for
+from ensemble.remote.link import Link, notes
+from ensemble.remote.status import Controller, controller_of
+from ensemble.remote.whereabouts import MEMO, Place, place_of, read_memo, remember
+from ensemble.store import Results
+from ensemble.store.files import UNIT, UNITS
+from ensemble.store.locking import Lock, current_writer
+from ensemble.store.manifest import check_same_work, read_manifest
+
+
+def submit(
+    experiment: ExperimentChoice, out: str | Path, *, cluster: ClusterChoice = "local", progress: bool = False
+) -> Controller:
+    """Start or resume a run that outlives this program and this machine, and return at once.
+
+    Submitting again resumes a run that has stopped, and extends one whose counts you have raised. It never starts a
+    second controller.
+
+    Args:
+        experiment: An `Experiment`, a mapping, a preset's name or a YAML file. Its input files are sent with it.
+            Lattices and methods of your own cannot be submitted.
+        out: The local result folder. It remembers where the run is, for `status`, `watch`, `fetch` and `cancel`.
+        cluster: A cluster file. Without a `remote` section, the run is detached on this machine.
+        progress: Whether to print notes on standard error, such as those of a first installation.
+
+    Returns:
+        The run's controller, which is `queued` or `running`.
+
+    Example:
+        >>> ensemble.submit("paper", "results/paper", cluster="remote.yaml")
+        >>> results = ensemble.fetch("results/paper", wait=True)
+    """
+    destination = Destination.of(cluster)
+    with prepared(experiment, out, destination) as submission, Link(destination.login, notes(progress)) as link:
+        return submission.send(link)
+
+
+@contextmanager
+def prepared(experiment: ExperimentChoice, out: str | Path, destination: Destination) -> Iterator["Submission"]:
+    """Check all that can be checked on this machine."""
+    chosen, folder = load_experiment(experiment), writable(out).absolute()
+    with tempfile.TemporaryDirectory(prefix="flarepile-") as scratch:
+        paths = list(getattr(chosen.observations, "paths", ()))
+        if destination.login and any(map(is_address, paths)):
+            paths = downloaded(paths, Path(scratch))
+            observations = chosen.observations.model_copy(update={"paths": tuple(paths)})
+            chosen = chosen.model_copy(update={"observations": observations})
+        plan = plan_of(chosen)
+        with store_of(plan, Path(scratch, "empty")) as empty:
+            empty.update({"total_units": plan.members})
+        if own := list(empty.manifest["own_code"]["fingerprints"]):
+            raise InputError(
+                f"your own {listed(own)} cannot be submitted, since the controller is a new process that has only "
+                "flarepile. Call `ensemble.run` from a script on the cluster itself, without a `remote` section"
+            )
+        submission = Submission(destination, folder, plan, paths, empty.folder, empty.manifest)
+        submission.check_folder()
+        yield submission
+
+
+@dataclass(frozen=True)
+class Submission:
+    """An experiment that has passed the checks on this machine."""
+
+    destination: Destination
+    folder: Path
+    plan: Any
+    paths: list[str]
+    """The input files."""
+    empty: Path
+    """A result folder of this experiment that has no members yet."""
+    manifest: dict[str, Any]
+
+    def check_folder(self) -> None:
+        """Refuse a local folder that holds something else."""
+        folder = self.folder
+        if (folder / MANIFEST).exists():
+            self._check_against(folder, read_manifest(folder))
+        elif folder.is_dir():
+            for other in sorted(path.name for path in folder.iterdir() if not path.name.startswith(".")):
+                raise InputError(f"{folder} holds something other than results ({other}); choose a new or empty folder")
+        elif folder.exists():
+            raise InputError(f"{folder} is a file; choose a new or empty folder")
+
+    def locate(self, link: Link) -> Place:
+        """Turn the agent to the run's folder. Refuse if the local folder's run may still be going somewhere else."""
+        remote, earlier, memo = self.destination.cluster.remote, place_of(self.folder), read_memo(self.folder)
+        if remote is None:
+            place = Place(None, link.call("open", folder=str(self.folder)))
+        else:
+            place = Place(link.login, link.call("open", folder=self.folder.resolve().name, runs=remote.folder))
+            # A local folder may have been renamed since.
+            if earlier and earlier.login and str(earlier).rpartition("/")[0] == str(place).rpartition("/")[0]:
+                place = Place(link.login, link.call("open", folder=earlier.folder))
+        if memo and memo.get("place") != str(place) and not memo.get("ended"):
+            raise InputError(
+                f"the run of {self.folder} is at {memo.get('place')}, and may still be going or have more to fetch. "
+                f"Cancel and fetch it before you move it to {place}. "
+                f"If the first place has gone, delete {self.folder / MEMO}"
+            )
+        return place
+
+    def send(self, link: Link) -> Controller:
+        """Send what is missing there, and start a controller unless there is one."""
+        for note in self.plan.notes():
+            link.note(note)
+        if self.destination.is_slurm:
+            link.call("check_slurm")
+        place = self.locate(link)
+        there = link.call("survey")
+        active = there["state"]["phase"] in (*ACTIVE, "unknown")
+        # Of a controller that is still queued there is only the request.
+        for manifest in there["manifest"], there["request"].get("manifest") if active else None:
+            if manifest:
+                self._check_against(Path(str(place)), manifest)
+        if (writer := current_writer(self.folder)) and not (active and link.login is None):
+            raise InputError(
+                f"{self.folder} is being written by {writer}. Wait for it, stop it or choose another folder."
+            )
+        link.call("check_disk")
+        request = self._request(link)
+        self._make_folder()
+        if link.login:
+            self._send_own_work(link, place, there, active=active)
+            remember(self.folder, place)
+        else:
+            (self.folder / MEMO).unlink(missing_ok=True)
+        state: State = link.call("start", request=request, seen=there["request"].get("id"))
+        if state["changed"]:
+            link.note("The run is already going. It takes the changes up when its present work or its job ends.")
+        elif not state["started"]:
+            link.note("The run is already going.")
+        return controller_of(place, state)
+
+    def python(self, link: Link) -> str:
+        """Return a Python there that can do the run, installing one if the cluster file says so."""
+        if (remote := self.destination.cluster.remote) is None:
+            return sys.executable
+        extras = [kind] if (kind := self.destination.settings["kind"]) in MODULES else []
+        extras += ["goes"] * (remote.install and self._may_need_goes())
+        return python_for(link, extras, install=remote.install)
+
+    def _may_need_goes(self) -> bool:
+        """Return whether an input may be netCDF or FITS, or an archive of them. This machine has just read them all."""
+        if find_spec(MODULES["goes"]):
+            for file in (file for path in self.paths for file in files_in(path) or [expanded(path)]):
+                with file.open("rb") as stored:
+                    head = stored.read(1024)
+                if head.startswith(b"SIMPLE ") or (b"\0" in head and not head.startswith(b"PAR1")):
+                    return True
+        return False
+
+    def _check_against(self, where: Path, earlier: dict[str, Any]) -> None:
+        check_same_work(where, earlier, self.manifest)
+        self.plan.check_extends(earlier)
+
+    def _request(self, link: Link) -> dict[str, Any]:
+        experiment, python = self.plan.experiment.model_dump(mode="json"), self.python(link)
+        if self.paths and link.login:
+            parcel = Parcel()
+            for path in self.paths:
+                parcel.add(path)
+            parcel.send(link)
+            experiment["observations"]["paths"] = parcel.paths
+        elif self.paths:
+            experiment["observations"]["paths"] = list(map(_from_anywhere, self.paths))
+        destination = self.destination
+        request = {"experiment": experiment, "cluster": destination.settings, "python": python, "job": destination.job}
+        request["id"] = hashlib.sha256(json.dumps(request, sort_keys=True).encode()).hexdigest()
+        return request | {"slurm": destination.is_slurm, "total": self.plan.members, "manifest": self.manifest}
+
+    def _make_folder(self) -> None:
+        """Make the local folder one that can be opened, before there is anything to fetch."""
+        try:
+            if not (self.folder / MANIFEST).exists():
+                for name in in_order(list(stamps(self.empty)), self.manifest):
+                    (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
+                    shutil.copyfile(self.empty / name, self.folder / ".flarepile-new.tmp").replace(self.folder / name)
+        except OSError as error:
+            raise InputError(f"{self.folder}: cannot be written ({error.strerror})") from None
+
+    def _send_own_work(self, link: Link, place: Place, there: dict[str, Any], *, active: bool) -> None:
+        """Send members that were computed somewhere else, so that the run goes on from them."""
+        if not has_own_work(self.folder, there["manifest"]):
+            return
+        fetched = {name: stamp for name, (stamp, _) in read_memo(self.folder).get("files", {}).items()}
+        if active or (there["manifest"] and of_units(there["stamps"]) != of_units(fetched)):
+            raise InputError(
+                f"both {self.folder} and {place} have members that the other may lack, and they cannot be merged. "
+                "Move one of the two away: the run goes on from the other"
+            )
+        lock = Lock(self.folder)
+        try:
+            names = in_order(list(stamps(self.folder)), read_json(self.folder / MANIFEST))
+            link.note(f"Sending the {len(Results(self.folder).table(UNITS, UNIT)):,} members that are done.")
+            send_files(link, {f"sent/{name}": self.folder / name for name in names}, "result")
+        finally:
+            lock.release()
+        link.call("adopt", names=names, sent="sent")
+
+
+def _from_anywhere(path: str) -> str:
+    """Return a path or a pattern that does not depend on the working directory."""
+    return path if is_address(path) else looked_for_in(Path.cwd(), str(expanded(path)))
