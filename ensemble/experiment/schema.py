@@ -91,7 +91,11 @@ class Setting:
 class Experiment(Options):
     """An ensemble: every observation set under every driver, analysed by every method.
 
-    Any option of `model`, `window` or a method may list several values. All combinations are then run.
+    Any option of `model`, `window` or a method may list several values. All combinations are then run. Each section
+    may be given as a mapping, with the keys of an experiment file, and `model` and `methods` also as instances.
+
+    Example:
+        >>> ensemble.Experiment(model={"size": [24, 48]}, observations={"count": 5}, methods=["4dvar", "particle"])
     """
 
     model: Annotated[Lattice | tuple[Lattice, ...], PlainValidator(_lattices), PlainSerializer(_dump)] = (

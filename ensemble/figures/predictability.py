@@ -38,7 +38,15 @@ _CONTROLS: dict[str, dict[str, Any]] = {
 
 
 def skill_by_lead(results: Folder, **where: Any) -> Figure:
-    """Draw the Brier skill score of a twin's forecasts by lead time, with 95% intervals, beside the references."""
+    """Draw the Brier skill score of a twin's forecasts by lead time, with 95% intervals, beside the references.
+
+    Args:
+        results: The folder of a twin experiment with a `forecast` section, or its `Results`.
+        **where: Values of the tables' columns, which choose the setting and the methods.
+
+    Example:
+        >>> ensemble.figures.skill_by_lead("results/predictability", model_kind="deterministic")
+    """
     chosen = Selection.of(results, where)
     lines = _forecasters(chosen, _kept_skill(chosen.results))
     shares = lines[0][1]["large"].unique()
@@ -68,7 +76,17 @@ def skill_by_lead(results: Folder, **where: Any) -> Figure:
 
 
 def reliability(results: Folder, *, large: float | None = None, lead: int = 1, **where: Any) -> Figure:
-    """Draw how often a `large` avalanche came `lead` intervals ahead, against the probability that a twin gave it."""
+    """Draw how often a large avalanche came, against the probability that a twin experiment gave it.
+
+    Args:
+        results: The folder of a twin experiment with a `forecast` section, or its `Results`.
+        large: One of the experiment's shares of large avalanches. By default, the largest share.
+        lead: The interval ahead, from 1.
+        **where: Values of the tables' columns, which choose the setting and the methods.
+
+    Example:
+        >>> ensemble.figures.reliability("results/predictability", large=0.03, model_kind="deterministic")
+    """
     chosen = Selection.of(results, where)
     table = _kept_reliability(chosen.results)
     lines = _forecasters(chosen, table)

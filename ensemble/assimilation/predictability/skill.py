@@ -29,6 +29,12 @@ def forecast_skill(results: Results | str | Path) -> pd.DataFrame:
     which `verdict` words. `gain` is the skill less the free run's. `rate` is how often the event occurred, and
     `probability` the mean forecast. With under five observation sets there are no intervals. With observations from
     files nothing can be scored, and there are no rows.
+
+    Args:
+        results: The folder of a twin experiment with a `forecast` section, or its `Results`.
+
+    Example:
+        >>> ensemble.forecast_skill("results/predictability").query("method == 'particle' and lead == 1")
     """
     table, of_setting, of_method = _verified(results, "forecasts")
     rows = [
@@ -44,6 +50,12 @@ def next_event_skill(results: Results | str | Path) -> pd.DataFrame:
 
     `score` is the mean quantile (pinball) loss, and the other columns are as for `forecast_skill`. Waits are cut off at
     the horizon. Energies are scored by their logarithm, where a large avalanche came within the horizon.
+
+    Args:
+        results: The folder of a twin experiment with a `forecast` section, or its `Results`.
+
+    Example:
+        >>> ensemble.next_event_skill("results/predictability").query("quantity == 'wait'")
     """
     table, of_setting, of_method = _verified(results, "next_events")
     rows = [
@@ -60,6 +72,12 @@ def forecast_reliability(results: Results | str | Path) -> pd.DataFrame:
 
     A row holds the `forecasts` in one tenth of the range of probability, from `bin_low` to `bin_high`: their mean
     `probability`, and the `rate` at which the event occurred, with its 95% interval. Empty tenths are left out.
+
+    Args:
+        results: The folder of a twin experiment with a `forecast` section, or its `Results`.
+
+    Example:
+        >>> ensemble.forecast_reliability("results/predictability")[["method", "probability", "rate"]]
     """
     table, of_setting, of_method = _verified(results, "forecasts")
     keys = ["method", *of_setting, *of_method, "large", "lead"]
