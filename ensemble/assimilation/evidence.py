@@ -6,12 +6,12 @@ from typing import Any
 
 import pandas as pd
 
-from ensemble.assimilation.labels import label, titled
-from ensemble.assimilation.skill import FREE_RUN, STATE_MEASURES, UNRELATED, grouped, sweeps
+from ensemble.assimilation.skill import STATE_MEASURES, UNRELATED, grouped, sweeps
 from ensemble.assimilation.summary import at_lead_threshold, sizes
 from ensemble.assimilation.surrogate_test import BETTER, LEVEL, TOO_FEW, surrogate_test
 from ensemble.base.phrases import counted, listed
 from ensemble.base.text_tables import Sheet, figure
+from ensemble.experiment.variants import FREE_RUN, label, titled
 from ensemble.store import Results
 
 STATE_KEY = (
@@ -27,6 +27,12 @@ NO_SURROGATES = (
     "To test for that, run with observations.surrogates: 19."
 )
 _KINDS = {"shuffled": "shuffled bins", "blocks": "shuffled blocks"}
+_OUTCOMES = {
+    (): "not significantly better than the surrogates",
+    ("shuffled",): "better than shuffled bins but not than shuffled blocks, which clustering alone can explain",
+    ("blocks",): "better than shuffled blocks but not than shuffled bins",
+    ("shuffled", "blocks"): "better than both kinds of surrogate",
+}
 _kept_test = lru_cache(maxsize=1)(surrogate_test)
 
 
@@ -74,27 +80,20 @@ def surrogate_sentence(results: Results, setting: Mapping[Any, Any]) -> str:
     if rows is None:
         return "No surrogate is done yet, so the fit is no evidence for the lattice."
     one = rows["records"].max() == 1
-    subject = "The record was" if one else "The records were"
     if (rows["verdict"] == TOO_FEW).any():
         return (
             f"There are too few surrogates to reach p = {LEVEL}, so the fit is no evidence for the lattice. "
             f"Raise observations.surrogates to {19 if one else 4}."
         )
-    found: dict[bool, list[str]] = {True: [], False: []}
+    found: dict[tuple[str, ...], list[str]] = {}
     for keys, own in grouped(rows, ["method", *sweeps(results)[1]]):
-        better = (own["verdict"] == BETTER).sum() == len(_KINDS)
-        found[better].append(f"{label(keys)} (p = {own['p_value'].max():.2g})")
-    surrogates = f"both kinds of {'its' if one else 'their'} surrogates"
-    if not found[True]:
-        return (
-            f"{subject} not fitted significantly better than {surrogates} by {listed(found[False])}, "
-            "so the fit is no evidence for the lattice."
-        )
-    return (
-        f"{subject} fitted better than {surrogates} by {listed(found[True])}"
-        + f", but not by {listed(found[False])}" * bool(found[False])
-        + ". So the order of the flares matters to the fit, though another model might explain it as well."
-    )
+        beaten = set(own.loc[own["verdict"] == BETTER, "surrogate"])
+        found.setdefault(tuple(kind for kind in _KINDS if kind in beaten), []).append(label(keys))
+    subject = "the record was" if one else "the records were"
+    sentences = [f"With {listed(names)}, {subject} fitted {_OUTCOMES[beaten]}." for beaten, names in found.items()]
+    if tuple(_KINDS) not in found:
+        return " ".join([*sentences, "So the fit is no evidence for the lattice."])
+    return " ".join([*sentences, "So the order of the events matters, though another model might explain it as well."])
 
 
 def surrogate_sheets(results: Results, *, each_record: bool = False) -> Iterator[Sheet]:

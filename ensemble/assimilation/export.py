@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from ensemble.assimilation.skill import ensemble_results
-from ensemble.assimilation.stored import having
 from ensemble.base.errors import InputError, ResultWarning
 from ensemble.store import Results
 from ensemble.store.rows import unpacked_drivers, unpacked_lattice
@@ -43,7 +42,7 @@ def member(
     results = ensemble_results(results)
     keys = {"observation": observation, "driver": driver, "method": method, **sweeps}
     row = _only_row(results, keys)
-    series = _rows(results, "series", keys)
+    series = results.table("series", ["modelled", "observed"], **keys)
     setting = next(
         setting
         for setting in results.manifest["settings"]
@@ -63,22 +62,15 @@ def member(
     }
 
 
-def _rows(results: Results, table: str, keys: dict[str, Any]) -> pd.DataFrame:
-    """None chooses the variant in which an option is not set, as in `method_cycle=None`."""
-    nulls = {name: None for name in results.manifest["sweeps"] if keys.get(name, "") is None}
-    rows = results.table(table, **{name: value for name, value in keys.items() if name not in nulls})
-    return rows[having(rows, nulls)]
-
-
 def _corrections(results: Results, keys: dict[str, Any], size: int) -> dict[str, np.ndarray]:
-    rows = _rows(results, "corrections", keys)
+    rows = results.table("corrections", ["step", "change"], **keys)
     changes = np.array([unpacked_lattice(change, size) for change in rows["change"]]).reshape(-1, size, size)
     return {"corrections": changes, "correction_steps": rows["step"].to_numpy()}
 
 
 def _only_row(results: Results, keys: dict[str, Any]) -> Any:
     with warnings.catch_warnings(action="ignore", category=ResultWarning):  # It becomes an error below.
-        rows = _rows(results, "analyses", keys)
+        rows = results.table("analyses", **keys)
     if len(rows) == 1:
         return rows.iloc[0]
     if len(rows) > 1:

@@ -10,9 +10,10 @@ import numpy as np
 from ensemble.assimilation.observations.sets import ObservationSet
 from ensemble.assimilation.observations.surrogates import Surrogate
 from ensemble.assimilation.predictability.forecaster import Forecaster
-from ensemble.assimilation.tables import Scored, scores_of, sweep_columns
-from ensemble.experiment import Experiment, Setting, method_columns
+from ensemble.assimilation.tables import Scored, scores_of
+from ensemble.experiment import Experiment, Setting
 from ensemble.experiment.sections import Forecast, Scoring
+from ensemble.experiment.variants import swept_methods
 from ensemble.store.rows import Row, as_columns
 from model.driver import Driver
 from model.methods import Method, Problem
@@ -33,12 +34,7 @@ class Recipe:
     @classmethod
     def of(cls, experiment: Experiment, setting: Setting) -> "Recipe":
         """Return the recipe for one setting of an experiment."""
-        texts = {name for name, kind in sweep_columns(experiment).items() if kind == "str"}
-        columns = [
-            {name: str(value) if name in texts and value is not None else value for name, value in row.items()}
-            for row in (setting.columns | own for own in method_columns(experiment))
-        ]
-        methods = list(zip(experiment.methods, columns, strict=True))
+        methods = swept_methods(experiment, setting)
         return cls(setting, experiment.drivers.seed, experiment.scoring, experiment.forecast, methods)
 
 

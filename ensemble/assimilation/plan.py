@@ -12,13 +12,13 @@ from ensemble.assimilation.member import Recipe, run_member, run_surrogate
 from ensemble.assimilation.observations.files import Reading, read_files, set_from_file
 from ensemble.assimilation.observations.surrogates import check_reorderable, surrogates_of
 from ensemble.assimilation.observations.synthetic import synthetic_set
-from ensemble.assimilation.tables import sweep_columns
 from ensemble.base.errors import InputError, warn
 from ensemble.execution.critical_states import critical_state, slow_spin_ups
 from ensemble.execution.dispatch import Task
 from ensemble.experiment import Experiment, Setting, resolved, settings_of
 from ensemble.experiment.schema import MOST_MEMBERS
 from ensemble.experiment.sections import Files, Synthetic
+from ensemble.experiment.variants import sweep_columns
 from model.lattices import Lattice
 from model.methods.cycling import InitialStateMethod
 from model.predictability import Climate

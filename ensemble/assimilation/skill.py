@@ -8,15 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ensemble.assimilation.state_errors import state_errors
 from ensemble.assimilation.stored import setting_of, stored_series
 from ensemble.base.errors import InputError
+from ensemble.experiment.variants import FREE_RUN
 from ensemble.store import Results, open_results
 from model.scoring.consecutive import Streak, StreakRow, consecutive_table
 from model.scoring.skill import Median, Ratio, Resampled, Statistic
 from model.scoring.strict import strict_matches
 from model.verification import verdict
 
-FREE_RUN = "dns"
 CONTROLS = {"4dvar": "random"}
 """The methods that have a second control, besides the free run."""
 UNRELATED = "unrelated"
@@ -140,10 +141,6 @@ def _compare_states(results: Results, runs: pd.DataFrame, of_method: list[str]) 
     """Compare the final lattices of one setting with the true ones, if it is a twin."""
     if results.manifest["observation_sets"] or runs.empty:
         return []
-    from ensemble.assimilation.state_errors import (
-        state_errors,  # It loads the lattices, which real records do not need.
-    )
-
     errors = state_errors(results, setting_of(results, runs), runs)
     if errors is None:
         return []

@@ -6,11 +6,11 @@ from typing import Any
 import pandas as pd
 
 from ensemble.assimilation.hours import hours, timings
-from ensemble.assimilation.labels import label, titled
-from ensemble.assimilation.skill import EVERY_MEASURE, FREE_RUN, MEASURES, UNRELATED, grouped, sweeps
+from ensemble.assimilation.skill import EVERY_MEASURE, MEASURES, UNRELATED, grouped, sweeps
 from ensemble.assimilation.stored import setting_of
 from ensemble.base.phrases import counted, listed
 from ensemble.base.text_tables import Answer, Claim, Sheet
+from ensemble.experiment.variants import FREE_RUN, label, titled
 from ensemble.records.parsing.goes_classes import class_of
 from ensemble.store import Results
 from model.scoring.classes import flux_of_energy

@@ -50,7 +50,7 @@ def surrogate_test(results: Results | str | Path) -> pd.DataFrame:
     paired = real.merge(copies, on=[*variant, *member], suffixes=("_real", ""))
     rows = []
     for keys, fits in grouped(paired, variant):
-        for kind, part in fits.groupby("surrogate"):
+        for kind, part in reversed(list(fits.groupby("surrogate"))):
             records = dict(_costs(part))
             parts = [(None, list(records.values())), *((index, [costs]) for index, costs in records.items())]
             rows += [keys | {"surrogate": kind, "observation": index} | _test(costs) for index, costs in parts if costs]

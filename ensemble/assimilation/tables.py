@@ -8,8 +8,9 @@ import numpy as np
 
 from ensemble.assimilation.observations.sets import ObservationSet
 from ensemble.assimilation.predictability.forecaster import FORECAST_COLUMNS
-from ensemble.experiment import Experiment, Setting, method_columns, settings_of
+from ensemble.experiment import Experiment, Setting
 from ensemble.experiment.sections import Scoring
+from ensemble.experiment.variants import sweep_columns
 from ensemble.store.rows import Row, packed_drivers, packed_lattice
 from model.kernels.arrays import Floats
 from model.methods import Analysis
@@ -56,24 +57,6 @@ _COLUMNS = {
 _CORRECTIONS = {"step": "int64", "change": "bytes"}
 _SURROGATES = {"surrogate": "str", "copy": "int64", **_COLUMNS["runs"]}
 _CONSECUTIVE = dict.fromkeys(["n", "matches", "misses", "exhausted", "false_alarms", "runs"], "int64")
-
-
-def sweep_columns(experiment: Experiment) -> dict[str, str]:
-    """Return the type of each column that a swept option adds to every table."""
-    rows = [setting.columns for setting in settings_of(experiment)] + method_columns(experiment)
-    kinds: dict[str, set[type]] = {}
-    for row in rows:
-        for name, value in row.items():
-            kinds.setdefault(name, set()).update([type(value)] if value is not None else [])
-    return {name: _column_type(types) for name, types in kinds.items()}
-
-
-def _column_type(types: set[type]) -> str:
-    if types == {bool}:
-        return "boolean"
-    if types <= {int, float}:
-        return "Int64" if types == {int} else "float64"
-    return "str"
 
 
 def schemas(experiment: Experiment) -> tuple[dict[str, dict[str, str]], dict[str, dict[str, str]]]:

@@ -7,11 +7,12 @@ import pandas as pd
 from ensemble.assimilation.evidence import STATE_KEY, SURROGATES_KEY, state_sheets, surrogate_sheets
 from ensemble.assimilation.headlines import headlines
 from ensemble.assimilation.predictability.summary import QUESTION, forecast_findings
-from ensemble.assimilation.skill import FREE_RUN, consecutive, summary
+from ensemble.assimilation.skill import consecutive, summary
 from ensemble.assimilation.streaks import streak_sheets
 from ensemble.assimilation.summary import MEASURES_KEY, answers, cautions, method_sheets, skill_sheets
 from ensemble.base.text_tables import Sheet
 from ensemble.cli.output import print_answers, print_sheet, say
+from ensemble.experiment.variants import FREE_RUN
 from ensemble.store import Results
 
 

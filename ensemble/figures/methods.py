@@ -9,9 +9,9 @@ from matplotlib.colors import SymLogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ensemble.assimilation.labels import label
-from ensemble.assimilation.skill import EVERY_MEASURE, FREE_RUN, MEASURES, summary
+from ensemble.assimilation.skill import EVERY_MEASURE, MEASURES, summary
 from ensemble.assimilation.summary import worded_verdict
+from ensemble.experiment.variants import FREE_RUN, label
 from ensemble.figures.canvas import GREEN, VERMILION, canvas
 from ensemble.figures.folders import Folder
 from ensemble.figures.panels import (

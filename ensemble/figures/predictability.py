@@ -6,12 +6,11 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ensemble.assimilation.labels import label, titled
 from ensemble.assimilation.predictability import forecast_reliability, forecast_skill
 from ensemble.assimilation.predictability.forecaster import CEILING, CLIMATOLOGY, UNRELATED
 from ensemble.assimilation.predictability.summary import REFERENCES, forecast_label, large_label
-from ensemble.assimilation.skill import FREE_RUN
 from ensemble.base.errors import InputError
+from ensemble.experiment.variants import FREE_RUN, label, titled
 from ensemble.figures.canvas import canvas
 from ensemble.figures.diagrams import reliability_diagrams
 from ensemble.figures.folders import Folder

@@ -7,11 +7,11 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from ensemble.assimilation.labels import titled
-from ensemble.assimilation.skill import CONTROLS, FREE_RUN, ensemble_results, grouped, sweeps
+from ensemble.assimilation.skill import CONTROLS, ensemble_results, grouped, sweeps
 from ensemble.assimilation.stored import having, setting_of
 from ensemble.assimilation.summary import lead_threshold
 from ensemble.base.errors import InputError
+from ensemble.experiment.variants import FREE_RUN, titled
 from ensemble.figures.folders import Folder
 from ensemble.store import Results
 

@@ -8,7 +8,6 @@ from ensemble import figures
 from ensemble.assimilation.evidence import STATE_KEY, SURROGATES_KEY, state_sheets, surrogate_sheets
 from ensemble.assimilation.headlines import headlines
 from ensemble.assimilation.hours import record_sheet
-from ensemble.assimilation.labels import label
 from ensemble.assimilation.skill import consecutive, grouped, sweeps
 from ensemble.assimilation.streaks import streak_sheets
 from ensemble.assimilation.summary import (
@@ -19,15 +18,14 @@ from ensemble.assimilation.summary import (
     method_sheets,
     skill_sheets,
 )
-from ensemble.base.errors import InputError
 from ensemble.base.phrases import listed
 from ensemble.base.text_tables import Sheet
-from ensemble.experiment import load_experiment, resolved
+from ensemble.experiment.variants import label
 from ensemble.figures.lattices import has_corrections
 from ensemble.figures.methods import kept_summary
 from ensemble.figures.selection import MOST_METHODS, RANKING, RANKS, Rank, Selection
-from ensemble.reporting.blocks import Answers, Block, Code, Gallery, Headline, Notes, Page, Picture, Section, Text
-from ensemble.reporting.commands import NO_COMMAND, change, command
+from ensemble.reporting.blocks import Answers, Block, Gallery, Headline, Notes, Page, Picture, Section, Text
+from ensemble.reporting.commands import run_command
 from ensemble.reporting.predictability import forecast_section
 from ensemble.store import Results
 
@@ -51,7 +49,7 @@ def ensemble_page(results: Results) -> Page:
             Section("Tables", list(_tables(results, summary))),
         ]
     seeds = {f"seed of the {name}": experiment[name]["seed"] for name in ("observations", "drivers")}
-    return Page(_subject(results), sections, _command(results), seeds)
+    return Page(_subject(results), sections, run_command(results), seeds)
 
 
 def _subject(results: Results) -> str:
@@ -144,14 +142,3 @@ def _tables(results: Results, summary: pd.DataFrame) -> Iterator[Block]:
 def _folded(sheets: Iterable[Sheet], *, after: int, prefix: str = "") -> Iterator[Block]:
     for index, sheet in enumerate(sheets):
         yield sheet if index < after else Section(prefix + sheet.title, [sheet._replace(title="")], folded=True)
-
-
-def _command(results: Results) -> Code | Text:
-    """Every section is set, so nothing of the preset is left. The command is given only if it reads back the same."""
-    experiment = results.manifest["experiment"]
-    changes = [change(*section) for section in experiment.items()]
-    try:
-        same = resolved(load_experiment("paper", changes)) == experiment
-    except InputError:
-        same = False
-    return command(results, ["run", "paper"], [("--set", each) for each in changes]) if same else NO_COMMAND

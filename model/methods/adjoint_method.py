@@ -1,9 +1,8 @@
 """What the methods that need the linearised model have in common."""
 
+from model.adjoint.tape import MOST_TAPED_STEPS
 from model.lattices import Hyperdiffusion, Lattice
 from model.methods.cycling import InitialStateMethod
-
-MOST_TAPED_STEPS = 1_000_000
 
 
 class AdjointMethod(InitialStateMethod):

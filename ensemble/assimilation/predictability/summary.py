@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ensemble.assimilation.labels import label, titled
 from ensemble.assimilation.predictability.forecaster import CEILING, CLIMATOLOGY, UNRELATED
 from ensemble.assimilation.predictability.skill import forecast_skill, next_event_skill
-from ensemble.assimilation.skill import FREE_RUN, grouped, sweeps
+from ensemble.assimilation.skill import grouped, sweeps
 from ensemble.assimilation.summary import few_sets, worded_verdict
 from ensemble.base.phrases import counted
 from ensemble.base.text_tables import Answer, Claim, Sheet, bounds, figure
+from ensemble.experiment.variants import FREE_RUN, label, titled
 from ensemble.store import Results
 
 REFERENCES = {CLIMATOLOGY: "climatology", UNRELATED: "unrelated states", CEILING: "true state (ceiling)"}

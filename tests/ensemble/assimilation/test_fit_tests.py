@@ -1,7 +1,5 @@
 """What tells a real fit from a flexible one: strict scores, the state's error and surrogates. And cycled runs."""
 
-import shutil
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -19,6 +17,7 @@ from ensemble.cli import app
 from ensemble.experiment import load_experiment
 from model import Analysis, Hyperdiffusion, Method
 from model.driver import Driver
+from tests.ensemble.reporting.made import Read
 from tests.model import plain
 from tests.model.twins import critical
 from tests.release.made import FORMAT_1
@@ -167,14 +166,14 @@ def record(tmp_path):
     )
 
 
-def test_a_record_is_ranked_among_its_surrogates_and_they_can_be_added_to(record, client, tmp_path):
+def test_a_record_is_ranked_among_its_surrogates_and_they_can_be_added_to(record, client, tmp_path, monkeypatch):
     results = ensemble.run(record(surrogates=2), tmp_path / "out", client=client)
     assert "too few surrogates to reach p = 0.05" in printed("status", results.folder)
     first = results.table("surrogates").drop(columns="seconds")
-    results = ensemble.run(record(surrogates=19), results.folder, client=client)
+    results = ensemble.run(record(surrogates=4), results.folder, client=client)
     pd.testing.assert_frame_equal(results.table("surrogates", copy=[0, 1]).drop(columns="seconds"), first)
-    assert (ensemble.status(results.folder).done, ensemble.status(results.folder).waiting) == (39, 0)
-    with pytest.raises(InputError, match=r"observations\.surrogates is 19 in the output folder and 3 now"):
+    assert (ensemble.status(results.folder).done, ensemble.status(results.folder).waiting) == (9, 0)
+    with pytest.raises(InputError, match=r"observations\.surrogates is 4 in the output folder and 3 now"):
         ensemble.run(record(surrogates=3), results.folder, client=client)
 
     plainly = ensemble.run(record(), tmp_path / "plain", client=client)
@@ -188,11 +187,34 @@ def test_a_record_is_ranked_among_its_surrogates_and_they_can_be_added_to(record
 
     real = results.table("runs", method="particle")["cost"][0]
     copies = results.table("surrogates", method="particle", surrogate="blocks", threshold=15)["cost"]
-    assert copies.nunique() == 19
+    assert copies.nunique() == 4
     row = ensemble.surrogate_test(results).query("method == 'particle' and surrogate == 'blocks'").iloc[0]
-    assert (row["rank"], row["fits"]) == (1 + (copies < real).sum(), 20)
-    assert row["p_value"] == pytest.approx(row["rank"] / 20)
-    assert "Surrogate test" in ensemble.report(shutil.copytree(results.folder, tmp_path / "copy")).read_text()
+    assert (row["rank"], row["fits"]) == (1 + (copies < real).sum(), 5)
+    assert row["p_value"] == pytest.approx(row["rank"] / 5)
+    monkeypatch.setattr("ensemble.reporting.writing._image", lambda figure: {})
+    rows = Read(ensemble.report(results)).rows
+    assert ["region 12673", "2017-09-01 00:00", "2017-09-11 00:00", "11", "6 h", "±24 h"] in rows
+    assert ["particle", "shuffled blocks", f"{row['rank']:g} of 5"] in [each[:3] for each in rows]
+
+
+class Replay(Method):
+    """It fits one series, however that was reordered."""
+
+    name: str = "replay"
+    series: tuple[float, ...]
+
+    def assimilate(self, problem):
+        binned = np.array(self.series)
+        return Analysis(problem.initial, (problem.driver,), problem.initial, binned, (0.0,), 1, "stalled")
+
+
+def test_a_method_that_fits_only_the_real_order_is_found_out(record, client, tmp_path):
+    made = plan(record())
+    methods = [Replay(series=made.reading.sources[0].binned(made.settings[0]))]
+    results = ensemble.run(record(surrogates=19) | {"methods": methods}, tmp_path / "out", client=client)
+    assert ensemble.surrogate_test(results).query("method == 'replay'")["p_value"].tolist() == pytest.approx([0.05] * 4)
+    (headline,) = headlines(results, ensemble.summary(results))
+    assert "With replay, the record was fitted better than both kinds of surrogate." in headline
 
 
 @pytest.mark.parametrize(
