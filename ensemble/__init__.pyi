@@ -4,7 +4,6 @@ from .assimilation.predictability import forecast_reliability as forecast_reliab
 from .assimilation.predictability import forecast_skill as forecast_skill
 from .assimilation.predictability import next_event_skill as next_event_skill
 from .assimilation.rescoring import score as score
-from .assimilation.runner import run as run
 from .assimilation.skill import summary as summary
 from .assimilation.surrogate_test import surrogate_test as surrogate_test
 from .base.errors import InputError as InputError
@@ -15,8 +14,14 @@ from .forecasts import forecast as forecast
 from .forecasts import hindcast as hindcast
 from .physics.simulation import simulate as simulate
 from .records import read_flares as read_flares
+from .remote.doctor import doctor as doctor
+from .remote.running import run as run
+from .remote.status import cancel as cancel
+from .remote.status import status as status
+from .remote.submitting import submit as submit
+from .remote.watching import fetch as fetch
+from .remote.watching import watch as watch
 from .reporting import report as report
 from .reporting.validations import validate as validate
 from .store import Results as Results
 from .store import open_results as open_results
-from .store.status import status as status

@@ -13,7 +13,12 @@ from ensemble.base.errors import InputError, ResultWarning, RunError
 COMMANDS = (
     "run",
     "init",
+    "submit",
     "status",
+    "watch",
+    "fetch",
+    "cancel",
+    "doctor",
     "report",
     "score",
     "member",
