@@ -21,6 +21,7 @@ ChangesOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a dotted key, such as model.size=24. Values are YAML."),
 ]
+VerboseOption = Annotated[bool, typer.Option("--verbose", help="Print every table and comparison.")]
 SubmittedArgument = Annotated[Path, typer.Argument(metavar="DIR", help="The folder that `submit` was given.")]
 
 
@@ -29,7 +30,7 @@ def folder_for(experiment: str, out: Path | None) -> Path:
     return out or Path("results") / Path(experiment).stem
 
 
-def print_run(finish: Callable[[], "Results"], out: Path, *, retry: str) -> None:
+def print_run(finish: Callable[[], "Results"], out: Path, *, retry: str, verbose: bool) -> None:
     """Wait for a run, and print what it found. `retry` names the command that tries failed members again."""
     from ensemble.cli.output import note
     from ensemble.cli.results import print_results
@@ -37,7 +38,7 @@ def print_run(finish: Callable[[], "Results"], out: Path, *, retry: str) -> None
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", r".* members? failed\.", ResultWarning)  # It is said below, as an error.
         results = finish()
-    print_results(results)
+    print_results(results, verbose=verbose)
     print(f"\nThe tables are in {out}. For a page with figures: flarepile report {quote(str(out))}")
     if failed := len(results.table("failures")):
         note(f"error: {failed:,} members failed. Their tracebacks are in {out / 'failures'}; {retry} retries.")

@@ -9,8 +9,7 @@ from urllib.parse import urlsplit
 from distributed import Client, default_client
 
 from ensemble.base.errors import InputError
-from ensemble.clusters.cluster import logger
-from ensemble.execution.dispatch import in_background
+from ensemble.clusters.connection import in_background, logger
 from ensemble.remote.agent.run_folder import RunFolder
 from ensemble.remote.relay import Relay
 from ensemble.store.status import status

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from ensemble.cli.clustering import ClusterOption
-from ensemble.cli.experiments import ChangesOption, ExperimentArgument, OutOption, folder_for, print_run
+from ensemble.cli.experiments import ChangesOption, ExperimentArgument, OutOption, VerboseOption, folder_for, print_run
 
 
 def run(
@@ -16,6 +16,7 @@ def run(
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Print the job script or manifest, and the number of members.")
     ] = False,
+    verbose: VerboseOption = False,
 ) -> None:
     """Run or resume an ensemble.
 
@@ -31,4 +32,9 @@ def run(
         size = plan_of(chosen).describe()
         print(load_cluster(cluster).describe().rstrip(), f"# {size}", sep="\n")
         return
-    print_run(lambda: ensemble.run(chosen, folder, cluster=cluster, progress=True), folder, retry="the same command")
+    print_run(
+        lambda: ensemble.run(chosen, folder, cluster=cluster, progress=True),
+        folder,
+        retry="the same command",
+        verbose=verbose,
+    )

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ensemble.cli.experiments import VerboseOption
+
 if TYPE_CHECKING:
     from ensemble.remote.status import Status
 
@@ -13,7 +15,9 @@ _FAILURES_SHOWN = 10
 _ENSEMBLES = ("ensemble", "region-days")
 
 
-def status(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")]) -> None:
+def status(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")], verbose: VerboseOption = False
+) -> None:
     """Show what is done, failed and waiting, and the summary so far.
 
     It works during a run, and asks the remote machine about one that was submitted. The exit status is 1 if some work
@@ -41,7 +45,7 @@ def status(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result 
 
         if found.waiting or found.unfetched:
             print("\nThe figures below are from the members that are here so far, and will change.")
-        print_results(results)
+        print_results(results, verbose=verbose)
     if found.failed or (controller and controller.phase in ("failed", "died", "absent", "unknown")):
         raise typer.Exit(1)
 

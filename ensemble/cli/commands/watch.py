@@ -1,13 +1,13 @@
 """`flarepile watch`."""
 
-from ensemble.cli.experiments import SubmittedArgument, print_run
+from ensemble.cli.experiments import SubmittedArgument, VerboseOption, print_run
 
 
-def watch(folder: SubmittedArgument) -> None:
+def watch(folder: SubmittedArgument, verbose: VerboseOption = False) -> None:
     """Follow a submitted run, with its dashboard, and fetch results as they come.
 
     A lost connection is made again. Ctrl-C leaves the run going.
     """
     import ensemble
 
-    print_run(lambda: ensemble.watch(folder), folder, retry="`flarepile submit`")
+    print_run(lambda: ensemble.watch(folder), folder, retry="`flarepile submit`", verbose=verbose)

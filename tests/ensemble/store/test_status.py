@@ -59,7 +59,7 @@ def test_status_of_an_ensemble_has_its_summary_and_changes_nothing(swept):
     code, text = printed(swept.folder)
     assert code == 0
     assert "4 members done, 0 failed, 0 waiting" in text
-    assert "Consecutive matches of particle (particles 8)" in text
+    assert "particle (particles 8)" in text
     assert {path: path.stat().st_mtime_ns for path in swept.folder.rglob("*")} == before
 
 
