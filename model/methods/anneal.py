@@ -43,9 +43,9 @@ class Anneal(InitialStateMethod):
     """The size of the first simplex along each mode, in standard deviations of that mode."""
     temperature: float = Field(1.0, ge=0, le=1000)
     """The first temperature, in standard deviations of the cost over the first simplex. It falls to zero."""
-    large: float = Field(1.0, ge=0, le=100)
+    large: float = Field(1.25, ge=0, le=100)
     """Only energy above a threshold is fitted. It lies this many standard deviations above the observed mean."""
-    slack: int = Field(4, ge=0, le=1000)
+    slack: int = Field(5, ge=0, le=1000)
     """The bins by which a large avalanche may be early or late at no cost."""
     miss_weight: float = Field(2.0, gt=0, le=1e6)
     """The weight of observed energy that the run lacks, where energy that was not observed has weight 1."""
