@@ -28,6 +28,7 @@ CLOCK_SECONDS = 60.0
 MARGIN_SHARE, MOST_MARGIN_SECONDS = 0.25, 180.0
 """How long before the end of its job a controller hands over."""
 MOST_BARREN_JOBS = 5
+DISK_SECONDS = 60.0
 
 
 def say(text: str) -> None:
@@ -76,9 +77,14 @@ class Term:
                     self._leave_office(error)
 
     def _take_office(self) -> bool:
+        # A shared disk may be slow to show what `submit` has written, and may have no locks.
+        patience = time.monotonic() + DISK_SECONDS
+        while read_json(self.run.record).get("token") != self.token and time.monotonic() < patience:
+            time.sleep(0.2)
         with locked(self.run.lock):
             record = read_json(self.run.record)
             if record.get("token") != self.token or record.get("outcome") == "cancelled":
+                say("this controller is no longer wanted")
                 return False
             kept = ("token", "in_job", "slurm", "total", "done", "barren")
             self.record = {key: record[key] for key in kept if key in record}
@@ -141,7 +147,7 @@ class Term:
                     self.run.write_record(self.record | self.monitor.counts() | facts)
 
     def _reason_to_stop(self) -> str | None:
-        if read_json(self.run.record).get("token") != self.token:
+        if read_json(self.run.record).get("token", self.token) != self.token:
             return "replaced"
         if self.run.stop.exists():
             return "cancelled"

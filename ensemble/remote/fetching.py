@@ -33,6 +33,8 @@ def update(link: Link, folder: Path) -> tuple[State, bool]:
     """Copy what is new. Return the controller's state from before the copy, and whether any file has changed."""
     state = link.call("state")
     if state["phase"] == "absent":
+        if memo := read_memo(folder):
+            write_memo(folder, memo | {"ended": True})
         raise RunError(f"{link.host}: the run's folder has gone, or no controller was started. Submit again to resume")
     if link.login is None:
         return state, True

@@ -36,7 +36,7 @@ class Login:
         return ["ssh", *self.options, *defaults, *_PLAIN, "--", self.host, LOGIN_SHELL]
 
     def line(self, code: str) -> str:
-        """Return the line that makes the login shell run Python `code`. After an `exec` that failed, tcsh would read on."""
+        """Return the line on which the login shell runs Python `code`. After an `exec` that fails, tcsh reads on."""
         python = "~/" + quoted(self.python[2:]) if self.python.startswith("~/") else quoted(self.python)
         return f"{python} -c {quoted(code)}; exit\n"
 

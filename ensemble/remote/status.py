@@ -1,6 +1,6 @@
 """`status` and `cancel`: what has become of a submitted run, and how to stop it."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
@@ -75,24 +75,30 @@ def status(folder: str | Path) -> Status:
         (40, 60, 'running')
     """
     folder = expanded(folder)
-    place, here = place_of(folder), stored.status(folder)
-    counts = {each.name: getattr(here, each.name) for each in fields(here)}
-    if place is None or (read_memo(folder).get("ended") and (here.waiting == 0 or here.writer)):
-        return Status(**counts)
+    if (place := place_of(folder)) is None:
+        return Status(**vars(stored.status(folder)))
+    here = stored.status(folder) if read_memo(folder).get("ended") else None
+    if here and (here.writer or here.waiting == 0):
+        return _settled(place, here)
     try:
         with place.connect() as link:
             state = link.call("state")
     except (InputError, RunError) as error:
-        return Status(**counts, controller=Controller(str(place), "unknown", str(error)))
+        state = {"phase": "unknown", "detail": str(error)}
+    here = stored.status(folder)
+    counts = vars(here).copy()
     if place.login is None:
-        here = stored.status(folder)  # It may have finished meanwhile.
-        counts = {each.name: getattr(here, each.name) for each in fields(here)}
         if state["phase"] not in ACTIVE and (here.writer or here.waiting == 0):
-            return Status(**counts)  # A plain `run` may have taken over.
+            return _settled(place, here)
     elif "total" in state and state.get("done", 0) >= here.done:
         done, failed = state.get("done", 0), state.get("failed", 0)
         counts |= {"done": done, "failed": failed, "waiting": max(state["total"] - done - failed, 0)}
     return Status(**counts, controller=controller_of(place, state), unfetched=counts["done"] - here.done)
+
+
+def _settled(place: Place, here: stored.Status) -> Status:
+    """Return the state of a folder whose controller has ended, and which is complete or has a plain `run` at work."""
+    return Status(**vars(here), controller=None if here.writer else Controller(str(place), "finished", ""))
 
 
 def cancel(folder: str | Path, *, progress: bool = False) -> Controller:

@@ -28,7 +28,7 @@ from ensemble.remote.inputs import Parcel, downloaded, send_files
 from ensemble.remote.installing import MODULES, python_for
 from ensemble.remote.link import Link, notes
 from ensemble.remote.status import Controller, controller_of
-from ensemble.remote.whereabouts import MEMO, Place, place_of, read_memo, remember
+from ensemble.remote.whereabouts import MEMO, Place, place_of, read_memo, remember, write_memo
 from ensemble.store import Results
 from ensemble.store.files import UNIT, UNITS
 from ensemble.store.locking import Lock, current_writer
@@ -140,7 +140,7 @@ class Submission:
         for manifest in there["manifest"], there["request"].get("manifest") if active else None:
             if manifest:
                 self._check_against(Path(str(place)), manifest)
-        if (writer := current_writer(self.folder)) and not (active and link.login is None):
+        if (writer := current_writer(self.folder)) and not active:
             raise InputError(
                 f"{self.folder} is being written by {writer}. Wait for it, stop it or choose another folder."
             )
@@ -152,7 +152,12 @@ class Submission:
             remember(self.folder, place)
         else:
             (self.folder / MEMO).unlink(missing_ok=True)
-        state: State = link.call("start", request=request, seen=there["request"].get("id"))
+        try:
+            state: State = link.call("start", request=request, seen=there["request"].get("id"))
+        except InputError:
+            if link.login and there["state"]["phase"] == "absent":  # Nothing has ever run there.
+                write_memo(self.folder, read_memo(self.folder) | {"ended": True})
+            raise
         if state["changed"]:
             link.note("The run is already going. It takes the changes up when its present work or its job ends.")
         elif not state["started"]:

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
+from shlex import quote
 
 from ensemble.base.errors import RunError, warn
 from ensemble.base.paths import expanded
@@ -76,8 +77,12 @@ def watch(folder: str | Path, *, progress: bool = True) -> Results:
 
 def watch_over(link: Link, place: Place, folder: Path, *, progress: bool) -> Results:
     """Watch over a link that is open, and close it."""
-    with closing(Follower(place, folder, link)) as follower, ExitStack() as stack:
-        state = follower.follow(_Display(follower, stack).show if progress else None)
+    try:
+        with closing(Follower(place, folder, link)) as follower, ExitStack() as stack:
+            state = follower.follow(_Display(follower, stack).show if progress else None)
+    except KeyboardInterrupt:
+        notes(progress)(f"The run goes on. To stop it: flarepile cancel {quote(str(folder))}")
+        raise
     return outcome(place, folder, state)
 
 

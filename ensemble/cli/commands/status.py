@@ -51,10 +51,10 @@ def status(
 
 
 def _state(found: "Status") -> str:
-    if controller := found.controller:
+    if (controller := found.controller) and controller.phase != "finished":
         stopped = controller.phase in ("cancelled", "failed", "died", "absent")
         return f"{controller}\nThe run's place is {controller.place}." + " `flarepile submit` resumes it." * stopped
-    if found.writer:
+    if found.writer and not controller:
         return f"running, as {found.writer}"
     if found.waiting != 0:
         return "stopped; the same command resumes it"

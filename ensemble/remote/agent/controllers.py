@@ -41,8 +41,11 @@ def state_of(run: RunFolder, jobs: Callable[[RunFolder], list[Job]] = jobs_of) -
         record = read_json(run.record) or record  # It may have ended well a moment ago.
     state = record | {"phase": record.get("outcome") or "died", "detail": record.get("error", "")}
     if state["phase"] == "died":
-        full = shutil.disk_usage(run.folder).free < FULL_BYTES
-        state |= {"log": run.log_tail(), "detail": "the disk there is full" if full else ""}
+        state["log"], usage = run.log_tail(), shutil.disk_usage(run.folder)
+        if usage.total and usage.free < FULL_BYTES:
+            state["detail"] = "the disk there is full"
+        elif record["in_job"] and not run.log.exists():
+            state["detail"] = "its job was cancelled in the queue, or the compute nodes do not see `remote.folder`"
     return state
 
 

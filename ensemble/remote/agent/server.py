@@ -120,7 +120,8 @@ class Agent:
 
     def state(self) -> dict[str, Any]:
         """Return what the controller is doing."""
-        return controllers.state_of(self._run, self._recent_jobs)
+        state, request = controllers.state_of(self._run, self._recent_jobs), read_json(self._run.request)
+        return state | {"total": request["total"]} if request else state
 
     def cancel(self) -> dict[str, Any]:
         """Stop the run."""

@@ -64,7 +64,9 @@ def submit_job(run: RunFolder, command: list[str], job: dict[str, Any], *more: s
     write_whole(script, os.fsencode(job_script(command, job)))
     # On the command line, these win over the script and over SBATCH_* variables.
     ours = [f"--job-name={run.job_name}", "--dependency=singleton", "--open-mode=append"]
-    ours += [f"--output={run.log.name}", f"--error={run.log.name}"]
+    # To SLURM, % in this path begins a pattern, unless the path has a backslash.
+    log = str(run.log).replace("\\", "\\\\") if "\\" in str(run.log) else str(run.log).replace("%", "%%")
+    ours += [f"--output={log}", f"--error={log}"]
     try:
         said = slurm(run, "sbatch", *job["options"], *more, *ours, script.name)
     except TroubleError as error:

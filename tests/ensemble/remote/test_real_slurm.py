@@ -41,7 +41,7 @@ def test_a_run_of_real_flares_finishes_while_ssh_is_down(controller, server, sha
     assert not shutil.which("sbatch")
     files = [str(shared / "goes/ngdc/goes-xrs-report_2003.txt"), str(shared / "goes/swpc_events/201410*.txt")]
     experiment = EXPERIMENT | {"observations": {"paths": files, "regions": [10486, 12192]}, "drivers": {"count": 2}}
-    out, there = tmp_path / "a $run; of 'mine'", server.home / RUNS / "a $run; of 'mine'"
+    out, there = tmp_path / r"a $run; \of 'mine'", server.home / RUNS / r"a $run; \of 'mine'"
     started = ensemble.submit(experiment, out, cluster=slurm_file(server, tmp_path, {"controller": controller}))
     assert started.detail.startswith({"job": "job", "login": "process"}[controller])
     assert (started.place, server.logins) == (f"cluster:{there}", 1)
