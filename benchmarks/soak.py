@@ -191,15 +191,29 @@ class Run:
         return rows
 
 
-def _undisturbed(folder: Path, members: int) -> ensemble.Results:
-    return ensemble.run(_experiment(members), folder / "undisturbed", cluster=Local(workers=1, dashboard=None))
+def _run_undisturbed(folder: Path, members: int) -> None:
+    ensemble.run(_experiment(members), folder, cluster=Local(workers=1, dashboard=None))
 
 
-def _torment(folder: Path, kind: str, count: int, chance: random.Random, theirs: ensemble.Results) -> Counter[str]:
+def _undisturbed(folder: Path, members: int) -> Callable[[], ensemble.Results]:
+    """Start an undisturbed run, and return a function that waits for its results."""
+    process = FORKS.Process(target=_run_undisturbed, args=(folder / "undisturbed", members))
+    process.start()
+
+    def results() -> ensemble.Results:
+        process.join()
+        return ensemble.open_results(folder / "undisturbed")
+
+    return results
+
+
+def _torment(
+    folder: Path, kind: str, members: int, count: int, chance: random.Random, theirs: Callable[[], ensemble.Results]
+) -> Counter[str]:
     """Bring about `count` faults, each once the run has saved a member since the last, or one time in five at once."""
     tally = Counter[str]()
     with ExitStack() as stack:
-        run = Run(folder, kind, len(theirs.table("units")), stack)
+        run = Run(folder, kind, members, stack)
         run.wait_for_progress()
         for number in range(count):
             fault, at_once, pick = chance.choice(FAULTS[kind]), chance.random() < 0.2, chance.random()
@@ -211,7 +225,7 @@ def _torment(folder: Path, kind: str, count: int, chance: random.Random, theirs:
             if not at_once or (fault == "kill the client" and kind == "scheduler"):
                 time.sleep(2)  # What had arrived before the fault is saved by now.
                 run.wait_for_progress()
-        rows = run.finish_and_compare(theirs)
+        rows = run.finish_and_compare(theirs())
         until(lambda: not run.jobs() and not run.job_workers())
         if keys := list(folder.glob("jobs/*/tls.pem")):
             raise SystemExit(f"keys were left behind: {keys}")
@@ -221,12 +235,12 @@ def _torment(folder: Path, kind: str, count: int, chance: random.Random, theirs:
 
 def faults(folder: Path, count: int, seed: int) -> None:
     """Share `count` faults among the runs."""
-    theirs = _undisturbed(folder, 10 * (count // 3 + 10))
+    theirs = _undisturbed(folder, members := 10 * (count // 3 + 10))
 
     def torment(number: int, kind: str) -> Counter[str]:
         share, chance = len(range(number, count, len(RUNS))), random.Random(f"{seed} {number}")
         try:
-            return _torment(folder / f"{kind}-{number}", kind, share, chance, theirs)
+            return _torment(folder / f"{kind}-{number}", kind, members, share, chance, theirs)
         except BaseException as error:
             print(f"{kind}-{number} FAILED: {error!r}", flush=True)
             raise
@@ -245,7 +259,7 @@ def cuts(folder: Path) -> None:
             run.wait_for_progress()
             with run.relay.cut():
                 time.sleep(seconds)
-            rows = run.finish_and_compare(theirs)
+            rows = run.finish_and_compare(theirs())
             print(f"{run.log.read_text()}a cut of {seconds} s: status 0, all {rows:,} rows as undisturbed", flush=True)
 
 

@@ -4,7 +4,7 @@ import os
 import signal
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.machinery import ModuleSpec
 from multiprocessing import resource_tracker
 from typing import Any, Literal
@@ -15,6 +15,7 @@ from distributed import Client, LocalCluster, Nanny, Status
 from distributed.system import MEMORY_LIMIT
 from pydantic import Field
 
+from ensemble.base import fork_server
 from ensemble.base.errors import RunError
 from ensemble.clusters.cluster import Cluster
 from ensemble.clusters.connection import Connection
@@ -57,6 +58,7 @@ class Local(Cluster):
         with (
             script_not_rerun(),
             _environment_restored(),
+            dask.config.set({"distributed.worker.multiprocessing-method": "forkserver"} if _may_fork() else {}),
             hosted_scheduler(
                 self.dashboard, self._count, host="127.0.0.1", worker_class=_Nanny, memory_limit=memory
             ) as cluster,
@@ -67,6 +69,12 @@ class Local(Cluster):
                 raise RunError(f"a worker process could not start: {first_cause(error)}") from None
             with Client(cluster) as client:
                 yield Connection(client, lambda _: _check_nannies(cluster))
+
+
+def _may_fork() -> bool:
+    """Return whether there is a fork server, with the environment that the user's Dask settings give a worker."""
+    wanted = {name: str(value) for name, value in dask.config.get("distributed.nanny.pre-spawn-environ").items()}
+    return fork_server.is_running() and wanted == fork_server.ENVIRONMENT
 
 
 async def _start_workers(cluster: LocalCluster, count: int) -> None:
@@ -95,6 +103,11 @@ class _Nanny(Nanny):
 
     async def close(self, timeout: float | None = None, reason: str = "nanny-close") -> Any:
         return await super().close(timeout=timeout or 1, reason=reason)
+
+    async def kill(self, timeout: float = 5, reason: str = "nanny-kill") -> None:
+        # By then the worker has been sent SIGKILL. On a busy machine it may take longer than this to be gone.
+        with suppress(TimeoutError):
+            await super().kill(timeout=timeout, reason=reason)
 
 
 @contextmanager

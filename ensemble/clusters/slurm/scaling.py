@@ -66,11 +66,11 @@ def decide(jobs: Sequence[Phase], work: int, limits: Limits, history: History) -
         return Decision(give_up="busy" not in jobs)
     if not jobs and history.refusals >= (MOST_REFUSALS if history.accepted else 1):
         return Decision(give_up=True)
-    live = sum(phase != "ending" for phase in jobs)
-    if live < wanted:
-        return Decision(submit=0 if history.resting else max(min(wanted - live, limits.maximum - len(jobs)), 0))
+    # A job that is ending is not replaced until it has gone: it may come back, or be the last strike.
+    if len(jobs) < wanted:
+        return Decision(submit=0 if history.resting else wanted - len(jobs))
     if history.surplus_seconds < SURPLUS_SECONDS:
         return Decision()
     # The youngest go first, since the oldest have the best places in the queue.
     spare = [index for phase in _CHEAPEST_TO_LOSE for index in reversed(range(len(jobs))) if jobs[index] == phase]
-    return Decision(cancel=tuple(spare[: live - wanted]))
+    return Decision(cancel=tuple(spare[: max(len(jobs) - jobs.count("ending") - wanted, 0)]))

@@ -106,7 +106,8 @@ class TestFleet:
     def test_a_job_that_is_stuck_is_replaced(self, stand_in, tmp_path, monkeypatch, row):
         monkeypatch.setattr("ensemble.clusters.slurm.fleet.STUCK_SECONDS", -1)
         numbered = f"[ -e {tmp_path}/one ] && echo 8 && exit; : > {tmp_path}/one; echo 7"
-        with connect(stand_in(sbatch=numbered, squeue=f"echo '7|{row}'", scancel="")) as connection:
+        listed = f"echo '7|{row}'" if "COMPLETING" in row else f"[ -e {tmp_path}/gone ] || echo '7|{row}'"
+        with connect(stand_in(sbatch=numbered, squeue=listed, scancel=f": > {tmp_path}/gone")) as connection:
             calls = tmp_path / "calls"
             keep_checking(connection, lambda: calls.exists() and calls.read_text().count("sbatch") >= 2)
         assert "scancel 7\n" in calls.read_text()

@@ -1,0 +1,59 @@
+"""Gives local workers a head start: one process does their imports while the command is still doing its own.
+
+Each worker is then forked from it, in a few milliseconds. Nothing heavy may be imported here.
+"""
+
+import atexit
+import os
+import signal
+import sys
+from contextlib import suppress
+from multiprocessing import forkserver, resource_tracker
+
+ENVIRONMENT = {
+    "MALLOC_TRIM_THRESHOLD_": "65536",
+    "OMP_NUM_THREADS": "1",
+    "MKL_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+}
+"""What Dask sets before it starts a worker, since libraries read it as they load."""
+
+
+def start(module: str) -> None:
+    """Start a process that imports `module`, and return at once. Call it before importing Dask."""
+    if sys.platform != "linux" or "distributed" in sys.modules:
+        return
+    path = os.pathsep.join(each or "." for each in sys.path)
+    # PYTHONSAFEPATH keeps a model.py in the working directory from hiding flarepile's.
+    ours = ENVIRONMENT | {"PYTHONHASHSEED": "6640", "PYTHONSAFEPATH": "1", "PYTHONPATH": path}
+    usual = os.environ.copy()
+    forkserver.set_forkserver_preload([module])
+    with suppress(OSError):  # Workers can start the slow way.
+        resource_tracker.ensure_running()
+        # The server and the workers inherit this mask, and so leave Ctrl-C to the client.
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        os.environ.update(ours)
+        try:
+            forkserver.ensure_running()
+            atexit.register(_stop)
+        finally:
+            os.environ.clear()
+            os.environ.update(usual)
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        _started.append(module)
+
+
+def is_running() -> bool:
+    """Return whether `start` has started a server."""
+    return bool(_started)
+
+
+_started: list[str] = []
+
+
+def _stop() -> None:
+    """Left alone, the server would finish its imports first, and keep the command's output open meanwhile."""
+    if pid := forkserver._forkserver._forkserver_pid:  # type: ignore[attr-defined]
+        with suppress(OSError):
+            os.kill(pid, signal.SIGKILL)
+            os.waitpid(pid, 0)
