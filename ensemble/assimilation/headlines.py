@@ -5,8 +5,8 @@ import pandas as pd
 from ensemble.assimilation.evidence import state_sentence, surrogate_sentence
 from ensemble.assimilation.skill import MEASURES, grouped, sweeps
 from ensemble.assimilation.summary import at_lead_threshold
+from ensemble.base.labels import FREE_RUN, label
 from ensemble.base.phrases import listed
-from ensemble.experiment.variants import FREE_RUN, label
 from ensemble.store import Results
 from model.scoring.skill import FEWEST_SETS
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
 from typing import Any
 
+from ensemble.base.labels import label, titled
 from ensemble.base.text_tables import Sheet
-from ensemble.experiment.variants import label, titled
 
 Entry = Mapping[str, Any]
 """What the manifest says of an observation set or of a setting."""

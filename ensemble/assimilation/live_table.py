@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ensemble.base.labels import label
 from ensemble.base.text_tables import Sheet
-from ensemble.experiment.variants import label
 from ensemble.store import Results, Rows
 
 _COUNTS = ["matches", "misses", "false_alarms", "observed_events", "observed_matched", "first_match"]

@@ -11,9 +11,9 @@ from ensemble.assimilation.skill import ensemble_results, summary
 from ensemble.assimilation.stored import first_analyses, having, places_of, stored_lattice, stored_series
 from ensemble.assimilation.tables import score_columns, scores_of
 from ensemble.base.errors import InputError, warn
+from ensemble.base.labels import FREE_RUN
 from ensemble.base.options import checked
 from ensemble.experiment.sections import Scoring
-from ensemble.experiment.variants import FREE_RUN
 from ensemble.store import Results
 from ensemble.store.reading import pieces
 from ensemble.store.rows import unpacked_lattice

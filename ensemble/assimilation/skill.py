@@ -8,10 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ensemble.assimilation.state_errors import state_errors
 from ensemble.assimilation.stored import setting_of, stored_series
 from ensemble.base.errors import InputError
-from ensemble.experiment.variants import FREE_RUN
+from ensemble.base.labels import FREE_RUN
 from ensemble.store import Results, open_results
 from model.scoring.consecutive import Streak, StreakRow, consecutive_table
 from model.scoring.skill import Median, Ratio, Resampled, Statistic
@@ -55,7 +54,7 @@ MEASURES = {
     "csi": Measure("critical success index", "CSI", True, ".2f"),
     "q": Measure("median Q", "median Q", True, ".1f"),
     "cost_ratio": Measure("cost ratio", "cost ratio", False, ".2f"),
-    "strict_matched": Measure("matched one to one, ±1 bin", "one to one, ±1 bin", True, ".2f"),
+    "strict_matched": Measure("matched one to one, ±1 bin", "one-to-one ±1 bin", True, ".2f"),
 }
 STATE_MEASURES = {
     "rms_error": Measure("rms error of A", "rms error", False, "#.3g"),
@@ -108,16 +107,20 @@ def summary(results: Results | str | Path) -> pd.DataFrame:
     Example:
         `ensemble.summary("results/quick").query("measure == 'strict_matched' and threshold == 140")`
     """
-    results = ensemble_results(results)
+    return comparison(ensemble_results(results), states=True)
+
+
+def comparison(results: Results, *, states: bool) -> pd.DataFrame:
+    """Return the `summary`, with or without the errors of the `states`, for which the truth has to be run again."""
     of_setting, of_method = sweeps(results)
     analysis = ["observation", "driver", "method", *of_setting, *of_method]
     runs = results.table("runs", [*analysis, "threshold", *_READ])
     runs["strict_matched"] = _strict_matches(results, runs, analysis)
     rows = []
     for setting, of_it in grouped(runs, of_setting):
-        states = _compare_states(results, of_it, of_method)
+        errors = _compare_states(results, of_it, of_method) if states else []
         for threshold, part in grouped(of_it, ["threshold"]):
-            rows += [setting | threshold | row for row in (*_compare(part, of_method, _statistics), *states)]
+            rows += [setting | threshold | row for row in (*_compare(part, of_method, _statistics), *errors)]
     head = ["method", *of_setting, *of_method, "threshold", "members", "sets", "seconds", "measure"]
     return pd.DataFrame(rows, columns=head + _FIGURES).astype(
         {name: runs[name].dtype for name in of_setting + of_method}
@@ -141,6 +144,8 @@ def _compare_states(results: Results, runs: pd.DataFrame, of_method: list[str]) 
     """Compare the final lattices of one setting with the true ones, if it is a twin."""
     if results.manifest["observation_sets"] or runs.empty:
         return []
+    from ensemble.assimilation.state_errors import state_errors  # This loads the compiler.
+
     errors = state_errors(results, setting_of(results, runs), runs)
     if errors is None:
         return []

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,9 @@ import pandas as pd
 from ensemble.store import Results
 from ensemble.store.reading import pieces
 from model.kernels.arrays import Floats, Integers
-from model.lattices import LATTICES, Lattice
+
+if TYPE_CHECKING:
+    from model.lattices import Lattice
 
 
 class Series(NamedTuple):
@@ -65,8 +67,10 @@ def setting_of(results: Results, rows: pd.DataFrame) -> dict[str, Any]:
     return next(each for each in results.manifest["settings"] if having(rows, each["columns"]).any())
 
 
-def stored_lattice(options: dict[str, Any]) -> Lattice | None:
+def stored_lattice(options: dict[str, Any]) -> "Lattice | None":
     """Return the lattice that a manifest describes. One of the user's own is found if its class has been imported."""
+    from model.lattices import LATTICES, Lattice  # This loads the compiler, which `status` does without.
+
     kinds: list[Any] = [Lattice]
     for kind in kinds:
         kinds += kind.__subclasses__()

@@ -7,8 +7,8 @@ import pandas as pd
 
 from ensemble.assimilation.skill import grouped, sweeps
 from ensemble.assimilation.summary import at_lead_threshold
+from ensemble.base.labels import label
 from ensemble.base.text_tables import Sheet
-from ensemble.experiment.variants import label
 from ensemble.store import Results
 
 _ALARMS = ["no false alarm", "1 false alarm", "2 or more"]

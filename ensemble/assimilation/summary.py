@@ -8,10 +8,9 @@ import pandas as pd
 from ensemble.assimilation.hours import hours, timings
 from ensemble.assimilation.skill import EVERY_MEASURE, MEASURES, UNRELATED, grouped, sweeps
 from ensemble.assimilation.stored import setting_of
+from ensemble.base.labels import FREE_RUN, label, titled
 from ensemble.base.phrases import counted, listed
 from ensemble.base.text_tables import Answer, Claim, Sheet
-from ensemble.experiment.variants import FREE_RUN, label, titled
-from ensemble.records.parsing.goes_classes import class_of
 from ensemble.store import Results
 from model.scoring.classes import flux_of_energy
 from model.scoring.skill import FEWEST_SETS
@@ -77,8 +76,11 @@ def few_sets(results: Results, sets: int) -> Iterator[str]:
         yield f"A verdict needs {FEWEST_SETS} observation sets, and these figures are from {sets}. {advice}"
 
 
-def cautions(results: Results, summary: pd.DataFrame, *, verbose: bool = True) -> Iterator[str]:
-    """Say what the figures do not show. Unless `verbose`, leave out what holds for every ensemble."""
+def cautions(results: Results, summary: pd.DataFrame, *, verbose: bool = True, states: bool = True) -> Iterator[str]:
+    """Say what the figures do not show. Unless `verbose`, leave out what holds for every ensemble.
+
+    `states` says whether the errors of the final lattices were asked for.
+    """
     if summary.empty:
         return
     sources, settings = results.manifest["observation_sets"], results.manifest["settings"]
@@ -95,16 +97,20 @@ def cautions(results: Results, summary: pd.DataFrame, *, verbose: bool = True) -
             f"The model's bins rarely pass {REACHABLE_CLASSES * settings[0]['c_class']:g} (about X3), "
             "so the largest flares can be matched in time but not in size."
         )
-    elif len(list(at_lead_threshold(results, summary[summary["control"] == UNRELATED]))) < len(
-        list(at_lead_threshold(results, summary))
-    ):
+    elif states and _settings_in(results, summary[summary["control"] == UNRELATED]) < _settings_in(results, summary):
         yield (
             "The error of the final lattice is missing where the truth cannot be run again here: it has another size, "
             "is slow to spin up, or is a lattice of your own that is not imported or has a state of its own."
         )
 
 
+def _settings_in(results: Results, summary: pd.DataFrame) -> int:
+    return len(list(at_lead_threshold(results, summary)))
+
+
 def _thresholds_as_classes(setting: Mapping[str, Any]) -> str:
+    from ensemble.records.parsing.goes_classes import class_of  # A twin needs none of the readers.
+
     pairs = [f"{each:g} is {class_of(flux_of_energy(each, setting['c_class']))}" for each in setting["thresholds"]]
     return f"As a GOES class, threshold {listed(pairs)}."
 

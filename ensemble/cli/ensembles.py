@@ -6,19 +6,24 @@ import pandas as pd
 
 from ensemble.assimilation.evidence import STATE_KEY, SURROGATES_KEY, state_sheets, surrogate_sheets
 from ensemble.assimilation.headlines import headlines
-from ensemble.assimilation.predictability.summary import QUESTION, forecast_findings
-from ensemble.assimilation.skill import consecutive, summary
+from ensemble.assimilation.skill import comparison, consecutive
 from ensemble.assimilation.streaks import streak_sheets
 from ensemble.assimilation.summary import MEASURES_KEY, answers, cautions, method_sheets, skill_sheets
+from ensemble.base.labels import FREE_RUN
 from ensemble.base.text_tables import Sheet
 from ensemble.cli.output import print_answers, print_sheet, say
-from ensemble.experiment.variants import FREE_RUN
 from ensemble.store import Results
 
 
-def print_ensemble(results: Results, *, verbose: bool = False, every_threshold: bool = False) -> None:
-    """Print the table of methods, and last what stays on the screen: the answer, and that of any forecast."""
-    table = summary(results)
+def print_ensemble(
+    results: Results, *, verbose: bool = False, quick: bool = False, every_threshold: bool = False
+) -> None:
+    """Print the table of methods, and last what stays on the screen: the answer, and that of any forecast.
+
+    If `quick` and not `verbose`, leave out the errors of the final lattices, which take seconds.
+    """
+    states = verbose or not quick
+    table = comparison(results, states=states)
     if table.empty:
         return
     if verbose:
@@ -27,9 +32,11 @@ def print_ensemble(results: Results, *, verbose: bool = False, every_threshold: 
         if _is_like_the_papers(results):
             _sheets(streak_sheets(results, consecutive(results), only=(FREE_RUN, "4dvar")))
         _sheets([*method_sheets(results, table, every_threshold=every_threshold), *surrogate_sheets(results)])
-    said = list(cautions(results, table, verbose=verbose))
+    said = list(cautions(results, table, verbose=verbose, states=states))
     _paragraph([*said, *headlines(results, table)])
     if "forecasts" in results.tables:
+        from ensemble.assimilation.predictability.summary import QUESTION, forecast_findings
+
         findings = forecast_findings(results)
         _sheets(findings.sheets)
         if findings.answers:

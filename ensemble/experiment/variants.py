@@ -1,14 +1,12 @@
-"""The columns and the names that tell an experiment's settings and methods apart, where options are swept."""
+"""The columns that tell an experiment's settings and methods apart, where options are swept."""
 
-from collections.abc import Mapping
 from typing import Any
 
-import pandas as pd
-
+from ensemble.base.labels import FREE_RUN as FREE_RUN
+from ensemble.base.labels import label as label
+from ensemble.base.labels import titled as titled
 from ensemble.experiment.schema import Experiment, Setting, method_columns, settings_of
-from model.methods import FreeRun, Method
-
-FREE_RUN = FreeRun().name
+from model.methods import Method
 
 
 def sweep_columns(experiment: Experiment) -> dict[str, str]:
@@ -37,22 +35,3 @@ def swept_methods(experiment: Experiment, setting: Setting) -> list[tuple[Method
         for row in (setting.columns | own for own in method_columns(experiment))
     ]
     return list(zip(experiment.methods, columns, strict=True))
-
-
-def label(values: Mapping[str, Any]) -> str:
-    """Name a method's variant or a setting by its swept options."""
-    options = [
-        f"{key.partition('_')[2]} {value}"
-        for key, value in values.items()
-        if key.startswith(("model_", "window_", "method_")) and not pd.isna(value)
-    ]
-    if "method" not in values:
-        return ", ".join(options)
-    name = "free run" if values["method"] == FREE_RUN else values["method"]
-    return f"{name} ({', '.join(options)})" if options else name
-
-
-def titled(values: Mapping[str, Any], *more: str) -> str:
-    """Name a setting by its swept options, if it has any, and go on with `more`."""
-    setting = label({key: value for key, value in values.items() if not key.startswith("method")})
-    return ", ".join(filter(None, [setting, *more]))

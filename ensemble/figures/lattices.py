@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, StrMethodFormatter
 
 from ensemble.base.errors import InputError
+from ensemble.base.labels import label
 from ensemble.experiment import lattice_from
-from ensemble.experiment.variants import label
 from ensemble.figures.canvas import VERMILION, canvas
 from ensemble.figures.folders import Folder
 from ensemble.figures.panels import GREY, arranged, grid, heading, literal

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from ensemble.assimilation.hours import timing
-from ensemble.experiment.variants import FREE_RUN, label
+from ensemble.base.labels import FREE_RUN, label
 from ensemble.figures.canvas import BLUE, GREEN, ORANGE, VERMILION, canvas
 from ensemble.figures.folders import Folder
 from ensemble.figures.panels import GREY, PALE_GREY, WIDE, dated, grid, heading, key, legend, literal, unframed

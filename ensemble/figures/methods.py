@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ensemble.assimilation.skill import EVERY_MEASURE, MEASURES, summary
 from ensemble.assimilation.summary import worded_verdict
-from ensemble.experiment.variants import FREE_RUN, label
+from ensemble.base.labels import FREE_RUN, label
 from ensemble.figures.canvas import GREEN, VERMILION, canvas
 from ensemble.figures.folders import Folder
 from ensemble.figures.panels import (

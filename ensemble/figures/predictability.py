@@ -10,7 +10,7 @@ from ensemble.assimilation.predictability import forecast_reliability, forecast_
 from ensemble.assimilation.predictability.forecaster import CEILING, CLIMATOLOGY, UNRELATED
 from ensemble.assimilation.predictability.summary import REFERENCES, forecast_label, large_label
 from ensemble.base.errors import InputError
-from ensemble.experiment.variants import FREE_RUN, label, titled
+from ensemble.base.labels import FREE_RUN, label, titled
 from ensemble.figures.canvas import canvas
 from ensemble.figures.diagrams import reliability_diagrams
 from ensemble.figures.folders import Folder

@@ -11,7 +11,7 @@ from ensemble.assimilation.skill import CONTROLS, ensemble_results, grouped, swe
 from ensemble.assimilation.stored import having, setting_of
 from ensemble.assimilation.summary import lead_threshold
 from ensemble.base.errors import InputError
-from ensemble.experiment.variants import FREE_RUN, titled
+from ensemble.base.labels import FREE_RUN, titled
 from ensemble.figures.folders import Folder
 from ensemble.store import Results
 

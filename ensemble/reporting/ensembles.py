@@ -18,9 +18,9 @@ from ensemble.assimilation.summary import (
     method_sheets,
     skill_sheets,
 )
+from ensemble.base.labels import label
 from ensemble.base.phrases import listed
 from ensemble.base.text_tables import Sheet
-from ensemble.experiment.variants import label
 from ensemble.figures.lattices import has_corrections
 from ensemble.figures.methods import kept_summary
 from ensemble.figures.selection import MOST_METHODS, RANKING, RANKS, Rank, Selection

@@ -37,11 +37,11 @@ class Anneal(InitialStateMethod):
     """The method's name."""
     evaluations: int = Field(300, ge=2, le=1_000_000)
     """The most runs over the window."""
-    modes: int = Field(20, ge=1, lt=SNAPSHOTS)
+    modes: int = Field(5, ge=1, lt=SNAPSHOTS)
     """How many eigenmodes the correction is made of."""
     amplitude: float = Field(1.0, gt=0, le=100)
     """The size of the first simplex along each mode, in standard deviations of that mode."""
-    temperature: float = Field(1.0, ge=0, le=1000)
+    temperature: float = Field(0.2, ge=0, le=1000)
     """The first temperature, in standard deviations of the cost over the first simplex. It falls to zero."""
     large: float = Field(1.25, ge=0, le=100)
     """Only energy above a threshold is fitted. It lies this many standard deviations above the observed mean."""

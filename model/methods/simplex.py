@@ -11,6 +11,8 @@ import numpy as np
 from model.kernels.arrays import Floats
 
 REFLECT, EXPAND, CONTRACT = -1.0, 2.0, 0.5
+COLLAPSED = 1e-6
+"""A simplex that has shrunk to this share of its first size is opened out again around its best vertex."""
 
 
 def annealed_simplex(
@@ -24,7 +26,7 @@ def annealed_simplex(
     vertices, costs, done = vertices.copy(), np.empty(len(vertices)), len(vertices)
     for index, vertex in enumerate(vertices):
         costs[index] = yield vertex.copy()
-    hottest = temperature * costs.std()
+    hottest, edges = temperature * costs.std(), vertices - vertices[0]
 
     def move(factor: float) -> Generator[Floats, float, float]:
         """Try the worst vertex at `factor` times its offset from the others' centre. Return how that point seems."""
@@ -38,6 +40,12 @@ def annealed_simplex(
         return apparent
 
     while True:
+        if np.ptp(vertices, axis=0).max() < COLLAPSED * np.abs(edges).max():
+            vertices[:] = vertices[costs.argmin()] + edges * generator.uniform(-1, 1, edges.shape[1])
+            costs[0] = costs.min()
+            for index in range(1, len(vertices)):
+                costs[index] = yield vertices[index].copy()
+            done += len(vertices) - 1
         heat = hottest * max(0.0, 1 - done / evaluations) ** 2
         seeming = costs + heat * generator.exponential(size=len(costs))
         order = np.argsort(seeming, kind="stable")

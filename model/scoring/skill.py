@@ -7,10 +7,9 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
-from scipy.sparse import csr_array
 from scipy.special import ndtr, stdtrit
 
 from model.kernels.arrays import Floats, Integers
@@ -23,6 +22,7 @@ FEWEST_SETS = 5
 _CELLS = 200_000
 """Resamples come in batches of about so many counts, which bounds the memory. The draws do not depend on it."""
 _MOST_SETS_KEPT = 50_000
+_MOST_DENSE = 100
 
 
 class Statistic(Protocol):
@@ -78,12 +78,19 @@ class Median:
         return np.where(total > 0, middle / 2, np.nan)
 
     @cached_property
-    def _blocks(self) -> tuple[Integers, csr_array]:
+    def _blocks(self) -> tuple[Integers, Any]:
         """The places of the values in each block, and how many each set has in each, after an empty block."""
         length = len(self.values)
         size = math.isqrt(length)
         places = np.arange(-(-length // size) * size).reshape(-1, size).clip(max=length - 1)
-        return places, csr_array((np.ones(length), (np.arange(length) // size + 1, self.sets)))
+        cells = np.arange(length) // size + 1, self.sets
+        if length <= _MOST_DENSE:
+            held = np.zeros((len(places) + 1, self.sets.max() + 1))
+            np.add.at(held, cells, 1)
+            return places, held
+        from scipy.sparse import csr_array  # It is slow to import.
+
+        return places, csr_array((np.ones(length), cells))
 
 
 @dataclass(frozen=True)

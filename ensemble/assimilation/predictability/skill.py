@@ -10,7 +10,7 @@ import pandas as pd
 from ensemble.assimilation.predictability.forecaster import CLIMATOLOGY, PERCENTILES
 from ensemble.assimilation.skill import ensemble_results, grouped, sweeps
 from ensemble.base.errors import InputError
-from ensemble.experiment.variants import FREE_RUN
+from ensemble.base.labels import FREE_RUN
 from ensemble.store import Results
 from model.kernels.arrays import Floats
 from model.predictability import QUANTILES

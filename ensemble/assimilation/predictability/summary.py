@@ -10,9 +10,9 @@ from ensemble.assimilation.predictability.forecaster import CEILING, CLIMATOLOGY
 from ensemble.assimilation.predictability.skill import forecast_skill, next_event_skill
 from ensemble.assimilation.skill import grouped, sweeps
 from ensemble.assimilation.summary import few_sets, worded_verdict
+from ensemble.base.labels import FREE_RUN, label, titled
 from ensemble.base.phrases import counted
 from ensemble.base.text_tables import Answer, Claim, Sheet, bounds, figure
-from ensemble.experiment.variants import FREE_RUN, label, titled
 from ensemble.store import Results
 
 REFERENCES = {CLIMATOLOGY: "climatology", UNRELATED: "unrelated states", CEILING: "true state (ceiling)"}

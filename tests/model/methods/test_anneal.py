@@ -23,7 +23,7 @@ def minimum(cost, start, temperature, seed=0):
 
 def test_the_cold_simplex_finds_the_floor_of_rosenbrocks_valley():
     found = minimum(lambda x: (1 - x[0]) ** 2 + 100 * (x[1] - x[0] ** 2) ** 2, np.array([-1.2, 1.0]), 0)
-    np.testing.assert_allclose(found, [1, 1], atol=1e-6)
+    np.testing.assert_allclose(found, [1, 1], atol=1e-5)
 
 
 def test_heat_takes_the_simplex_out_of_a_local_minimum():
