@@ -13,6 +13,9 @@ from ensemble.clusters.reconnection import hang_up
 from ensemble.clusters.settings import settings_applied
 from ensemble.clusters.version_check import guard, release
 
+OPEN: list[Connection] = []
+"""This process's connections, for a thread that reports on a run."""
+
 
 @contextmanager
 def connect(cluster: ClusterChoice = "local", *, client: Client | None = None) -> Iterator[Connection]:
@@ -48,4 +51,6 @@ def connect(cluster: ClusterChoice = "local", *, client: Client | None = None) -
             guard(connection, connection.client)
         except OSError as error:
             raise RunError(f"{LOST}: {error}") from None
+        OPEN.append(connection)
+        stack.callback(OPEN.remove, connection)
         yield connection
