@@ -35,7 +35,7 @@ REGIONS = 20
 def run(folder: Path, **experiment: Any) -> ensemble.Results:
     """Run an experiment with one driver on one thread, so that its seconds can be compared."""
     options = {"processes": False, "n_workers": 1, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
-    with Client(host="127.0.0.1", **options) as client:
+    with Client(host="127.0.0.1", protocol="tcp://", worker_dashboard_address="127.0.0.1:0", **options) as client:
         return ensemble.run({"drivers": {"count": 1}} | experiment, folder, client=client)
 
 

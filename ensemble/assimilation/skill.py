@@ -58,7 +58,7 @@ MEASURES = {
 }
 STATE_MEASURES = {
     "rms_error": Measure("rms error of A", "rms error", False, "#.3g"),
-    "curvature_correlation": Measure("correlation of curvatures", "lattice correlation", True, "z.2f"),
+    "curvature_correlation": Measure("correlation of curvatures", "curvature correlation", True, "z.2f"),
     "energy_error": Measure("relative error of ΣA²", "error of ΣA²", False, ".1e"),
 }
 EVERY_MEASURE = MEASURES | STATE_MEASURES
@@ -72,7 +72,7 @@ def ensemble_results(results: Results | str | Path) -> Results:
     """Open the folder of an ensemble, and refuse any other kind."""
     results = results if isinstance(results, Results) else open_results(results)
     if results.kind != "ensemble":
-        raise InputError(f"{results.folder} holds {results.kind} results, not those of `flarepile run`")
+        raise InputError(f"{results.folder} holds {results.kind} results, not an ensemble of fits from `flarepile run`")
     return results
 
 

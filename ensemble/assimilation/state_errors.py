@@ -19,6 +19,8 @@ from model.scoring.state import StateError, state_error
 MOST_SETS = 100
 MOST_SETS_DRAWN = 40
 """Where members do not start from the truth's state, each true state has to be drawn again, which is slower."""
+MOST_WINDOWS = 500
+"""The most that the truths are run for in all, in the lattice's own windows."""
 MOST_NODES = 2_500_000
 """The most nodes in the final lattices of one method in one setting: about 1,000 members at size 48."""
 
@@ -38,7 +40,8 @@ def state_errors(results: Results, setting: dict[str, Any], runs: pd.DataFrame) 
         return None
 
     members = max(FEWEST_SETS, MOST_NODES // size**2)
-    sets = np.unique(runs["observation"])[: min(members, MOST_SETS if shared else MOST_SETS_DRAWN)]
+    windows = max(FEWEST_SETS, MOST_WINDOWS * lattice.scales.steps // setting["steps"])
+    sets = np.unique(runs["observation"])[: min(members, windows, MOST_SETS if shared else MOST_SETS_DRAWN)]
     drivers = np.unique(runs.loc[runs["observation"].isin(sets), "driver"])[: members // len(sets)]
     keys = ["observation", "driver", "method", *results.manifest["sweeps"]]
 

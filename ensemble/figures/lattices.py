@@ -40,7 +40,7 @@ def corrections(results: Folder, member: Member = "median", **where: Any) -> Fig
     if not methods:
         raise InputError(f"{chosen.results.folder} has only the free run, which corrects nothing")
     methods = [(name, state) for name, state in methods if (state != free).any()] or methods
-    figure, panels = _maps(len(methods), f"Correction to the initial lattice: {chosen.name(keys)}")
+    figure, panels = _maps(len(methods), f"Initial correction: {chosen.name(keys)}")
     for axes, (name, state) in zip(panels, methods, strict=True):
         largest = np.abs(state - free).max()
         image = axes.imshow((state - free) / (largest or 1), "RdBu_r", Normalize(-1, 1), origin="lower")

@@ -9,6 +9,7 @@ from matplotlib.colors import SymLogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from ensemble.assimilation.hours import timing
 from ensemble.assimilation.skill import EVERY_MEASURE, MEASURES, summary
 from ensemble.assimilation.summary import worded_verdict
 from ensemble.base.labels import FREE_RUN, label
@@ -84,7 +85,8 @@ def skill(results: Folder, **where: Any) -> Figure:
             axes.autoscale(axis="x")
         axes.locator_params(axis="x", nbins=4)
         unframed(axes)
-    heading(figure, f"Skill: {chosen.title}", 110)
+    hours = timing(chosen.results.manifest["observation_sets"], chosen.setting)
+    heading(figure, f"Skill: {chosen.title}" + f"; {hours}" * bool(hours), 110)
     if marks:
         legend(figure, [key(verdict, **look) for verdict, look in marks.items()], len(marks))
     return figure
