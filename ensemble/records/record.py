@@ -18,7 +18,7 @@ MIXED_SCALES = "warning: the record mixes two scales"
 
 def instants(times: Any) -> NDArray[np.datetime64]:
     """Return times of any kind as NumPy's, in UT. Those without a zone are taken to be UT."""
-    return pd.DatetimeIndex(pd.to_datetime(times, utc=True)).tz_localize(None).as_unit("us").to_numpy()
+    return pd.DatetimeIndex(pd.to_datetime(times, utc=True, cache=False)).tz_localize(None).as_unit("us").to_numpy()
 
 
 @dataclass(frozen=True, eq=False)

@@ -98,4 +98,4 @@ def _check_not_row_numbers(table: Table, columns: dict[str, int | None], times: 
 
 def _flag(table: Table, name: str) -> Mask:
     """Return one of the flags that `flarepile flares` writes, so that its output reads back as it was."""
-    return np.array([cell.lower() in ("true", "1") for cell in table.text(table.find(name))], dtype=bool)
+    return table.holds(table.find(name), "true", "1")

@@ -12,7 +12,6 @@ def read(table: Table) -> Part | None:
     part = require_flares(table, flare_list(table, "NCEI flare report", Rank.NCEI))
     # The report is built from the science-quality files, which are on the GOES-R scale for every satellite.
     part.reports["operational"] = False
-    flags = table.text(table.find("peak_saturated"))
-    saturated = [row for row, flag in enumerate(flags) if flag.lower() in ("1", "1.0", "true")]
+    saturated = table.holds(table.find("peak_saturated"), "1", "1.0", "true")
     table.note("warning: the detector saturated, so the class is a lower limit", saturated)
     return part

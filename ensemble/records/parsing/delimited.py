@@ -6,8 +6,10 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ensemble.base.errors import InputError
 from ensemble.records.inputs.sources import Content, check_rows
@@ -117,6 +119,9 @@ def below(content: Content, skip: int, separator: str, header: Sequence[str]) ->
     header = [name.strip() for name in header]
     unfinished = content.text.count("\n") + 1
     check_rows(unfinished - 1 - skip, content.name, len(header))
+    if (columns := _plain_columns(content, skip, separator, header)) is not None:
+        numbers = np.arange(len(columns[0])) + skip + 1
+        return Table(content.name, header, columns, numbers, content.options, content.account, separator=separator)
     numbered = list(_rows(content, skip, separator, header))
     if _has_bare_index([cells for _, cells in numbered], header):
         header = ["", *header[: len(header) - (not header[-1])]]
@@ -138,6 +143,16 @@ def below(content: Content, skip: int, separator: str, header: Sequence[str]) ->
     numbers = np.array(lines, dtype=np.int64)
     columns = from_rows(rows, width)
     return Table(content.name, header, columns, numbers, content.options, content.account, separator=separator)
+
+
+def _plain_columns(content: Content, skip: int, separator: str, header: list[str]) -> list[NDArray[Any]] | None:
+    """Split all rows at once, if they are whole and have no quotes, comments, blank lines or headers among them."""
+    body = "".join(content.text.split("\n", skip)[skip:]).removesuffix("\n")
+    if separator not in SEPARATORS or '"' in body or header[-1] in body or re.search(r"\n\W", f"\n{body}"):
+        return None
+    if {line.count(separator) for line in body.split("\n")} != {len(header) - 1} or len(header) < 2:
+        return None
+    return list(np.array(body.replace("\n", separator).split(separator), dtype=object).reshape(-1, len(header)).T)
 
 
 def _has_bare_index(rows: list[tuple[str, ...]], header: list[str]) -> bool:

@@ -38,6 +38,8 @@ _PLACE = re.compile(rf"(?i){POSITION}|[()\[\]]")
 
 def region_of(cell: str) -> int:
     """Return the number that a cell spells: `UNKNOWN` if it is blank, and less if it cannot be read."""
+    if re.fullmatch(r"[12]?[0-9]{1,4}", cell):
+        return int(cell)
     if re.search(rf"(?i){POSITION}.*[\s(\[/]|[\s(\[/].*{POSITION}|^\(", cell[:40]):
         cell = _PLACE.sub(" ", cell[:40]).strip(" ,/")
     text = re.sub(r"(?i)^(noaa|ar|region|[\s#_])+(-(?=\d{4}))?", "", cell[:40])

@@ -50,10 +50,7 @@ def _issued(satellite: NDArray[np.int64], times: Instants) -> Mask:
 
 def _stated(table: Table, operational: Mask) -> tuple[Mask, Mask]:
     """Return `operational` as a `scale` column corrects it, and the rows of which that column speaks."""
-    if (column := table.find("scale")) is None:
-        return operational, np.zeros(len(table), dtype=bool)
-    words = np.array([cell.lower() for cell in table.text(column)], dtype=object)
-    old, new = words == "operational", words == "goes-r"
+    old, new = (table.holds(table.find("scale"), scale) for scale in ("operational", "goes-r"))
     return (operational | old) & ~new, old | new
 
 

@@ -101,8 +101,16 @@ class Table:
             stripped = list(map(_as_text, cells.tolist()))
         return list(map(BLANK.get, stripped, stripped))
 
+    def holds(self, column: int | None, *words: str) -> Mask:
+        """Return the rows in which a column holds one of these lower-case words, in any case."""
+        if column is None:
+            return np.zeros(len(self), dtype=bool)
+        return np.array([cell.lower() in words for cell in self.text(column)], dtype=bool)
+
     def where(self, keep: Mask) -> "Table":
         """Return some of the rows."""
+        if keep.all():
+            return self
         return replace(self, columns=[cells[keep] for cells in self.columns], lines=self.lines[keep])
 
     def note(self, what: str, rows: Mask | list[int]) -> None:
