@@ -86,7 +86,7 @@ class Term:
             if record.get("token") != self.token or record.get("outcome") == "cancelled":
                 say("this controller is no longer wanted")
                 return False
-            kept = ("token", "in_job", "slurm", "total", "done", "barren")
+            kept = ("token", "in_job", "slurm", "total", "done", "barren", "options")
             self.record = {key: record[key] for key in kept if key in record}
             self.record |= {"host": socket.gethostname(), "pid": os.getpid()}
             self.run.write_record(self.record)
@@ -168,14 +168,17 @@ class Term:
                 "`remote.controller_walltime` above the workers' wait in the queue, or set `remote.controller: login`"
             )
         request, minutes = read_json(self.run.request), math.ceil(self.limit / 60)
-        # A hand-over costs the workers their place in the queue, so a job that was too short asks for more.
-        longer = [f"--time={2 * minutes}", f"--time-min={minutes}"] if barren else []
+        # A hand-over costs the workers their place in the queue, so a job that was too short asks for more,
+        # unless the user has asked for something else since.
+        options = request["job"]["options"]
+        too_short = barren and options == self.record["options"]
+        longer = [f"--time={2 * minutes}", f"--time-min={minutes}"] if too_short else []
         try:
             command = command_of(self.run, request["python"], self.token)
             self.successor = submit_job(self.run, command, request["job"], *longer)
         except (RefusalError, TroubleError, OSError) as error:
             return f"the controller's job reached its time limit, and no successor could be queued: {error}"
-        self.record["barren"] = barren
+        self.record |= {"barren": barren, "options": options}
         say(f"handing over to job {self.successor}")
         return None
 

@@ -6,10 +6,9 @@ from contextlib import suppress
 from typing import Any
 from urllib.parse import urlsplit
 
-from distributed import Client, default_client
-
 from ensemble.base.errors import InputError
-from ensemble.clusters.connection import in_background, logger
+from ensemble.clusters.connecting import OPEN
+from ensemble.clusters.connection import Connection, in_background, logger
 from ensemble.remote.agent.run_folder import RunFolder
 from ensemble.remote.relay import Relay
 from ensemble.store.status import status
@@ -24,7 +23,7 @@ class Monitor(logging.Handler):
     def __init__(self, run: RunFolder, *, relayed: bool) -> None:
         super().__init__(logging.WARNING)
         self._run, self._relayed = run, relayed
-        self._client: Client | None = None
+        self._connection: Connection | None = None
         self._relay: Relay | None = None
         self._facts: dict[str, Any] = {}
         self._counts: dict[str, int] = {}
@@ -52,28 +51,37 @@ class Monitor(logging.Handler):
 
     def facts(self) -> dict[str, Any]:
         """Return what is known of the cluster."""
-        with suppress(Exception):  # A cluster that is starting, busy or closing says nothing, and the run goes on.
-            client = default_client()
-            if client is not self._client and client.status == "running":
-                self.forget()
-                self._client, self.connected = client, True
-                self._find_dashboard(client)
-            self._facts["workers"] = len(in_background(client, client.nthreads).result(2))
+        connection = next(iter(OPEN[-1:]), None)
+        if connection is not self._connection:
+            self.forget()
+            self._connection = connection
+            if connection:
+                self.connected = True
+                try:
+                    self._find_dashboard(connection)
+                except (OSError, ImportError, ValueError) as error:
+                    self._facts["note"] = f"there is no way to the dashboard: {error}"
+        if connection:
+            client = connection.client
+            with suppress(Exception):  # A scheduler that is busy or closing says nothing, and the run goes on.
+                self._facts["workers"] = len(in_background(client, client.nthreads).result(2))
+                if self._facts["workers"] and self._facts.get("note", "").startswith("waiting"):
+                    del self._facts["note"]
         return dict(self._facts)
 
     def forget(self) -> None:
         """Let go of a cluster that has closed."""
         if self._relay:
             self._relay.close()
-        self._client, self._relay, self._facts = None, None, {}
+        self._connection, self._relay, self._facts = None, None, {}
 
-    def _find_dashboard(self, client: Any) -> None:
-        link = urlsplit(client.dashboard_link)
+    def _find_dashboard(self, connection: Connection) -> None:
+        link = urlsplit(connection.dashboard_link)
         if self.listener is None or not link.hostname or not link.port:
             return
-        # Dask's link names the scheduler's host, even where the dashboard listens on loopback.
+        # Dask's link may name the scheduler's host, even where the dashboard listens on loopback.
         dashboard = urlsplit(f"//{self.listener}").hostname or link.hostname, link.port
         if self._relayed:
-            self._relay = Relay(str(urlsplit(client.scheduler.address).hostname), dashboard, self._run.key)
+            self._relay = Relay(str(urlsplit(connection.locate()).hostname), dashboard, self._run.key)
             self._facts["relay"] = self._relay.address
         self._facts["dashboard"] = dashboard

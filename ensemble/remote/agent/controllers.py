@@ -112,7 +112,7 @@ def _launch(run: RunFolder, request: dict[str, Any], earlier: State) -> State:
     record["done"] = earlier.get("done", 0)
     if request["job"]:
         job = submit_job(run, command, request["job"])
-        run.write_record(record)
+        run.write_record(record | {"options": request["job"]["options"]})
         return record | {"phase": "queued", "detail": f"job {job}"}
     with run.log.open("ab") as log:
         process = subprocess.Popen(

@@ -6,6 +6,7 @@ Login nodes that share a name share only their disk, so all that is known of a r
 import hashlib
 import json
 import os
+import re
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -84,8 +85,8 @@ class RunFolder:
         write_whole(self.record, json.dumps(record | {"beat": time.time()}).encode())
 
     def log_tail(self) -> list[str]:
-        """Return the end of the controller's log."""
+        """Return the end of the controller's log, without the lines of progress that would crowd out the rest."""
         with suppress(OSError), self.log.open("rb") as file:
             file.seek(max(file.seek(0, os.SEEK_END) - _TAIL_BYTES, 0))
-            return last_lines(file.read().decode(errors="replace"))
+            return last_lines(re.sub(r"(?m)^[\d,]+ of [\d,]+ done.*", "", file.read().decode(errors="replace")))
         return []
