@@ -12,6 +12,7 @@ from ensemble.base.paths import exists, expanded
 from ensemble.clusters import Cluster, ClusterChoice, load_cluster
 from ensemble.clusters.quantities import to_bytes, to_seconds
 from ensemble.clusters.slurm.cluster import Slurm
+from ensemble.clusters.slurm.commands import words
 from ensemble.remote.ssh import Login
 
 
@@ -65,11 +66,10 @@ class Destination:
             ("--mem", "--mem"): f"{math.ceil(to_bytes(remote.controller_memory) / 2**20)}M",
         }
         omitted = {re.split(r"[= ]", option)[0] for option in cluster.omit}
-        return {
-            "options": [f"{names[0]}={value}" for names, value in options.items() if value and not omitted & {*names}],
-            "directives": [directive for directive in cluster.directives if not directive.startswith("--exclusive")],
-            "prologue": list(cluster.prologue),
-        }
+        own = [f"{names[0]}={value}" for names, value in options.items() if value and not omitted & {*names}]
+        large = ("--exclusive", "--ntasks-per-", *["--mem-per-"] * ("--mem" not in omitted))
+        shared = [word for line in cluster.directives if not line.startswith(large) for word in words(line)]
+        return {"options": shared + own, "prologue": list(cluster.prologue)}
 
 
 def _file(name: str, beside: Path) -> str:

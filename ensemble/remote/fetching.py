@@ -42,7 +42,7 @@ def update(link: Link, folder: Path) -> tuple[State, bool]:
         with locked(folder / f"{STAGE}-lock"):
             for attempt in range(_TRIES):
                 time.sleep(attempt)
-                if (changed := _copy(link, folder, ended=state["phase"] not in (*ACTIVE, "unknown"))) is not None:
+                if (changed := _copy(link, folder, state)) is not None:
                     return state, changed
     except OSError as error:
         raise RunError(
@@ -84,7 +84,7 @@ def _local(folder: Path) -> dict[str, Stamp]:
     return {name: stamp[:2] for name, stamp in stamps(folder).items()}
 
 
-def _copy(link: Link, folder: Path, *, ended: bool) -> bool | None:
+def _copy(link: Link, folder: Path, state: State) -> bool | None:
     """Return whether anything was new, or None if the files there do not make a whole folder."""
     memo, local = read_memo(folder), _local(folder)
     known = {name: there for name, (there, here) in memo.get("files", {}).items() if local.get(name) == here}
@@ -110,9 +110,12 @@ def _copy(link: Link, folder: Path, *, ended: bool) -> bool | None:
             lock.release()
         memo["files"] = {name: [stamp, local[name]] for name, stamp in theirs.items()}
         shutil.rmtree(folder / STAGE, ignore_errors=True)
+    ended, behind = state["phase"] not in (*ACTIVE, "unknown"), False
     if wanted or memo.get("ended") != ended:
-        write_memo(folder, read_memo(folder) | {"files": memo.get("files", {}), "ended": ended})
-    return bool(wanted)
+        # The news that the run has finished may reach the login node before its last members do.
+        behind = state["phase"] == "finished" and len(Results(folder).table(UNITS, UNIT)) < state.get("done", 0)
+        write_memo(folder, read_memo(folder) | {"files": memo.get("files", {}), "ended": ended and not behind})
+    return None if behind else bool(wanted)
 
 
 def _refuse_to_lose(link: Link, folder: Path, manifest: dict[str, Any]) -> None:

@@ -10,6 +10,8 @@ from .run_folder import RunFolder, write_whole
 from .wire import RefusalError, TroubleError
 
 COMMAND_SECONDS = 60.0
+_UNWANTED = ("SQUEUE_", "SCANCEL_", "SBATCH_ARRAY_INX", "SBATCH_WAIT=")
+"""Variables that would filter what is listed and cancelled, or make a job that cannot be followed."""
 
 
 class Job(NamedTuple):
@@ -23,8 +25,9 @@ class Job(NamedTuple):
 
 def slurm(run: RunFolder, *command: str) -> str:
     """Run one of SLURM's commands, and return what it prints."""
-    # These would filter what squeue lists and scancel cancels.
-    environment = {name: value for name, value in os.environ.items() if not name.startswith(("SQUEUE_", "SCANCEL_"))}
+    environment = {name: value for name, value in os.environ.items() if not f"{name}=".startswith(_UNWANTED)}
+    if clusters := environment.get("SBATCH_CLUSTERS"):
+        environment["SLURM_CLUSTERS"] = clusters
     try:
         done = subprocess.run(
             command,
@@ -52,17 +55,12 @@ def jobs_of(run: RunFolder) -> list[Job]:
     return [Job(row[0], row[1], row[2], row[3] == run.job_name) for row in rows if len(row) == 5 and row[4] in ours]
 
 
-def job_script(command: list[str], job: dict[str, Any]) -> str:
-    """Return the controller's job script. The user's `prologue` and `directives` go in as written."""
-    directives = [f"#SBATCH {directive}" for directive in job["directives"]]
-    return "\n".join(["#!/usr/bin/env bash", *directives, *job["prologue"], f"exec {shlex.join(command)}", ""])
-
-
 def submit_job(run: RunFolder, command: list[str], job: dict[str, Any], *more: str) -> str:
     """Queue a controller, and return its job's id. SLURM holds it back while another of the same name exists."""
     script = run.control / "controller.sh"
-    write_whole(script, os.fsencode(job_script(command, job)))
-    # On the command line, these win over the script and over SBATCH_* variables.
+    lines = ["#!/usr/bin/env bash", *job["prologue"], f"exec {shlex.join(command)}", ""]
+    write_whole(script, os.fsencode("\n".join(lines)))
+    # On the command line, options win over SBATCH_* variables, and the last of them over the others.
     ours = [f"--job-name={run.job_name}", "--dependency=singleton", "--open-mode=append"]
     # To SLURM, % in this path begins a pattern, unless the path has a backslash.
     log = str(run.log).replace("\\", "\\\\") if "\\" in str(run.log) else str(run.log).replace("%", "%%")

@@ -13,7 +13,7 @@ from ensemble.remote import fetching
 from ensemble.remote.agent.run_folder import RunFolder
 from ensemble.remote.link import Link
 from ensemble.remote.ssh import Login
-from ensemble.remote.whereabouts import Place, remember
+from ensemble.remote.whereabouts import Place, place_of, remember
 from ensemble.store import Store, appending
 from tests.ensemble.remote.conftest import assert_same_tables
 
@@ -130,6 +130,10 @@ def test_a_folder_that_was_damaged_there_does_not_replace_the_copy(folders, monk
     there, here = folders
     add(there, 0)
     ensemble.fetch(here)
+    RunFolder(there).write_record({"outcome": "finished", "total": 2, "done": 2})
+    remember(here, place_of(here))
+    with pytest.raises(RunError, match="do not agree"):
+        ensemble.fetch(here)
     older = (there / "values/part-000000.parquet").read_bytes()
     add(there, 1)
     for content, message in (older, "do not agree"), (older[:-9], "damaged there"):

@@ -61,6 +61,7 @@ def test_a_run_of_real_flares_finishes_while_ssh_is_down(controller, server, sha
     until(lambda: not queue(server))
 
 
+@pytest.mark.timeout(1200)
 def test_a_run_survives_a_hand_over_a_kill_and_a_cancel(server, gate, reference, tmp_path):
     sync_api = pytest.importorskip("playwright.sync_api")
     if not CHROMIUM:
@@ -104,7 +105,7 @@ def test_a_run_survives_a_hand_over_a_kill_and_a_cancel(server, gate, reference,
     assert dead.phase == "died"
     assert any("the controller starts" in line for line in dead.log)
 
-    ensemble.submit(EXPERIMENT, out, cluster=slurm_file(server, tmp_path, directives=["--begin=now+2"]))
+    ensemble.submit(EXPERIMENT, out, cluster=cluster)
     until(lambda: record_of(there).get("connected") and len(queue(server)) > 1, PATIENCE)
     assert ensemble.cancel(out).phase == "cancelled"
     assert not queue(server)

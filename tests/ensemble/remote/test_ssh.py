@@ -56,6 +56,12 @@ def test_the_controller_asks_for_a_small_job_in_the_workers_queue(tmp_path):
         "{kind: slurm, queue: q, cores: 64, omit: [--mem], directives: [--qos=long, --exclusive],"
         " remote: {host: a, controller_walltime: 2 hours, ssh_options: [-F, config, -p, 22]}}",
     )
-    assert found.job["options"] == ["--partition=q", "--time=120", "--nodes=1", "--ntasks=1", "--cpus-per-task=1"]
-    assert found.job["directives"] == ["--qos=long"]
+    assert found.job["options"] == [
+        "--qos=long",
+        "--partition=q",
+        "--time=120",
+        "--nodes=1",
+        "--ntasks=1",
+        "--cpus-per-task=1",
+    ]
     assert found.login.options == ("-F", str(tmp_path / "config"), "-p", "22")

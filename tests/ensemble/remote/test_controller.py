@@ -1,0 +1,35 @@
+import json
+from types import SimpleNamespace
+
+import pytest
+
+from ensemble.remote import controller
+from ensemble.remote.agent import slurm
+from ensemble.remote.agent.run_folder import RunFolder
+
+
+@pytest.mark.parametrize(
+    ("said", "seconds"),
+    [("1:00 0:45", (60, 45)), ("2-00:00:00 1:02:03", (172_800, 3723)), ("UNLIMITED UNLIMITED", None)],
+)
+def test_slurms_times_are_read(said, seconds, monkeypatch):
+    monkeypatch.setattr(slurm, "slurm", lambda *_: said)
+    assert slurm.time_of(None, "7") == seconds
+
+
+def test_a_job_that_was_too_short_asks_for_more_and_the_fifth_gives_up(tmp_path, monkeypatch):
+    def hand_over(done, options):
+        run.request.write_text(json.dumps({"python": "python", "job": {"options": options}}))
+        term.monitor = SimpleNamespace(counts=lambda fresh: {"done": done})
+        return term._hand_over() or asked.pop()
+
+    run, asked = RunFolder(tmp_path), []
+    run.make()
+    monkeypatch.setattr(controller, "submit_job", lambda run, command, job, *more: asked.append(more))
+    term = controller.Term(run, "token")
+    term.record, term.limit, term.done_before = {"options": ["--time=60"]}, 3600, 3
+    assert hand_over(3, ["--time=60"]) == ("--time=120", "--time-min=60")
+    assert hand_over(4, ["--time=60"]) == ()
+    assert hand_over(3, ["--time=600"]) == ()
+    assert [len(hand_over(3, ["--time=600"])) for _ in range(3)] == [2, 2, 2]
+    assert hand_over(3, ["--time=600"]).startswith("5 controllers in a row")
