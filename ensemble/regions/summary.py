@@ -1,7 +1,7 @@
 """A region-days ensemble in words and small tables, for the terminal and the report alike."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -123,25 +123,29 @@ class Verification:
             yield Answer(f"{name} ({self.title})", claims)
 
     def headlines(self) -> Iterator[str]:
-        """Say whether the lattice adds skill, with each method.
-
-        The free run can add to the regression too, as one more count of flares. That gain is not the lattice's.
-        """
-        if not (found := self._gains()):
+        """Say whether the lattice adds skill with each method, for M and for X flares."""
+        for_m, for_x = (replace(self, flare_class=letter)._verdicts() for letter in "MX")
+        if not for_m:
             yield f"There is no method but the free run, or no case with a known outcome, to judge ({self.title})."
-        for name, gains in found.items():
+        for name, said in for_m.items():
+            subject = f"With {', '.join(filter(None, [name, label(self.setting)]))}"
+            yield f"{subject}, for M flares the lattice {said}. For X flares it {for_x[name]}."
+
+    def _verdicts(self) -> dict[str, str]:
+        """The free run can add to the regression too, as one more count of flares. That gain is not the lattice's."""
+        verdicts, weights = {}, self._weights()
+        for name, gains in self._gains().items():
             gain, beyond = gains[HISTORY], gains[WITH_HISTORY + FREE_RUN]
             said = _ADDS[_verdict(gain)] + " the history regression"
             if pd.isna(gain["difference_low"]):
                 said = "cannot be judged on so few regions or flares"
-            elif _verdict(gain) == "better" and self._weights()[f"{HISTORY} + {name}"] < 0:
+            elif _verdict(gain) == "better" and weights[f"{HISTORY} + {name}"] < 0:
                 said += ", but only with a negative weight, which is evidence against the lattice"
             elif _verdict(gain) == "better" and _verdict(beyond) != "better":
                 said += ", but not significantly more than its free run does"
-            yield (
-                f"With {name}, the lattice {said}. For {self.title}, the Brier skill score changes by "
-                f"{estimated(gain, 'difference', 3, '+')}, from {figure(gain['against_bss'], 3)}."
-            )
+            change = f"changes by {estimated(gain, 'difference', 3, '+')}"
+            verdicts[name] = f"{said}: the Brier skill score in {self.horizon_hours} hours {change}"
+        return verdicts
 
     def _weights(self) -> dict[str, float]:
         return {method_label(row): row["weight"] for row in self.rows("scores").to_dict("records")}
