@@ -15,8 +15,8 @@ from model.kernels.arrays import Booleans, Floats, Integers
 from model.lattices import Lattice
 from model.spinup import Critical
 from model.statistics.avalanches import Avalanches, Seam, find_avalanches, first_steps
+from model.verification.scores import QUANTILES
 
-QUANTILES = (0.1, 0.5, 0.9)
 FEWEST_AVALANCHES, FEWEST_MIXING_TIMES = 30_000, 16
 """How long a free run must be to fix what is large."""
 FEWEST_HORIZONS = 200

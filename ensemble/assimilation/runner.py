@@ -16,7 +16,8 @@ from ensemble.clusters import ClusterChoice, load_cluster
 from ensemble.execution.loop import complete
 from ensemble.experiment import ExperimentChoice, load_experiment
 from ensemble.experiment.region_days import RegionDays
-from ensemble.regions.plan import REGION_DAYS, RegionPlan
+from ensemble.regions.names import REGION_DAYS
+from ensemble.regions.plan import RegionPlan
 from ensemble.regions.skill import region_schemas, verify
 from ensemble.store import Results, Store
 

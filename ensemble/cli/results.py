@@ -1,14 +1,16 @@
 """Prints what `run` found."""
 
-from ensemble.cli.ensembles import print_ensemble
-from ensemble.cli.regions import print_regions
-from ensemble.regions.plan import REGION_DAYS
 from ensemble.store import Results
 
 
-def print_results(results: Results, *, verbose: bool = False) -> None:
-    """Print the summary of a folder that `run` wrote."""
-    if results.kind == REGION_DAYS:
+def print_results(results: Results, *, verbose: bool = False, quick: bool = False) -> None:
+    """Print the summary of a folder that `run` wrote. `quick` leaves out what is slow to work out."""
+    # Each kind imports much that the other has no use for.
+    if results.kind == "region-days":
+        from ensemble.cli.regions import print_regions
+
         print_regions(results, verbose=verbose)
     else:
-        print_ensemble(results, verbose=verbose)
+        from ensemble.cli.ensembles import print_ensemble
+
+        print_ensemble(results, verbose=verbose, quick=quick)

@@ -2,9 +2,6 @@
 
 from typing import Any
 
-from ensemble.base.labels import FREE_RUN as FREE_RUN
-from ensemble.base.labels import label as label
-from ensemble.base.labels import titled as titled
 from ensemble.experiment.schema import Experiment, Setting, method_columns, settings_of
 from model.methods import Method
 

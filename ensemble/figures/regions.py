@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from ensemble.base.errors import InputError
+from ensemble.base.labels import FREE_RUN
 from ensemble.base.phrases import listed
-from ensemble.experiment.variants import FREE_RUN
 from ensemble.figures.canvas import VERMILION, canvas
 from ensemble.figures.diagrams import RELIABILITY_COLUMNS, reliability_diagrams, roc_diagram
 from ensemble.figures.folders import Folder, opened
@@ -33,8 +33,7 @@ from ensemble.figures.panels import (
 )
 from ensemble.forecasts.times import read_time, timestamp
 from ensemble.records.parsing.arguments import parse_region
-from ensemble.regions.plan import REGION_DAYS
-from ensemble.regions.skill import CLIMATOLOGY, HISTORY, WITH_HISTORY
+from ensemble.regions.names import CLIMATOLOGY, HISTORY, REGION_DAYS, WITH_HISTORY
 from ensemble.regions.summary import Verification, by_method, method_label
 
 _CLASSES = {"B1": 1e-7, "C1": 1e-6, "M1": 1e-5, "X1": 1e-4, "X10": 1e-3}

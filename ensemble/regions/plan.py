@@ -23,9 +23,6 @@ from model.lattices import Lattice
 from model.methods import Particle
 from model.regions.climate import FlareClimate, horizon_steps
 
-REGION_DAYS = "region-days"
-"""The kind of the result folder."""
-
 
 @dataclass(frozen=True)
 class RegionPlan:

@@ -8,12 +8,14 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from ensemble.base.labels import FREE_RUN
 from ensemble.experiment import Experiment
-from ensemble.experiment.variants import FREE_RUN, sweep_columns, swept_methods
+from ensemble.experiment.variants import sweep_columns, swept_methods
 from ensemble.forecasts.cases import TARGET, case_columns
 from ensemble.forecasts.skill import ALL_CLEAR, SCHEMAS, Verified
 from ensemble.regions.cases import LEAST_TRAINING_CASES, REPORTED, Cases
 from ensemble.regions.member import CASE, member_tables
+from ensemble.regions.names import CLIMATOLOGY, HISTORY, WITH_HISTORY
 from ensemble.regions.plan import RegionPlan
 from ensemble.store import Store
 from ensemble.store.rows import Row
@@ -23,9 +25,6 @@ from model.kernels.arrays import Booleans, Floats
 from model.regions import calibration
 from model.verification import group_resamples
 
-CLIMATOLOGY, HISTORY = "climatology", "history"
-WITH_HISTORY = f"{HISTORY}+"
-"""Before a method's name: the history regression, with that method's raw forecast among its predictors."""
 _CASES = CASE | {"period": "str", "flares": "int64", "rate": "float64"}
 _FLARES = {"region": "int64", "peak": "datetime", "flux": "float64"}
 _FORECASTS = TARGET | {"probability": "float64", "occurred": "boolean", "with_history": "float64"}

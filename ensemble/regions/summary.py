@@ -7,11 +7,11 @@ from typing import Any
 import pandas as pd
 
 from ensemble.base.errors import InputError
+from ensemble.base.labels import FREE_RUN, label, titled
 from ensemble.base.phrases import counted
 from ensemble.base.text_tables import Answer, Claim, Sheet, bounds, estimated, figure
-from ensemble.experiment.variants import FREE_RUN, label, titled
 from ensemble.forecasts.skill import HEADLINE
-from ensemble.regions.skill import CLIMATOLOGY, HISTORY, WITH_HISTORY
+from ensemble.regions.names import CLIMATOLOGY, HISTORY, WITH_HISTORY
 from ensemble.store import Results
 from model.verification import Estimate, verdict
 

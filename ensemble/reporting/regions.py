@@ -6,7 +6,7 @@ from itertools import product
 import pandas as pd
 
 from ensemble import figures
-from ensemble.experiment.variants import label
+from ensemble.base.labels import label
 from ensemble.regions.summary import UNSCORED, Verification, cautions
 from ensemble.reporting.blocks import Answers, Block, Facts, Gallery, Headline, Notes, Page, Picture, Section, Text
 from ensemble.reporting.commands import run_command

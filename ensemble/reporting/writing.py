@@ -2,9 +2,9 @@
 
 import base64
 import warnings
-from collections.abc import Callable
 from io import BytesIO
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 import jinja2
@@ -14,23 +14,18 @@ from matplotlib.figure import Figure
 
 from ensemble.base.errors import InputError, RunError
 from ensemble.reporting.blocks import Page
-from ensemble.reporting.ensembles import ensemble_page
-from ensemble.reporting.hindcasts import hindcast_page
 from ensemble.reporting.provenance import failures, progress, provenance
-from ensemble.reporting.regions import regions_page
-from ensemble.reporting.simulations import simulation_page
-from ensemble.reporting.validations import validation_page
 from ensemble.store import Results, files
 from ensemble.store.status import status
 
-PAGES: dict[str, Callable[[Results], Page]] = {
-    "ensemble": ensemble_page,
-    "hindcast": hindcast_page,
-    "region-days": regions_page,
-    "simulate": simulation_page,
-    "validate": validation_page,
+PAGES = {
+    "ensemble": "ensembles:ensemble_page",
+    "hindcast": "hindcasts:hindcast_page",
+    "region-days": "regions:regions_page",
+    "simulate": "simulations:simulation_page",
+    "validate": "validations:validation_page",
 }
-"""By the kind of folder."""
+"""For each kind of folder, the module and the function that make its page. Only the one in use is imported."""
 DOTS_PER_INCH = 180
 _STYLE: list[Any] = ["default", {"axes.titley": 1.0}]
 """The same whatever the user's matplotlibrc says. Titles stay put, since finding room for them measures every tick."""
@@ -44,7 +39,7 @@ def report(folder: Results | str | Path) -> Path:
         raise InputError(f"{results.folder} holds {results.kind} results, which this flarepile cannot report")
     with matplotlib.style.context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")  # Captions repeat users' names.
-        page = PAGES[results.kind](results)
+        page: Page = resolve_name(f"{__package__}.{PAGES[results.kind]}")(results)
         sections = [*page.sections, failures(results), provenance(results, page)]
         html = _template().render(
             name=results.folder.resolve().name,

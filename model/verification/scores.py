@@ -8,6 +8,9 @@ import numpy as np
 
 from model.kernels.arrays import Booleans, Floats
 
+QUANTILES = (0.1, 0.5, 0.9)
+"""The levels at which a quantity, such as a waiting time, is forecast and scored."""
+
 
 def brier_score(probability: Floats, occurred: Booleans, weights: Floats | None = None) -> Floats:
     """Return the mean of (probability − outcome)², from 0 (perfect) to 1."""

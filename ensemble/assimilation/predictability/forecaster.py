@@ -8,6 +8,7 @@ from itertools import islice
 import numpy as np
 
 from ensemble.assimilation.observations.sets import Truth
+from ensemble.assimilation.predictability.names import CEILING, CLIMATOLOGY, PERCENTILES, UNRELATED
 from ensemble.experiment import Setting
 from ensemble.experiment.sections import Forecast
 from ensemble.store.rows import Row
@@ -16,11 +17,8 @@ from model.driver import Driver
 from model.kernels.arrays import Floats
 from model.lattices import Lattice
 from model.methods import Analysis, Method, Particle, Problem
-from model.predictability import QUANTILES, AvalancheForecast, Climate, Futures, run_freely
+from model.predictability import AvalancheForecast, Climate, Futures, run_freely
 
-CLIMATOLOGY, UNRELATED, CEILING = "climatology", "unrelated", "ceiling"
-PERCENTILES = {name: [f"{name}_{round(100 * level)}" for level in QUANTILES] for name in ("wait", "energy")}
-"""The columns of each quantity's quantiles."""
 _ISSUE = {"issued": "int64", "large": "float64", "large_energy": "float64"}
 FORECAST_COLUMNS = {
     "forecasts": _ISSUE | {"lead": "int64", "probability": "float64", "occurred": "boolean"},

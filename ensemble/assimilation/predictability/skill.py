@@ -7,16 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ensemble.assimilation.predictability.forecaster import CLIMATOLOGY, PERCENTILES
+from ensemble.assimilation.predictability.names import CLIMATOLOGY, PERCENTILES
 from ensemble.assimilation.skill import ensemble_results, grouped, sweeps
 from ensemble.base.errors import InputError
 from ensemble.base.labels import FREE_RUN
 from ensemble.store import Results
 from model.kernels.arrays import Floats
-from model.predictability import QUANTILES
 from model.scoring.skill import Ratio, Resampled
 from model.verification import reliability, verdict
-from model.verification.scores import ratio
+from model.verification.scores import QUANTILES, ratio
 
 Loss = Callable[[pd.DataFrame], Floats]
 """Gives each forecast's loss, or NaN where there is nothing to score."""

@@ -45,7 +45,6 @@ def test_the_filter_finds_the_lattice_that_made_the_flares(results):
         results.table(name, **target, **more).to_dict("records")
         for name, more in (("scores", {}), ("differences", {"against": "dns"}))
     )
-    print(score, gain)
     assert score["roc_area_low"] > 0.5
     assert score["weight"] > 0.1
     assert gain["difference"] > 0
@@ -88,7 +87,10 @@ def test_sweeps_drivers_and_a_method_of_ones_own_that_sometimes_fails(experiment
     assert counts.nunique() == 1
     print_results(results, verbose=True)
     printed = capsys.readouterr().out
-    assert "With <lazy> $1 (scale 0.9), bin_width 40000, for M flares the lattice cannot be judged on so few regions" in printed
+    assert (
+        "With <lazy> $1 (scale 0.9), bin_width 40000, for M flares the lattice cannot be judged on so few regions"
+        in printed
+    )
     assert "members failed" in printed
     assert "bin_width 40000" in figures.region_roc(results, window_bin_width=40_000).get_suptitle()
     figures.region_history(results, window_bin_width=40_000).draw_without_rendering()
