@@ -1,18 +1,24 @@
-"""How long a validation, its cold start and a spin-up take, and how the memory of `simulate` depends on a run's length.
+"""How long validations, spin-ups and large free runs take, and how the memory of `simulate` depends on a run's length.
 
-Run it as `python -m benchmarks.physics [validate|cold_start|spin_up|simulate]`.
+Run it as `python -m benchmarks.physics [TOPIC]...`, with the names of the functions in `TOPICS`.
 """
 
+import math
 import os
 import sys
 import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
+
 from benchmarks.commands import measure
-from ensemble import open_results
+from ensemble import Results, open_results
+from ensemble.cli.output import print_sheet
+from ensemble.physics.free_runs.summary import cautions, sheets
+from ensemble.physics.rounding import with_errors
 from model import spinup
-from model.lattices import LATTICES
+from model.lattices import LATTICES, LuHamilton
 
 SPIN_UP_SIZES = (48, 64, 96, 128)
 LENGTHS = (10_000_000, 100_000_000)
@@ -43,19 +49,71 @@ def spin_up(_: Path) -> None:
 
 
 def simulate(folder: Path) -> None:
-    """Compare two runs, after one that fills the cache."""
-    peaks = []
-    measure(folder, "simulate", "--size", SIZE, "--steps", 1, "--out", folder / "first")
+    """Compare the memory of two single runs."""
+    _memory(folder)
+
+
+def replicas(folder: Path) -> None:
+    """Compare the memory of two runs on the local cluster. The figure is the largest process's."""
+    _memory(folder, "--replicas", 2)
+
+
+def _memory(folder: Path, *more: object) -> None:
+    peaks, command = [], ("simulate", "--size", SIZE, *more)
+    measure(folder, *command, "--steps", 1, "--out", folder / "first")  # Fills the cache.
     for steps in LENGTHS:
-        wall, _, peak = measure(folder, "simulate", "--size", SIZE, "--steps", steps, "--out", folder / str(steps))
+        wall, _, peak = measure(folder, *command, "--steps", steps, "--out", folder / str(steps))
         count = open_results(folder / str(steps)).table("means", quantity="duration")["count"][0]
         print(f"simulate, {steps:,} steps: {count:,} avalanches, {wall:.0f} s, peak memory {peak:.0f} MB")
         peaks.append(peak)
     print(f"{LENGTHS[1] / LENGTHS[0]:.0f} times the steps take {peaks[1] / peaks[0]:.2f} times the memory")
 
 
+def first_counts(folder: Path) -> None:
+    """Time a run at size 128 from an empty cache to the end of its first million counted steps."""
+    _lu_hamilton(folder, "--size 128 --burn-in short --steps 1e6")
+
+
+def scaling(folder: Path) -> None:
+    """Time a finite-size scaling study on the local cluster, from an empty cache."""
+    _lu_hamilton(folder, "--size 32 --size 64 --size 128 --replicas 8 --steps 5e6")
+
+
+def large(folder: Path) -> None:
+    """Time one run at size 256."""
+    _lu_hamilton(folder, "--size 256 --burn-in short --steps 1e7")
+
+
+def burn_in(folder: Path) -> None:
+    """Set short runs after the short burn-in beside one long run after the full spin-up, at size 128."""
+    short = _lu_hamilton(folder, "--size 128 --replicas 8 --steps 5e6", "short")
+    np.save(folder / "full.npy", spinup.spin_up(LuHamilton(size=128)).state)
+    compare(short, _lu_hamilton(folder, f"--size 128 --steps 4e7 --start {folder / 'full.npy'}", "full"))
+
+
+def compare(short: Results, full: Results) -> None:
+    """Print each figure of size 128 from both folders, and their difference in standard errors."""
+    for table, column in ("fits", "exponent"), ("cutoffs", "cutoff"), ("means", "mean"):
+        for one, other in zip(*(each.table(table, size=128).to_dict("records") for each in (short, full)), strict=True):
+            apart = (one[column] - other[column]) / math.hypot(one["error"], other["error"])
+            figures = " and ".join(with_errors(row[column], row["error"]) for row in (one, other))
+            print(f"{one['quantity']} {column} {one.get('estimator', '')}: {figures}, {apart:+.1f} standard errors")
+
+
+def _lu_hamilton(folder: Path, options: str, name: str = "out") -> Results:
+    wall, cpu, peak = measure(folder, "simulate", "--model", "lu-hamilton", *options.split(), "--out", folder / name)
+    print(f"simulate {options}: {wall:.0f} s of wall time, {cpu:.0f} s of CPU on {os.cpu_count()} cores, {peak:.0f} MB")
+    results = open_results(folder / name)
+    for sheet in sheets(results):
+        print_sheet(sheet)
+    print(*cautions(results), sep="\n")
+    return results
+
+
+TOPICS = validate, cold_start, spin_up, simulate, replicas, first_counts, scaling, large, burn_in
+
 if __name__ == "__main__":
-    for topic in (validate, cold_start, spin_up, simulate):
+    for topic in TOPICS:
         if topic.__name__ in sys.argv[1:] or not sys.argv[1:]:
             with tempfile.TemporaryDirectory() as scratch:
                 topic(Path(scratch))

@@ -49,28 +49,3 @@ def estimated(row: Mapping[Any, Any], name: str, digits: int = 2, sign: str = ""
         return "undefined"
     interval = bounds(row[f"{name}_low"], row[f"{name}_high"], digits, sign)
     return f"{figure(row[name], digits, sign)} ({interval or 'no interval'})"
-
-
-def with_errors(value: float, *errors: float) -> str:
-    """Return `value ± error ± ...`, to two digits of the largest error and one of the least. NaN is left out."""
-    if not math.isfinite(value):
-        return "none"
-    known = [error for error in errors if 0 < error < math.inf]
-    if not known:
-        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
-    decimals = max(0, 1 - math.floor(math.log10(max(known))), -math.floor(math.log10(min(known))))
-    return " ± ".join(f"{number:,.{decimals}f}" for number in (value, *known))
-
-
-def difference(change: float, reference: float) -> str:
-    """Return a change with its sign, and as a share of `reference`."""
-    if math.isnan(change):
-        return ""
-    return f"{change:{'+,.0f' if abs(change) >= 100 else '+.3g'}} ({change / reference:+.1%})"
-
-
-def fit_range(low: float, high: float) -> str:
-    """Return `low to high`, or nothing for an estimate without a range."""
-    if math.isnan(low):
-        return ""
-    return " to ".join(f"{edge:,.0f}" if edge >= 100 else f"{edge:.3g}" for edge in (low, high))

@@ -39,13 +39,18 @@ def critical_state(lattice: Lattice) -> Critical:
     return critical
 
 
+def is_cached(lattice: Lattice) -> bool:
+    """Return whether this machine has the lattice's critical state."""
+    return bool((file := _cache_file(lattice)) and file.exists())
+
+
 def slow_spin_ups(lattices: Iterable[Lattice]) -> list[str]:
     """Return a warning for each kind and size of lattice that will be slow to spin up."""
     slow = {
         (lattice.kind, lattice.size)
         for lattice in lattices
         if isinstance(lattice, KickedLattice) and lattice.size > LARGEST_QUICK
-        if not ((file := _cache_file(lattice)) and file.exists())
+        if not is_cached(lattice)
     }
     return [
         f"Spinning up {kind} at size {size} is slow: expect minutes at size 128, and hours at 256."

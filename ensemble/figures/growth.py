@@ -16,7 +16,14 @@ _SECTIONS = (("a", 0.2, ORANGE), ("b", 0.45, GREEN), ("c", 0.7, VERMILION), ("d"
 
 
 def growth(results: Folder) -> Figure:
-    """Draw the lattice energy from A = 0 to the plateau, cross-sections on the way, and a close-up of the plateau."""
+    """Draw the lattice energy from A = 0 to the plateau, cross-sections on the way, and a close-up of the plateau.
+
+    Args:
+        results: The folder of a `validate` with its cold start, or its `Results`.
+
+    Example:
+        >>> ensemble.figures.growth("validation").savefig("growth.png")
+    """
     results = opened(results, "validate")
     samples, legs, close_up = _samples(results), results.table("legs"), results.table("close_up")
     size = results.manifest["identity"]["model"]["size"]
@@ -51,7 +58,14 @@ def growth(results: Folder) -> Figure:
 
 
 def released_energy(results: Folder) -> Figure:
-    """Draw the energy released during the cold start, and a close-up of single avalanches in the critical state."""
+    """Draw the energy released during the cold start, and a close-up of single avalanches in the critical state.
+
+    Args:
+        results: The folder of a `validate` with its cold start, or its `Results`.
+
+    Example:
+        >>> ensemble.figures.released_energy("validation").savefig("released_energy.png")
+    """
     results = opened(results, "validate")
     samples, series = _samples(results), results.table("series")
     figure = canvas(5.0)

@@ -1,6 +1,8 @@
 """The paper's figures of the critical lattice, drawn from a `simulate` or `validate` folder."""
 
+from collections.abc import Iterable
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,7 +20,30 @@ from ensemble.physics.validation.plan import MAIN, SIZES
 from ensemble.store import Results
 
 _LABELS = {"energy": "energy E", "peak": "peak P", "duration": "duration T (steps)", "wait": "wait (steps)"}
-_MARKS = ((BLUE, "o", 6), (ORANGE, "s", 3.5), (GREEN, "+", 4))
+_COLOURS = BLUE, ORANGE, GREEN, VERMILION, PALE_BLUE
+_MARKERS = ("o", 5), ("s", 3.5), ("+", 4), ("^", 4), ("x", 4), ("d", 4)
+
+
+def size_marks(sizes: Iterable[int]) -> dict[int, dict[str, Any]]:
+    """Return how to plot the points of each size, the largest first."""
+    return {
+        size: {
+            "color": colour,
+            "marker": marker,
+            "ms": width,
+            "mfc": "none",
+            "linestyle": "",
+            "label": f"{size} × {size}",
+        }
+        for size, colour, (marker, width) in zip(sorted(set(sizes), reverse=True), cycle(_COLOURS), cycle(_MARKERS))
+    }
+
+
+def bin_centres(rows: pd.DataFrame, quantity: str) -> pd.Series:
+    """Return where to plot each bin of a distribution."""
+    # The last whole number in a bin is one short of its high edge.
+    low, high = rows["low"], rows["high"] - (quantity in ("duration", "wait"))
+    return (low + high) / 2 if quantity == "wait" else (low * high) ** 0.5
 
 
 def physics_figures(results: Results) -> dict[str, Figure]:
@@ -35,25 +60,33 @@ def physics_figures(results: Results) -> dict[str, Figure]:
 
 
 def distributions(results: Folder) -> Figure:
-    """Draw the distributions of energy, peak, duration and wait, with the least-squares fits over their ranges."""
+    """Draw the distributions of energy, peak, duration and wait, with the least-squares fits over their ranges.
+
+    Args:
+        results: The folder of a `simulate` or a `validate`, or its `Results`. With several sizes, all are drawn, and
+            the fits are those of the largest.
+
+    Example:
+        >>> ensemble.figures.distributions("free").savefig("distributions.png")
+    """
     results = opened(results, "simulate", "validate")
-    bins, fits = results.table("distributions"), results.table("fits", estimator="least squares")
+    bins, fits = results.table("distributions"), results.table("fits")
+    fits = fits[fits["estimator"] == "least squares"]
     if results.kind == "validate":
         bins, fits = bins[bins["case"].isin(SIZES)], fits[fits["case"] == MAIN]
+    elif "size" in bins:
+        fits = fits[fits["size"] == bins["size"].max()]
     else:
         bins = bins.assign(size=results.manifest["identity"]["model"]["size"])
     figure = canvas(5.6)
     panels = figure.subplots(2, 2)
     for axes, (quantity, label) in zip(panels.flat, _LABELS.items(), strict=True):
         own = bins[bins["quantity"] == quantity]
-        for size, (colour, marker, width) in zip(sorted(set(own["size"]), reverse=True), cycle(_MARKS)):
+        for size, mark in size_marks(bins["size"]).items():
             rows = own[own["size"] == size]
-            # The last whole number in a bin is one short of its high edge.
-            low, high = rows["low"], rows["high"] - (quantity in ("duration", "wait"))
-            centres = (low + high) / 2 if quantity == "wait" else np.sqrt(low * high)
-            axes.plot(centres, rows["density"], marker, color=colour, ms=width, mfc="none", label=f"{size} × {size}")
+            axes.plot(bin_centres(rows, quantity), rows["density"], **mark)
             if quantity == "wait":
-                axes.hlines(rows["density"], low, high, color=colour, linewidth=0.6)
+                axes.hlines(rows["density"], rows["low"], rows["high"] - 1, color=mark["color"], linewidth=0.6)
         axes.set(xlabel=label, xscale="linear" if quantity == "wait" else "log", yscale="log")
         axes.set_title("no fit", fontsize="medium")
         for fit in fits[fits["quantity"] == quantity].to_dict("records"):
@@ -76,13 +109,20 @@ def _draw_fit(axes: Axes, fit: pd.Series, *, beside_paper: bool) -> None:
             title += f" (paper {stated:.2f})"
             axes.plot(ends, line[0] * (ends / ends[0]) ** -stated, "--", color=VERMILION, label="paper's slope")
     else:
-        line, title = fit["scale"] * np.exp(-fit["exponent"] * ends), f"slope {fit['exponent']:.3g} a step"
+        line, title = fit["scale"] * np.exp(-fit["exponent"] * ends), f"β = {fit['exponent']:.3g} per step"
     axes.plot(ends, line, color="black", linewidth=1.2, label="our fit")
     axes.set_title(title, fontsize="medium")
 
 
 def curvatures(results: Folder) -> Figure:
-    """Draw the distribution of curvature over the nodes of a stable lattice, at each size."""
+    """Draw the distribution of curvature over the nodes of a stable lattice, at each size.
+
+    Args:
+        results: The folder of a `validate`, or its `Results`.
+
+    Example:
+        >>> ensemble.figures.curvatures("validation").savefig("curvatures.png")
+    """
     results = opened(results, "validate")
     figure = canvas(3.6)
     axes = figure.subplots()
@@ -102,7 +142,14 @@ def curvatures(results: Folder) -> Figure:
 
 
 def footprint(results: Folder) -> Figure:
-    """Draw where one large avalanche topples at four stages, above the energy that it releases."""
+    """Draw where one large avalanche topples at four stages, above the energy that it releases.
+
+    Args:
+        results: The folder of a `validate`, or its `Results`.
+
+    Example:
+        >>> ensemble.figures.footprint("validation").savefig("footprint.png")
+    """
     results = opened(results, "validate")
     nodes, series = results.table("footprint"), results.table("footprint_series")
     if not len(nodes):

@@ -1,93 +1,28 @@
-"""A free run of any length, streamed in pieces into a result folder."""
+"""Free runs of any length, at one size or several, streamed in pieces into a result folder."""
 
-import time
-from collections.abc import Mapping
-from dataclasses import dataclass
-from io import BytesIO
+import sys
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-from pydantic import Field
-
-from ensemble.base.errors import InputError, RunError
-from ensemble.base.options import checked
-from ensemble.execution.critical_states import critical_state, slow_spin_ups
+from ensemble.base.errors import RunError
 from ensemble.execution.progress import Progress
-from ensemble.experiment import lattice_from
 from ensemble.physics import distributions
-from ensemble.store import Results, Rows, Schema, Store
-from ensemble.store.rows import packed_lattice
-from model.driver import Driver
-from model.kernels.arrays import Floats
+from ensemble.physics.free_runs import checkpoint, pooling
+from ensemble.physics.free_runs.chains import Chains
+from ensemble.physics.free_runs.estimate import announcement
+from ensemble.physics.free_runs.plan import make_plan
+from ensemble.physics.free_runs.replica import run_piece
+from ensemble.physics.free_runs.saved_states import Start
+from ensemble.store import Results, Store
+from ensemble.store.rows import as_columns
 from model.lattices import Lattice
-from model.options import Options
-from model.spinup import draw_state
-from model.statistics.avalanches import Avalanches, Seam, find_avalanches
-from model.statistics.census import Census
 
-LEAST_PIECE_STEPS = 1_000_000
-PIECE_SNAPSHOT_BYTES = 4_000_000
-MOST_SNAPSHOT_BYTES = 10**11
-CHECKPOINT_SECONDS = 5.0
+if TYPE_CHECKING:
+    from distributed import Client
 
-_AVALANCHES = {"start": "int64", "duration": "int64", "energy": "float64", "peak": "float64", "wait": "float64"}
-_SERIES = {"step": "int64", "energy": "float64"}
-_SNAPSHOTS = {"step": "int64", "lattice": "bytes"}
-_CHECKPOINT = {"step": "int64", "arrays": "bytes"}
-_SUMS = ("counts", "sums", "log_sums")
-
-
-class Simulation(Options):
-    """How long a free run is, and what it keeps."""
-
-    steps: int = Field(ge=1, le=10**18)
-    """The length of the run."""
-    seed: int = Field(ge=0)
-    """Chooses the critical state at the start, and the driver."""
-    series: bool
-    """Whether to keep the energy released in each avalanching step."""
-    snapshot_every: int | None = Field(ge=1)
-    """The steps between snapshots of the lattice, if any are kept."""
-
-    def piece_steps(self, lattice: Lattice) -> int:
-        """Return the length of a piece. Rounding depends on where a run is cut, so the options alone decide that."""
-        # A lattice that is loaded slowly mixes slowly, so its quiet time adds no pieces.
-        steps = max(LEAST_PIECE_STEPS, lattice.mixing_steps)
-        if self.snapshot_every:
-            return min(steps, self.snapshot_every * max(1, PIECE_SNAPSHOT_BYTES // (8 * lattice.size**2)))
-        return steps
-
-    def tables(self) -> dict[str, Schema]:
-        """Return the tables that grow with the run."""
-        wanted = {"avalanches": True, "series": self.series, "snapshots": self.snapshot_every}
-        schemas = {"avalanches": _AVALANCHES, "series": _SERIES, "snapshots": _SNAPSHOTS}
-        return {name: schema for name, schema in schemas.items() if wanted[name]}
-
-
-@dataclass
-class _Checkpoint:
-    """All that a run needs to go on from the end of a piece."""
-
-    state: Floats
-    driver: Driver
-    seam: Seam
-    census: Census
-
-    def rows(self) -> Rows:
-        sums = [[getattr(histogram, name) for name in _SUMS] for histogram in self.census.histograms.values()]
-        buffer = BytesIO()
-        whole, real = self.seam[:3], self.seam[3:]
-        np.savez_compressed(buffer, state=self.state, driver=self.driver, whole=whole, real=real, sums=sums)
-        return {"step": self.seam.step, "arrays": buffer.getvalue()}
-
-    @classmethod
-    def read(cls, arrays: bytes, steps: int) -> Self:
-        saved, census = np.load(BytesIO(arrays)), Census(steps)
-        for histogram, sums in zip(census.histograms.values(), saved["sums"], strict=True):
-            histogram.counts, histogram.sums, histogram.log_sums = sums
-        seam = Seam(*saved["whole"].tolist(), *saved["real"].tolist())
-        return cls(saved["state"], Driver(*saved["driver"].tolist()), seam, census)
+    from ensemble.clusters import ClusterChoice
 
 
 def simulate(
@@ -98,95 +33,93 @@ def simulate(
     seed: int = 0,
     series: bool = False,
     snapshot_every: int | None = None,
+    sizes: Sequence[int] | None = None,
+    replicas: int = 1,
+    burn_in: str | int | None = None,
+    start: Start | None = None,
+    cluster: "ClusterChoice" = "local",
+    client: "Client | None" = None,
     progress: bool = False,
 ) -> Results:
-    """Run a lattice freely from a critical state, and keep its avalanches, their distributions and the fits to them.
+    """Run a lattice freely from a critical state, and measure the distributions of its avalanches.
 
-    `model` is a lattice's name, a mapping of its options, or any `Lattice`. The same call resumes a run that was
-    stopped. docs/statistics.md describes the tables.
+    The same call resumes a run that was stopped. The results do not depend on the number of workers.
+
+    Args:
+        model: A lattice's name, a mapping of its options, or any `Lattice`.
+        steps: The length of each run, in steps of the lattice, without its burn-in.
+        out: The result folder.
+        seed: Chooses the states at the start, and the drivers.
+        series: Whether to keep the energy released in each avalanching step.
+        snapshot_every: The steps between snapshots of the lattice. By default none are kept.
+        sizes: Nodes along a side, in place of the model's own size. With two or more, the growth of the cutoffs with
+            size is fitted.
+        replicas: Independent runs of each size, from 1 to 1,000. They are pooled, and their spread gives the errors.
+        burn_in: How a run gets to the critical state: `"full"` (the default for one run), `"short"` (the default for
+            several), or a number of steps.
+        start: Saved states to start from: the folder of a finished `simulate`, a `.npy` file or a (size, size) array.
+        cluster: Where to run: `"local"`, a cluster file, a scheduler's address or a scheduler file. One run on
+            `"local"` stays in this process.
+        client: A Dask client to use in place of `cluster`. It is left open.
+        progress: Whether to show an estimate of the time, and then the progress, on standard error.
+
+    Returns:
+        The folder's tables, among them `avalanches`, `distributions` and `fits`. docs/statistics.md describes them.
+
+    Example:
+        >>> results = ensemble.simulate("lu-hamilton", sizes=[16, 24, 32], replicas=4, steps=500_000, out="scaling")
+        >>> results.table("scaling")  # the exponent D of cutoff ∝ size^D, for energy, peak and duration
     """
-    if not isinstance(model, Lattice):
-        model = lattice_from({"kind": model} if isinstance(model, str) else model, "model")
-    given = {"steps": steps, "seed": seed, "series": series, "snapshot_every": snapshot_every}
-    options = checked(Simulation, given, "simulate")
-    if options.snapshot_every:
-        weight = options.steps // options.snapshot_every * 8 * model.size**2
-        if weight > MOST_SNAPSHOT_BYTES:
-            raise InputError(
-                f"a snapshot every {options.snapshot_every:,} steps would take {weight / 1e9:,.0f} GB, "
-                f"and the limit is {MOST_SNAPSHOT_BYTES / 1e9:.0f} GB: take fewer"
-            )
-    identity = {"model": model.model_dump(mode="json"), **options.model_dump()}
-    derived = distributions.TABLES | {"checkpoint": _CHECKPOINT}
+    given = {"steps": steps, "seed": seed, "series": series, "snapshot_every": snapshot_every, "burn_in": burn_in}
+    plan = make_plan(model, given, sizes, replicas, start)
+    here = client is None and cluster == "local" and len(plan.lattices) * plan.count == 1
+    if not here:
+        # Importing Dask takes longer than a short run.
+        from ensemble.clusters import load_cluster
+        from ensemble.physics.free_runs.on_cluster import run_on_cluster
+
+        cluster = load_cluster(cluster)
+    statistics = distributions.TABLES if plan.single else pooling.TABLES
     with Store(
-        out, kind="simulate", identity=identity, tables=options.tables(), derived=derived, code=[model]
+        out,
+        kind="simulate",
+        identity=plan.identity(),
+        details=plan.details(),
+        check=plan.check_covers,
+        tables={name: plan.by_replica(schema) for name, schema in plan.options.tables().items()},
+        derived=statistics | {"checkpoint": plan.by_replica(checkpoint.TABLE)},
+        code=plan.lattices[:1],
     ) as store:
-        census = _stream(store, model, options, progress)
-        for name, rows in distributions.describe(census).items():
-            store.replace(name, rows)
+        chains = Chains(store, plan)
+        if chains.total > store.manifest.get("total_units", chains.total):
+            for name, schema in statistics.items():  # They do not count the replicas that are now added.
+                store.replace(name, as_columns([], schema))
+        store.update({"total_units": chains.total})
+        for line in announcement(plan, chains.left()) if progress else ():
+            print(line, file=sys.stderr, flush=True)
+        try:
+            if here:
+                _run_here(store, chains, progress)
+            else:
+                run_on_cluster(store, chains, cluster, client, progress)
+        finally:
+            with suppress(RunError):  # The store raises it again.
+                chains.save()
+        finals = chains.finals()
+        tables = distributions.describe(next(finals)[1].census) if plan.single else pooling.pool(finals)
+        # `means` comes last, since readers take it for the sign that all are there.
+        for name in sorted(tables, key="means".__eq__):
+            store.replace(name, tables[name])
         return store.results()
 
 
-def _stream(store: Store, lattice: Lattice, options: Simulation, progress: bool) -> Census:
-    """Take the run to its end. Pieces that were saved after the checkpoint are run again, and come out the same."""
-    piece = options.piece_steps(lattice)
-    total = -(-options.steps // piece)
-    store.update({"total_units": total})
-    display = Progress(total, len(store.done), shown=progress)
+def _run_here(store: Store, chains: Chains, progress: bool) -> None:
+    display = Progress(chains.total, len(store.done), shown=progress)
     try:
-        saved = store.results().table("checkpoint")
-        if len(saved):
-            now = _Checkpoint.read(saved["arrays"][0], options.steps)
-        else:
-            display.say(f"Spinning up, then {options.steps:,} steps in pieces of {min(piece, options.steps):,}.")
-            for warning in slow_spin_ups([lattice]):
-                display.say(warning)
-            now = _start(lattice, options)
-        kept = time.monotonic()
-        while now.seam.step < options.steps:
-            number = now.seam.step // piece
-            store.add(f"piece-{number}", _advance(now, lattice, options, min((number + 1) * piece, options.steps)))
-            if now.seam.step == options.steps or time.monotonic() - kept >= CHECKPOINT_SECONDS:
-                store.save()
-                store.replace("checkpoint", now.rows())
-                kept = time.monotonic()
+        for link in filter(None, chains.links()):
+            unit, result = link.replica.unit(link.piece), run_piece(*link)
+            store.add(unit, result)
+            chains.take(unit, result)
             display.update(len(store.done), 0, None)
     finally:
         display.close(len(store.done), 0)
-    return now.census
-
-
-def _start(lattice: Lattice, options: Simulation) -> _Checkpoint:
-    try:
-        state = draw_state(lattice, critical_state(lattice), Driver.named(options.seed, "free state"), in_band=False)
-    except ValueError as error:
-        raise RunError(str(error)) from error
-    return _Checkpoint(state, Driver.named(options.seed, "free run"), Seam(), Census(options.steps))
-
-
-def _advance(now: _Checkpoint, lattice: Lattice, options: Simulation, stop: int) -> dict[str, Rows]:
-    """Move `now` on to step `stop`, and return the rows that this adds."""
-    every = options.snapshot_every
-    found, times, energies = [], [], []
-    snapshots: dict[int, bytes] = {}
-    while (step := now.seam.step) < stop:
-        run = lattice.advance(now.state, now.driver, min(stop - step, every - step % every if every else stop))
-        if not np.isfinite(run.final).all():
-            raise RunError(f"the {lattice.kind} lattice diverged within {step + run.steps:,} steps: check its options")
-        avalanches, now.seam = find_avalanches(run, now.seam)
-        now.state, now.driver = run.final, run.driver
-        found.append(avalanches)
-        if options.series:
-            times.append(run.times + step)
-            energies.append(run.energies)
-        if every and now.seam.step % every == 0:
-            snapshots[now.seam.step] = packed_lattice(run.final)
-
-    avalanches = Avalanches(*map(np.concatenate, zip(*found, strict=True)))
-    now.census.add(avalanches)
-    tables: dict[str, Rows] = {"avalanches": avalanches._asdict()}
-    if options.series:
-        tables["series"] = {"step": np.concatenate(times), "energy": np.concatenate(energies)}
-    if snapshots:
-        tables["snapshots"] = {"step": list(snapshots), "lattice": list(snapshots.values())}
-    return tables

@@ -35,8 +35,20 @@ def validate(
 ) -> Results:
     """Measure the paper's model as the paper does, and keep its figures beside ours in the table `comparison`.
 
-    `cold_start` also drives the lattice from A = 0 to its plateau. The same call resumes a validation that was stopped,
-    or adds the cold start to one without. docs/statistics.md describes the tables.
+    The same call resumes a validation that was stopped, or adds the cold start to one without.
+
+    Args:
+        out: The result folder. It also gets each figure as a PNG file.
+        cold_start: Whether also to drive the lattice from A = 0 to its plateau, which takes 4.5e9 steps on one worker.
+        cluster: Where to run: `"local"`, a cluster file, a scheduler's address or a scheduler file.
+        client: A Dask client to use in place of `cluster`. It is left open.
+        progress: Whether to show the progress on standard error.
+
+    Returns:
+        The folder's tables, which docs/statistics.md describes.
+
+    Example:
+        >>> ensemble.validate(out="validation").table("comparison", ["quantity", "estimator", "paper", "ours"])
     """
     results = carry_out(Plan(), out=out, cold=cold_start, cluster=cluster, client=client, progress=progress)
     for name, figure in physics_figures(results).items():
@@ -74,5 +86,5 @@ def _headline(results: Results) -> str:
     fitted = f", and the exponents by {exponents.min():.0%} to {exponents.max():.0%}" * bool(len(exponents))
     return (
         f"The mean wait differs from the paper's by {shares['mean wait']:.1%}{fitted}. "
-        f"Its remarks hold in {(verdicts == 'holds').sum()} of {len(verdicts)} tests."
+        f"Its qualitative claims hold in {(verdicts == 'holds').sum()} of {len(verdicts)} tests."
     )

@@ -20,7 +20,7 @@ class Fit(NamedTuple):
 
     exponent: float
     error: float
-    """The standard error, by a jackknife over blocks of time."""
+    """The standard error, by a jackknife over the histogram's blocks: spans of time, or independent runs."""
     range_error: float
     """The root mean square change of the exponent as the ends of the range move; NaN if they cannot."""
     scale: float

@@ -6,16 +6,36 @@ from typing import Annotated, Any
 import typer
 
 from ensemble.base.errors import InputError
-from ensemble.cli.output import note, print_sheet
+from ensemble.cli.clustering import ClusterOption
+from ensemble.cli.output import note, print_sheet, say
 
 
 def simulate(
-    steps: Annotated[str, typer.Option(metavar="S", help="The length of the run, such as 500000 or 1e7.")],
+    steps: Annotated[str, typer.Option(metavar="S", help="The length of each run, such as 500000 or 1e7.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The result folder. The same command resumes in it.")],
     model: Annotated[
         str, typer.Option(metavar="KIND", help="hyperdiffusion, lu-hamilton or deterministic.")
     ] = "hyperdiffusion",
-    size: Annotated[int, typer.Option(metavar="N", help="Nodes along a side.")] = 48,
+    sizes: Annotated[
+        list[int] | None,
+        typer.Option("--size", metavar="N", help="Nodes along a side, 48 by default. Repeat it to compare sizes."),
+    ] = None,
+    replicas: Annotated[
+        int, typer.Option(metavar="R", help="Independent runs of each size. Their spread gives the errors.")
+    ] = 1,
+    burn_in: Annotated[
+        str | None,
+        typer.Option(
+            metavar="full|short|S",
+            help="How to reach the critical state. The default is full for one run, and short for several.",
+        ),
+    ] = None,
+    start: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="PATH", help="Start from the last states of an earlier run's folder, or from a .npy file."
+        ),
+    ] = None,
     seed: Annotated[int, typer.Option(metavar="K", help="Chooses the state at the start, and the driver.")] = 0,
     changes: Annotated[
         list[str] | None,
@@ -25,21 +45,25 @@ def simulate(
         bool, typer.Option("--series", help="Keep the energy released in each avalanching step.")
     ] = False,
     snapshot_every: Annotated[str | None, typer.Option(metavar="S", help="Keep the lattice every S steps.")] = None,
+    cluster: ClusterOption = "local",
 ) -> None:
     """Run a lattice freely, and measure its avalanches.
 
-    It starts from a critical state, keeps a table of the avalanches, and fits their distributions.
+    It starts from a critical state, keeps a table of the avalanches, and fits their distributions. With several
+    sizes, it also fits how the cutoffs of the distributions grow with size.
     """
     import ensemble
     from ensemble.base.text import parse_yaml
-    from ensemble.physics.distributions import census_line, fit_sheet, missing_fits
+    from ensemble.physics.free_runs.summary import cautions, headline, sheets
 
-    options: dict[str, Any] = {"kind": model, "size": size}
+    options: dict[str, Any] = {"kind": model}
     for change in changes or ():
         key, equals, text = change.partition("=")
         if not equals:
             raise InputError(f"--set {change}: write it as key=value, such as threshold=5")
         options[key.strip().removeprefix("model.")] = parse_yaml(text, f"--set {key}")
+    if "size" in options and len(sizes or ()) > 1:
+        raise InputError("--set size: give the sizes with --size alone")
     results = ensemble.simulate(
         options,
         steps=_count(steps, "--steps"),
@@ -47,22 +71,29 @@ def simulate(
         seed=seed,
         series=series,
         snapshot_every=None if snapshot_every is None else _count(snapshot_every, "--snapshot-every"),
+        sizes=None if "size" in options else sizes or None,
+        replicas=replicas,
+        burn_in=burn_in
+        if burn_in in (None, "full", "short")
+        else _count(str(burn_in), "--burn-in", 0, "full, short or "),
+        start=start,
+        cluster=cluster,
         progress=True,
     )
-    print(census_line(results))
-    if (fits := fit_sheet(results)).rows:
-        print_sheet(fits)
-    for line in *missing_fits(results), f"The tables are in {out}.":
+    say(headline(results))
+    for sheet in sheets(results):
+        print_sheet(sheet)
+    for line in *cautions(results), f"The tables are in {out}.":
         note(line)
 
 
-def _count(text: str, flag: str) -> int:
+def _count(text: str, flag: str, least: int = 1, others: str = "") -> int:
     from decimal import Decimal, InvalidOperation
 
     try:
         number = Decimal(text)
-        if 1 <= number <= 10**18 and number == int(number):
+        if least <= number <= 10**18 and number == int(number):
             return int(number)
     except InvalidOperation:
         pass
-    raise InputError(f"{flag} {text:.60}: expected a whole number from 1 to 1e18, such as 500000 or 1e7")
+    raise InputError(f"{flag} {text:.60}: expected {others}a whole number from {least} to 1e18, such as 500000 or 1e7")

@@ -1,23 +1,51 @@
 """A validation in words and small tables, for the terminal and the report alike."""
 
-from ensemble.base.text_tables import Sheet, difference, fit_range, with_errors
+from ensemble.base.text_tables import Sheet
+from ensemble.physics.rounding import difference, fit_range, with_errors
 from ensemble.store import Results
 
 CAUTIONS = (
     "The paper gives no fit ranges, and its count of avalanches is an upper bound. Our ranges follow a fixed rule.",
     "Waits are whole steps, so the slope of their distribution is steeper than 1 / mean wait.",
 )
+_PLAIN = {
+    "half the time step: nearer the threshold": "Half the time step leaves the lattice nearer its threshold",
+    "half the time step: more lattice energy": "Half the time step raises the lattice's energy",
+    "finer grid: further from the threshold": "A finer grid stays further from the threshold",
+    "finer grid: broader curvatures": "A finer grid has a wider spread of curvatures",
+    "more nodes are why: further": "More nodes alone keep it further from the threshold",
+    "more nodes are why: broader": "More nodes alone widen the spread of curvatures",
+    "too large a ν: further from the threshold": "4 times the diffusivity keeps it further from the threshold",
+    "too large a ν: more periodic": "4 times the diffusivity makes large avalanches more periodic",
+    "far too large a ν: more periodic": "64 times the diffusivity makes large avalanches more periodic",
+    "the opposite": "the opposite is seen",
+    "not seen": "no significant change",
+    "curvature gap": "threshold − mean curvature",
+    "curvature width": "σ of curvature",
+    "lattice energy": "ΣA²",
+    "irregularity": "σ/mean of the intervals",
+    "α_E": "energy exponent α_E",
+    "α_P": "peak exponent α_P",
+    "α_T": "duration exponent α_T",
+    "β": "waiting-time rate β",
+    "plateau": "start of the plateau",
+}
+"""The labels that the tables store, as they are shown."""
+
+
+def _plain(label: str) -> str:
+    return _PLAIN.get(label, label).replace("most: ", "at most, ")
 
 
 def comparison_sheet(results: Results) -> Sheet:
     """Return the paper's figures, ours and the differences."""
     rows = [
         [
-            row["quantity"],
-            row["estimator"],
+            _plain(row["quantity"]),
+            _plain(row["estimator"]),
             with_errors(row["paper"], row["paper_error"]),
             with_errors(row["ours"], row["error"], row["range_error"]),
-            difference(row["difference"], row["paper"]),
+            difference(row["difference"], row["paper"], row["paper_error"], row["error"], row["range_error"]),
             fit_range(row["low"], row["high"]),
         ]
         for row in results.table("comparison").to_dict("records")
@@ -30,10 +58,17 @@ def remark_sheet(results: Results) -> Sheet:
     """Return the verdict on each of the paper's remarks."""
     rows = [
         [
-            *(row[name] for name in ("remark", "verdict", "measure")),
+            *(_plain(row[name]) for name in ("remark", "verdict", "measure")),
             with_errors(row["value_before"]),
-            ("+" if row["change"] > 0 else "") + with_errors(row["change"], row["error"]),
+            _percentage(row["change"] / row["value_before"], row["error"] / row["value_before"]),
         ]
         for row in results.table("remarks").to_dict("records")
     ]
-    return Sheet("", ["the paper's remark", "verdict", "measure", "from", "change"], rows, words=3)
+    return Sheet("", ["the paper's claim", "verdict", "measured by", "before", "change, %"], rows, words=3)
+
+
+def _percentage(share: float, error: float) -> str:
+    """An error below 0.01% would only add digits that decide nothing."""
+    if error < 1e-4:
+        return f"{100 * share:+.2f} ± <0.01"
+    return "+" * (share > 0) + with_errors(100 * share, 100 * error)

@@ -6,7 +6,7 @@ from typer.testing import CliRunner
 from ensemble import InputError, RunError, open_results, simulate
 from ensemble.cli import app
 from ensemble.figures.physics import physics_figures
-from ensemble.physics import simulation
+from ensemble.physics.free_runs import chains, options, replica
 from model.lattices import Hyperdiffusion, Lattice, Run, Scales
 
 SMALL = {"kind": "hyperdiffusion", "size": 12, "time_step": 0.004, "kick_low": -4e-4, "kick_high": 16e-4}
@@ -40,7 +40,7 @@ class Metronome(Lattice):
 
 @pytest.fixture
 def short_pieces(monkeypatch):
-    monkeypatch.setattr(simulation, "LEAST_PIECE_STEPS", 1)
+    monkeypatch.setattr(options, "LEAST_PIECE_STEPS", 1)
 
 
 def assert_same(one, other):
@@ -79,28 +79,29 @@ def test_a_lattice_of_the_users_own_gives_the_avalanches_worked_by_hand(tmp_path
     assert results.table("fits").empty
 
 
-@pytest.mark.parametrize("checkpoint_seconds", [0, 1000])
-def test_a_run_that_was_stopped_resumes_to_the_same_tables(tmp_path, short_pieces, monkeypatch, checkpoint_seconds):
+@pytest.mark.parametrize("checkpointed", [True, False])
+def test_a_run_that_was_stopped_resumes_to_the_same_tables(tmp_path, short_pieces, monkeypatch, checkpointed):
     whole = simulate(SMALL, steps=200_000, out=tmp_path / "whole")
-    monkeypatch.setattr(simulation, "CHECKPOINT_SECONDS", checkpoint_seconds)
-    advance, stops = simulation._advance, []
+    if not checkpointed:  # as when the process is killed
+        monkeypatch.setattr(chains.Chains, "save", lambda _: None)
+    count, stops = replica._count, []
 
-    def interrupted(now, lattice, options, stop):
+    def interrupted(now, run, stop):
         stops.append(stop)
         if len(stops) == 3:
             raise KeyboardInterrupt
-        return advance(now, lattice, options, stop)
+        return count(now, run, stop)
 
-    monkeypatch.setattr(simulation, "_advance", interrupted)
+    monkeypatch.setattr(replica, "_count", interrupted)
     with pytest.raises(KeyboardInterrupt):
         simulate(SMALL, steps=200_000, out=tmp_path / "cut")
     assert len(open_results(tmp_path / "cut").table("units")) == 2
     assert_same(simulate(SMALL, steps=200_000, out=tmp_path / "cut"), whole)
-    assert stops[3] == (48_000 if checkpoint_seconds else 144_000)
+    assert stops[3] == (144_000 if checkpointed else 48_000)
 
     calls = len(stops)
     assert_same(simulate(SMALL, steps=200_000, out=tmp_path / "cut"), whole)
-    assert len(stops) == calls
+    assert len(stops) == calls + (0 if checkpointed else 5)
 
 
 def test_the_seed_chooses_the_run_and_another_is_refused_in_the_same_folder(tmp_path):
@@ -153,7 +154,20 @@ def test_the_command_prints_the_fits(tmp_path, flarepile):
         ("--steps 1e999999999", "whole number"),
         ("--steps 9 --snapshot-every -1", "--snapshot-every"),
         ("--steps 1e9 --snapshot-every 1", "18,432 GB"),
+        ("--steps 1e6 --snapshot-every 1 --replicas 10", "184 GB"),
         ("--steps 9 --seed -1", "seed"),
+        ("--steps 9 --replicas 0", "replicas"),
+        ("--steps 9 --replicas 1001", "less than or equal to 1000"),
+        ("--steps 9 --replicas 60 --model lu-hamilton --size 1024", "take at most 59"),
+        ("--steps 9 --size 16 --size 1025", "1024"),
+        ("--steps 9 --size 16 --size 24 --size 16", "size 16 is given twice"),
+        ("--steps 9" + "".join(f" --size {size}" for size in range(8, 25)), "the limit is 16"),
+        ("--steps 9 --size 16 --size 24 --set size=8", "--size alone"),
+        ("--steps 9 --size 16 --size 800", "unstable at size 800"),
+        ("--steps 9 --burn-in long", "expected full, short or a whole number"),
+        ("--steps 9 --burn-in -1", "--burn-in -1"),
+        ("--steps 9 --start nowhere", "nowhere: no such folder"),
+        ("--steps 9 --cluster nowhere", "nowhere"),
         ("--steps 9 --size 2", "size"),
         ("--steps 9 --model lu-hamliton", "did you mean 'lu-hamilton'"),
         ("--steps 9 --set treshold=5", "did you mean 'threshold'"),

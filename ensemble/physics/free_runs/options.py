@@ -1,0 +1,58 @@
+"""The options of a free run, and the tables that grow with it."""
+
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from ensemble.store import Schema
+from model.lattices import Lattice
+from model.options import Options, added
+
+LEAST_PIECE_STEPS = 1_000_000
+PIECE_SNAPSHOT_BYTES = 4_000_000
+MOST_STEPS = 10**18
+
+_AVALANCHES = {"start": "int64", "duration": "int64", "energy": "float64", "peak": "float64", "wait": "float64"}
+_SERIES = {"step": "int64", "energy": "float64"}
+_SNAPSHOTS = {"step": "int64", "lattice": "bytes"}
+
+
+class Simulation(Options):
+    """How a free run starts, how long it is, and what it keeps."""
+
+    steps: int = Field(ge=1, le=MOST_STEPS)
+    """The length of the run, without its burn-in."""
+    seed: int = Field(ge=0)
+    """Chooses the critical state at the start, and the driver."""
+    series: bool
+    """Whether to keep the energy released in each avalanching step."""
+    snapshot_every: int | None = Field(ge=1)
+    """The steps between snapshots of the lattice, if any are kept."""
+    burn_in: Literal["full", "short"] | int | None = added(None)
+    """How the lattice is made critical before avalanches are counted."""
+    start: str | None = added(None)
+    """The SHA-256 of the saved states that the run starts from."""
+
+    @field_validator("burn_in", mode="before")
+    @classmethod
+    def _check_burn_in(cls, value: Any) -> Any:
+        if value in (None, "full", "short") or (
+            isinstance(value, int | float | np.integer) and 0 <= value <= MOST_STEPS and value % 1 == 0
+        ):
+            return value
+        raise ValueError(f"should be full, short or a whole number of steps from 0 to 1e18, not {value!r:.60}")
+
+    def piece_steps(self, lattice: Lattice) -> int:
+        """Return the length of a piece. Rounding depends on where a run is cut, so the options alone decide that."""
+        # A lattice that is loaded slowly mixes slowly, so its quiet time adds no pieces.
+        steps = max(LEAST_PIECE_STEPS, lattice.mixing_steps)
+        if self.snapshot_every:
+            return min(steps, self.snapshot_every * max(1, PIECE_SNAPSHOT_BYTES // (8 * lattice.size**2)))
+        return steps
+
+    def tables(self) -> dict[str, Schema]:
+        """Return the tables that grow with the run."""
+        wanted = {"avalanches": True, "series": self.series, "snapshots": self.snapshot_every}
+        schemas = {"avalanches": _AVALANCHES, "series": _SERIES, "snapshots": _SNAPSHOTS}
+        return {name: schema for name, schema in schemas.items() if wanted[name]}
