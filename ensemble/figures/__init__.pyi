@@ -21,3 +21,4 @@ from .regions import region_history as region_history
 from .regions import region_reliability as region_reliability
 from .regions import region_roc as region_roc
 from .regions import region_skill as region_skill
+from .scaling import data_collapse as data_collapse
