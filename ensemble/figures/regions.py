@@ -14,7 +14,7 @@ from matplotlib.patches import Patch
 from ensemble.base.errors import InputError
 from ensemble.base.labels import FREE_RUN
 from ensemble.base.phrases import listed
-from ensemble.figures.canvas import VERMILION, canvas
+from ensemble.figures.canvas import VERMILION, WIDTH, canvas
 from ensemble.figures.diagrams import RELIABILITY_COLUMNS, reliability_diagrams, roc_diagram
 from ensemble.figures.folders import Folder, opened
 from ensemble.figures.panels import (
@@ -72,6 +72,7 @@ def region_history(
         raise InputError(f"region {region} has no forecast issued at {day:%F %R}: it has those of {there}")
 
     figure = canvas(6.0)
+    figure.set_figwidth(2 * WIDTH)
     flares, fit, daily = grid(figure, 3, 1, sharex=True)
     looks = {name: style(index) for index, (name, _) in enumerate(by_method(forecasts))}
     looks[CLIMATOLOGY] = {"color": GREY, "linestyle": ":"}
@@ -101,7 +102,7 @@ def region_history(
         unframed(axes)
     heading(figure, f"Region {region}")
     marks = [Patch(color=PALE_GREY, label="observed"), Patch(color=VERMILION, alpha=0.2, label="such a flare came")]
-    legend(figure, [*(key(literal(name, 24), **look) for name, look in looks.items()), *marks], 3)
+    legend(figure, [*(key(literal(name, 24), **look) for name, look in looks.items()), *marks], 6)
     return figure
 
 

@@ -107,10 +107,10 @@ class Verification:
     def all_clear_sheet(self) -> Sheet:
         """Return the measures of every method and control as a yes-or-no forecast."""
         rows = [
-            [method_label(row), figure(row["threshold"], 2), *(estimated(row, name) for name in _ALL_CLEAR)]
+            [method_label(row), *(estimated(row, name) for name in _ALL_CLEAR)]
             for row in self.rows("all_clear").to_dict("records")
         ]
-        return Sheet(f"All-clear forecasts: {self.title}", ["method", "clear below", *_ALL_CLEAR.values()], rows)
+        return Sheet(f"All-clear forecasts: {self.title}", ["method", *_ALL_CLEAR.values()], rows)
 
     def answers(self) -> Iterator[Answer]:
         """Give each method's gain in Brier skill score on each control."""

@@ -68,8 +68,9 @@ def _sections(chosen: Verification) -> list[Section]:
         for each in others
         if len(each.rows("scores"))
     ]
+    region = Picture(figures.region_history(results, **where), _REGION)
     return [
         Section("M flares in 24 hours", skill),
-        Section("One region through time", [Gallery([Picture(figures.region_history(results, **where), _REGION)])]),
+        Section("One region through time", [Gallery([region], size="wide")]),
         Section("The other classes and horizons", rest),
     ]

@@ -1,3 +1,5 @@
+from dataclasses import astuple
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -25,10 +27,15 @@ def test_cases_and_outcomes_are_those_of_a_plain_count(flares, experiment):
     assert [(case.region, case.issued, case.flares, came) for case, came in found] == expected
 
 
-def test_the_real_catalogue_gives_about_a_thousand_cases(shared):
-    paths = [shared / "goes/catalogues/swpc_flares_2010_2021.csv"]
+def test_the_real_catalogue_gives_about_a_thousand_cases_which_know_nothing_of_later_flares(shared, tmp_path):
+    whole, cut = shared / "goes/catalogues/swpc_flares_2010_2021.csv", tmp_path / "cut.csv"
+    pd.read_csv(whole).query("start_time < '2017-09-06'").to_csv(cut, index=False)
     periods = {"train": "2010-05-01..2013-12-31", "test": "2014-01-01..2019-11-30"}
-    cases = plan_of({"observations": {"kind": "region-days", "paths": paths, **periods}}).cases
+    cases, early = (plan_of({"observations": {"paths": [path], **periods}}).cases for path in (whole, cut))
+    count = int((cases.issued <= pd.Timestamp("2017-09-06").timestamp()).sum())
+    assert cases.each[count - 1].region in (12673, 12674)
+    np.testing.assert_equal(*([astuple(case) for case in each.each[:count]] for each in (cases, early)))
+    np.testing.assert_equal(*((each.training_fluxes(), each.outcomes[each.trained]) for each in (cases, early)))
     assert [cases.trained.sum(), (~cases.trained).sum()] == pytest.approx([498, 559], rel=0.02)
     assert len(set(cases.regions[~cases.trained])) == 102
     assert np.nanmean(cases.outcomes[~cases.trained, 1, 0]) == pytest.approx(0.22, abs=0.01)
