@@ -193,8 +193,8 @@ def _by_region(
     names = [f"{letter.lower()}_{hours}h" for letter, hours in zip(*cases.target_columns().values(), strict=True)]
 
     def row(region: int | None, flares: pd.DataFrame, probabilities: Floats) -> dict[str, Any]:
-        factor = flares["scale"].map(SCALES)
-        largest = flares["goes_class"][(flares["flux"] * factor).idxmax()] if len(flares) else None
+        fluxes = flares["flux"] * flares["scale"].map(SCALES)
+        largest = flares["goes_class"].iloc[int(fluxes.argmax())] if len(flares) else None
         seen = {"region": region, "flares": len(flares), "largest": largest}
         return seen | dict(zip(names, probabilities.ravel(), strict=True))
 

@@ -156,6 +156,8 @@ def _choose_times(columns: _Columns) -> None:
         _choose_date(columns)
     if not columns.has(*TIME_ROLES, "year"):
         columns.table = given
+    elif columns.table.chosen.get("date") is not None and not columns.has(*PHASES, "time", "year"):
+        given.account.say(f"warning: {given.name}: no time of day was found; if there is one, use --column peak=NAME")
 
 
 def _phases_by_words(columns: _Columns, is_timed: bool) -> None:

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ensemble.base.errors import InputError
 from ensemble.records.inputs.sources import Content, check_rows
 from ensemble.records.parsing.cell_kinds import DATED, SIZES, VALUES, could_be_times, kind_of, usual_kind
-from ensemble.records.parsing.column_names import NAMES, PHASES, key, matches, name_fit, numbered_names
+from ensemble.records.parsing.column_names import NAMES, PHASES, TIME_ROLES, key, matches, name_fit, numbered_names
 from ensemble.records.parsing.table import Table, from_rows
 
 SEPARATORS = (",", ";", "\t", "|")
@@ -166,8 +166,14 @@ def _has_bare_index(rows: list[tuple[str, ...]], header: list[str]) -> bool:
     if not width or 2 * len(longer) < max(len(some), 1):
         return False
     columns = [[cells[column] for cells in longer] for column in range(width + 1)]
+    is_dated = usual_kind(columns[0]) in DATED
+    # After a time, 1,5e-6 is more likely to be one number.
+    if is_dated and all(re.fullmatch(r"\d,\d+[eE]-\d+", ",".join(cells[-2:])) for cells in longer):
+        return False
     if gain := _agreement(header[:width], columns[1:]) - _agreement(header[:width], columns[:-1]):
         return gain > 0
+    if is_dated and usual_kind(columns[-1]) == "flux":
+        return not any(matches(header, role, {}) for role in TIME_ROLES)
     if not all(len(cells) == len(header) + 1 and cells[0].strip().isdigit() for cells in rows):
         return False
     # Under `step,energy`, the row 0,1,5 is more likely to have a decimal comma.

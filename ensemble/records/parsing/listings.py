@@ -22,6 +22,7 @@ _CELL = re.compile(
     | (?P<date> {_YEAR} \ +(?:0?[1-9]|1[0-2]|{_MONTH}) \ +[0-3]?\d | \d\d?\ +{_MONTH}\ +{_YEAR}
         | {_MONTH}\ +\d\d?,?\ +{_YEAR})
       (?P<clock> \ +[0-2]?\d \ +[0-5]?\d (?:\ +[0-5]?\d(?:\.\d+)?)? (?!\ +\d\d?(?!\S)) )? (?!\S)
+    | (?<=\ \ ) (?P<pieces> [0-2]\d \ [0-5]\d (?:\ [0-5]\d)?) (?=\ \ |\ ?$)
     | \d[\d:.]*:[\d.]+ (?:\ [ap]m)? (?:\ utc?)? (?!\S)
     | (?:{POSITION}\ *)? \([^()]{{0,30}}\) (?!\S)
     | (?:noaa|ar)\ \d{{4,5}} (?!\S)
@@ -87,7 +88,7 @@ def _cells(line: str) -> list[_Cell]:
         return []
     cells = []
     for found in _CELL.finditer(line.expandtabs()):
-        text = found[0].strip('"')
+        text = found[0].replace(" ", ":") if found["pieces"] else found[0].strip('"')
         if found["date"]:
             clock = ":".join(part.zfill(2) for part in (found["clock"] or "").split())
             text = " ".join([*found["date"].split(), clock]).strip()
@@ -125,7 +126,7 @@ def _table(content: Content, preamble: list[str], rows: dict[int, list[_Cell]]) 
 
 def _is_cut(last: list[_Cell], others: list[list[_Cell]]) -> bool:
     """Return whether a row with no line end stops where no other does, and sooner than all that have its last cell."""
-    if not others or last[-1].kind == "word":
+    if not others or last[-1].kind == "word" or re.fullmatch(r"\D\d+\.\d", last[-1].text):
         return False
     alike = [cells[len(last) - 1] for cells in others if len(cells) >= len(last)]
     short = all(len(last[-1].text) < len(cell.text) for cell in alike)

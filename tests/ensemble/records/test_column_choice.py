@@ -107,3 +107,13 @@ def test_a_tie_that_the_flares_can_do_without_is_a_warning():
     )
     assert brief(flares) == [("2014-10-24 10:00", "C1.0", None)]
     assert any("'ar_a' and 'ar_b' could both be the region" in note for note in flares.attrs["notes"])
+
+
+def test_flux_whose_header_leaves_out_its_times(read):
+    assert read(flux_frame(FLARE).assign(xrsa=1e-8)[["xrsa", "xrsb"]].to_csv()[1:]).flux["flux"].tolist() == FLARE
+    with pytest.raises(InputError, match="3 fields under a header of 2"):
+        read("when,flux\n2014-10-24 10:00,1,5e-6\n2014-10-24 10:01,2,5e-6\n")
+
+
+def test_dates_with_no_time_of_day_get_a_warning(read):
+    assert "warning: a: no time of day was found" in account(read("2014 10 22 14 02 14 28 14 50 X1.6\n"))
