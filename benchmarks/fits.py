@@ -6,7 +6,6 @@ minutes on one core. Results are kept in DIR, so a second call only prints them.
 """
 
 import argparse
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -19,7 +18,6 @@ import ensemble
 from ensemble.assimilation.observations.files import set_from_file
 from ensemble.assimilation.observations.surrogates import Surrogate, surrogates_of
 from ensemble.assimilation.plan import Plan
-from ensemble.base.errors import ResultWarning
 from ensemble.cli.ensembles import print_ensemble
 from ensemble.execution.critical_states import critical_state
 from ensemble.experiment import load_experiment
@@ -52,22 +50,21 @@ def show(results: ensemble.Results, *more: str) -> None:
 def hyperdiffusion(folder: Path, _: Path | None) -> None:
     """Every method on the paper's lattice."""
     methods = ["4dvar", "random", "anneal", "particle", "progressive", {"name": "progressive", **STRICT}]
-    show(run(folder, observations={"count": 30}, methods=methods), "method_peak_weight")
+    show(run(folder, observations={"count": 20}, methods=methods), "method_peak_weight")
 
 
 def deterministic(folder: Path, _: Path | None) -> None:
     """The methods that need no adjoint."""
-    observations = {"count": 16, "same_state": False}
+    observations = {"count": 8, "same_state": False}
     show(run(folder, model="deterministic", observations=observations, methods=["anneal", "particle"]))
 
 
 def cycling(folder: Path, _: Path | None) -> None:
-    """Ten windows in cycles against one, and one correction for two and for four."""
+    """Ten windows in cycles, against one."""
     seconds = {}
-    for steps, cycle, count in (10_000, None, 30), (100_000, 100, 6), (20_000, None, 6), (40_000, None, 3):
+    for steps, cycle, count in (10_000, None, 30), (100_000, 100, 6):
         sections = {"window": {"steps": steps}, "methods": [{"name": "progressive", "cycle": cycle}]}
-        with warnings.catch_warnings(action="ignore", category=ResultWarning):
-            results = run(folder / str(steps), observations={"count": count, "seed": 3}, **sections)
+        results = run(folder / str(steps), observations={"count": count, "seed": 3}, **sections)
         runs = results.table("runs", method="progressive", threshold=140)
         row = ensemble.summary(results).query("threshold == 140 and measure == 'observed_matched'").iloc[-1]
         seconds[steps] = runs["seconds"][1:].mean()  # The first member loads the kernels.
@@ -80,7 +77,7 @@ def cycling(folder: Path, _: Path | None) -> None:
 
 def power(folder: Path, _: Path | None) -> None:
     """How often the test finds the lattice in its own series, for samples of records drawn from those fitted."""
-    observations = {"count": 30, "same_state": False, "surrogates": 4}
+    observations = {"count": 20, "same_state": False, "surrogates": 4}
     results = run(folder, model=SMALL, observations=observations, methods=FILTER)
     print_ensemble(results)
     real = results.table("runs", method="particle").groupby("observation")["cost"].first()
@@ -101,13 +98,11 @@ def busiest(catalogue: Path | None) -> dict[str, Any]:
 
 def regions(folder: Path, catalogue: Path | None) -> None:
     """The test's verdict on the Sun."""
-    for lattice in {"kind": "hyperdiffusion"}, SMALL:
-        observations = busiest(catalogue) | {"surrogates": 4}
-        results = run(folder / str(lattice["kind"]), model=lattice, observations=observations, methods=FILTER)
-        print_ensemble(results)
-        for table in "runs", "surrogates":
-            rows = results.table(table, method="particle", threshold=results.manifest["settings"][0]["thresholds"][1])
-            print(f"{table}: {rows['observed_matched'].sum()} of {rows['observed_events'].sum()} events matched")
+    results = run(folder, observations=busiest(catalogue) | {"surrogates": 4}, methods=FILTER)
+    print_ensemble(results)
+    for table in "runs", "surrogates":
+        rows = results.table(table, method="particle", threshold=140)
+        print(f"{table}: {rows['observed_matched'].sum()} of {rows['observed_events'].sum()} events matched")
 
 
 def calibration(_: Path, catalogue: Path | None) -> None:
@@ -116,7 +111,7 @@ def calibration(_: Path, catalogue: Path | None) -> None:
     plan = Plan.of(load_experiment(experiment | {"methods": [{"name": "anneal", "evaluations": 3, "modes": 2}]}))
     options, setting, method = plan.experiment.observations, plan.settings[0], plan.experiment.methods[1]
     critical, tests = critical_state(setting.lattice), []
-    for index in range(15 * REGIONS):
+    for index in range(10 * REGIONS):
         real = set_from_file(options, setting, index, critical, plan.reading.sources[index % REGIONS].binned(setting))
         record = Surrogate("record", 0, 1, options.seed).of(real)
         drivers = Driver.named("driver", index), Driver.named("method", index)

@@ -15,7 +15,7 @@ from model.options import added
 MOST_CORRECTED_NODES = 25_000_000
 """The most nodes in all the corrections of one analysis together: 200 MB."""
 MOST_WINDOWS = 2
-"""One correction can fit about so many of the lattice's own windows."""
+"""A warning is given if one correction has to fit more than so many of the lattice's own windows."""
 
 
 class InitialStateMethod(Method):
@@ -46,9 +46,8 @@ class InitialStateMethod(Method):
         if (stretch := self.cycle or bins) * width <= MOST_WINDOWS * usual or stretch == 1:
             return None
         return (
-            f"Method {self.name} has one correction for {stretch * width:,} steps, and fits poorly beyond about "
-            f"{MOST_WINDOWS * usual:,}. To fit the window in stretches, give it the option cycle: "
-            f"{max(1, usual // width)}."
+            f"Method {self.name} has one correction for {stretch * width:,} steps, and fits worse as the window grows. "
+            f"To fit it in stretches, give the method the option cycle: {max(1, usual // width)}."
         )
 
     def assimilate(self, problem: Problem) -> Analysis:
