@@ -5,6 +5,7 @@ import uuid
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
+from datetime import timedelta
 from typing import Any
 
 from distributed import Client
@@ -15,6 +16,7 @@ from ensemble.clusters.connection import Connection, in_background
 
 REFRESH_SECONDS = 1.0
 MOST_ROWS = 200
+MOST_POINTS = 200
 _KEY = "flarepile-runs"
 
 _FRAME = """<!DOCTYPE html>
@@ -31,6 +33,9 @@ dt, caption, .note { color: #555; }
 .bar { display: flex; height: 0.8rem; background: #ddd; }
 .bar .done { background: #0072b2; }
 .bar .failed { background: #d55e00; }
+svg { display: block; width: 100%; max-width: 40rem; font-size: 12px; fill: #555; }
+svg .axes { fill: none; stroke: #999; }
+svg polyline { fill: none; stroke: #0072b2; stroke-width: 2; stroke-linejoin: round; }
 .scroll { overflow-x: auto; }
 table { border-collapse: collapse; margin-top: 1.5rem; font-variant-numeric: tabular-nums; }
 caption { caption-side: bottom; text-align: left; padding-top: 0.7rem; font-size: 0.9rem; }
@@ -69,6 +74,11 @@ _RUN = Template(
 <div class="bar">{% for name in ("done", "failed") %}
 <div class="{{ name }}" style="width: {{ 100 * counts[name] / total }}%"></div>{% endfor %}</div>
 <p class="note">{{ state }}</p>
+<svg viewBox="0 0 640 160" role="img" aria-label="The number done against time">
+<path class="axes" d="M70 10V130H630"/><polyline points="{{ points }}"/>
+<g text-anchor="end"><text x="62" y="14">{{ "{:,}".format(total) }}</text><text x="62" y="74">done</text>
+<text x="62" y="134">0</text><text x="630" y="148">{{ elapsed }}</text></g><text x="70" y="148">0:00:00</text>
+<text x="350" y="148" text-anchor="middle">time since this run began</text></svg>
 {% if table and table.rows %}<div class="scroll"><table>
 <caption>{{ table.title }}{% if table.rows | length > most %} Only the first {{ most }} rows are shown.{% endif %}
 </caption><thead><tr>{% for name in table.header %}<th>{{ name }}</th>{% endfor %}</tr></thead><tbody>
@@ -120,6 +130,8 @@ class Panel:
         self._connection, self._title, self._total, self._sheet = connection, title, total, sheet
         self._token, self._shown = uuid.uuid4().hex, 0.0
         self._sending: Future[Any] | None = None
+        self._began = time.monotonic()
+        self._history: list[tuple[float, int]] = []
 
     @property
     def _client(self) -> Client:
@@ -147,11 +159,31 @@ class Panel:
                 state = "finished" if done + failed >= self._total else "stopped"
                 self._send(done, failed, state, running=False).result(1)
 
+    def _curve(self, done: int) -> dict[str, Any]:
+        """Return the plot of the number done against time, from evenly spread points whose number stays bounded."""
+        now, history = time.monotonic() - self._began, self._history
+        if not history or now - history[-1][0] >= now / MOST_POINTS:
+            history.append((now, done))
+        if len(history) > MOST_POINTS:
+            gaps = [after[0] - before[0] for before, after in zip(history, history[2:], strict=False)]
+            del history[1 + gaps.index(min(gaps))]
+        span, height = max(now, 1), max(self._total, done)
+        points = (
+            f"{70 + 560 * at / span:.1f},{130 - 120 * count / height:.1f}" for at, count in [*history, (now, done)]
+        )
+        return {"points": " ".join(points), "elapsed": timedelta(seconds=round(span))}
+
     def _send(self, done: int, failed: int, state: str, *, running: bool) -> Future[Any]:
         counts = {"done": done, "failed": failed, "waiting": max(self._total - done - failed, 0)}
         table = self._sheet() if self._sheet else None
         html = _RUN.render(
-            title=self._title, counts=counts, total=self._total, state=state, table=table, most=MOST_ROWS
+            self._curve(done),
+            title=self._title,
+            counts=counts,
+            total=self._total,
+            state=state,
+            table=table,
+            most=MOST_ROWS,
         )
         run = {"html": html, "running": running, "client": self._client.id}
         self._shown = time.monotonic()

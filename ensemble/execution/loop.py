@@ -43,7 +43,7 @@ def complete(
     total: int,
     cluster: ClusterChoice = "local",
     client: Client | None = None,
-    progress: bool = False,
+    progress: bool | None = False,
     retries: int = 2,
     timeout: float | None = None,
     on_result: Callable[[str, Mapping[str, Rows]], None] | None = None,
@@ -55,7 +55,7 @@ def complete(
     for them. `total` is the number of units that the folder holds once complete, those of earlier calls included: no
     cluster starts if it has that many. A task that raises, kills its worker or runs for more than `timeout` seconds is
     tried `retries` more times, then recorded as a failure. `on_result(unit, tables)` sees each new result, and
-    `sheet()` gives the running figures for the dashboard.
+    `sheet()` gives the running figures for the dashboard. `progress=None` shows progress only in a notebook.
 
     `tasks` may yield None while its next task waits for a result. It is asked again later, and the work ends once
     nothing is running. If the connection to the scheduler is lost and made again, `tasks` is called again,
@@ -140,7 +140,7 @@ class _Run:
             # The workers get their first tasks before the dashboard gets its page.
             dispatcher.top_up()
             if (link := self.panel.open(len(self.store.done))) and first:
-                self.display.say(f"Dashboard: {link}")
+                self.display.dashboard(link)
             while dispatcher.top_up():
                 if time.monotonic() - ticked >= TICK_SECONDS:
                     ticked = time.monotonic()

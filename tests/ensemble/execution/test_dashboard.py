@@ -65,6 +65,9 @@ def test_the_page_follows_a_run_without_being_reloaded(address, tab, tmp_path, m
             gate.touch()
         runs = running.result().table("runs", method="4dvar", threshold=20)
     shows(done=6, failed=2, waiting=0)
+    heights = [float(point.split(",")[1]) for point in tab.locator("polyline").get_attribute("points").split()]
+    assert heights == sorted(heights, reverse=True)
+    assert (heights[0], heights[-1]) == (130, 130 - 120 * 6 / 8)
     assert tab.locator("h1").inner_text() == str(out)
     rows = [row.split("\t") for row in tab.locator("tbody tr").all_inner_texts()]
     assert [row[:3] for row in rows] == [[name, level, "6"] for level in ("5", "20") for name in ("free run", "4dvar")]

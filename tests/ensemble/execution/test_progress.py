@@ -48,3 +48,28 @@ def test_a_terminal_gets_a_bar_and_its_cursor_back(monkeypatch):
     display.say("[bold] stays")
     display.close(5, 0)
     assert all(part in terminal.getvalue() for part in ("━", "5 of 10 done, 1 worker", "[bold] stays", "\x1b[?25h"))
+
+
+@pytest.mark.parametrize("shown", [None, True])
+def test_a_notebook_gets_one_output_that_is_updated(monkeypatch, capsys, shown):
+    shell = pytest.importorskip("IPython.core.interactiveshell").InteractiveShell
+    Progress(10, 0, shown=None).say("not in a notebook")
+    published = []
+    monkeypatch.setattr(shell.instance(), "kernel", object(), raising=False)
+    monkeypatch.setattr(shell.instance().display_pub, "publish", lambda **message: published.append(message))
+    try:
+        Progress(10, 0, shown=False).say("turned off")
+        display = Progress(10, 2, shown=shown)
+        display.dashboard("http://127.0.0.1:1/ensemble")
+        display.say("<b> failed")
+        display.update(4, 1, 2)
+        display.close(9, 1)
+    finally:
+        shell.clear_instance()
+    assert len({message["transient"]["display_id"] for message in published}) == 1
+    assert [bool(message.get("update")) for message in published] == [False, True, True, True]
+    running, last = (message["data"]["text/html"] for message in published[-2:])
+    for part in ('value="5" max="10"', "4 of 10 done, 1 failed, 2 workers", 'href="http://127.0.0.1:1/', "&lt;b&gt;"):
+        assert part in running
+    assert "9 of 10 done, 1 failed, after" in last
+    assert capsys.readouterr().err == ""
