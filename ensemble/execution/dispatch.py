@@ -9,10 +9,12 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import islice, takewhile
 from queue import Empty, SimpleQueue
 from typing import Any
 
 from distributed import Client, Future, KilledWorker, futures_of
+from distributed.protocol.pickle import dumps
 
 from ensemble.base.errors import RunError
 from ensemble.clusters.connection import in_background
@@ -21,6 +23,8 @@ from ensemble.execution.supervision import AttemptError, HangError, attempt
 FEWEST_IN_FLIGHT = 32
 """Enough waiting tasks to make an adaptive cluster grow."""
 IN_FLIGHT_PER_THREAD = 4
+BATCH_SECONDS = 0.05
+"""How long a finished task waits for others, to be fetched with them."""
 MOST_MISHAPS = 10
 """How often a task starts again for what may be no fault of its own."""
 SILENCE_SECONDS = 60.0
@@ -60,6 +64,23 @@ class SilenceError(RunError):
     """The scheduler has stopped answering, though the link to it seems to be open."""
 
 
+def _packed(job: _Job, timeout: float | None) -> tuple[bytes, dict[int, Any]]:
+    """Return the call as bytes, which the scheduler need not unpack, and the arguments that hold futures."""
+    args = job.task.args
+    inputs = {
+        place: each
+        for place, each in enumerate(args)
+        if isinstance(each, Future) or (isinstance(each, list | tuple | set | dict) and futures_of(each))
+    }
+    plain = [None if place in inputs else each for place, each in enumerate(args)]
+    return dumps((job.task.function, timeout, job.isolated, plain)), inputs
+
+
+def _unpack_and_attempt(call: bytes, inputs: dict[int, Any]) -> bytes:
+    function, timeout, isolated, plain = pickle.loads(call)
+    return attempt(function, timeout, isolated, *(inputs.get(place, each) for place, each in enumerate(plain)))
+
+
 class Dispatcher:
     """Feeds `tasks` to a cluster. It never waits on the cluster for long, so its caller can watch for trouble.
 
@@ -78,6 +99,7 @@ class Dispatcher:
         self._token = token
         self._flying: dict[_Job, Future] = {}
         self._landed: SimpleQueue[tuple[_Job, Any, BaseException | None]] = SimpleQueue()
+        self._ended: list[tuple[_Job, Future]] = []
         self._input_tries: Counter[object] = Counter()
         self._threads, self._unanswered = 0, 0.0
         self._topic = f"flarepile-echo-{token}"
@@ -89,9 +111,11 @@ class Dispatcher:
         if self._unanswered > SILENCE_SECONDS:
             raise SilenceError(f"the Dask scheduler has not answered for {SILENCE_SECONDS:g} s")
         room = max(FEWEST_IN_FLIGHT, IN_FLIGHT_PER_THREAD * self._threads)
-        while len(self._flying) < room and (job := next(self._jobs, None)):
-            self._submit(job)
-        self.ready = len(self._flying) if len(self._flying) < room else None
+        # Tasks cost the scheduler less when they come several at a time.
+        if (free := room - len(self._flying)) >= room // 4:
+            jobs = list(filter(None, takewhile(bool, islice(self._jobs, free))))
+            self._submit(*jobs)
+            self.ready = len(self._flying) if len(jobs) < free else None
         return bool(self._flying)
 
     def collect(self, seconds: float) -> Iterable[Finished]:
@@ -124,29 +148,41 @@ class Dispatcher:
         landed = [self._landed.get() for _ in range(self._landed.qsize())]
         return [Finished(job.task.unit, value) for job, value, error in landed if error is None]
 
-    def _submit(self, job: _Job) -> None:
-        task = job.task
-        key = (f"{task.kind}-{self._token}", task.unit, job.tries + job.mishaps)
-        arguments = (task.function, self._timeout, job.isolated, *task.args)
-        self._flying[job] = future = self._client.submit(attempt, *arguments, key=key, priority=-job.rank)
-        in_background(self._client, lambda: self._fetch(job, future))
+    def _submit(self, *jobs: _Job) -> None:
+        if not jobs:
+            return
+        keys = [(f"{job.task.kind}-{self._token}", job.task.unit, job.tries + job.mishaps) for job in jobs]
+        calls, inputs = zip(*(_packed(job, self._timeout) for job in jobs), strict=True)
+        futures = self._client.map(_unpack_and_attempt, calls, inputs, key=keys, priority=-jobs[0].rank, pure=False)
+        self._flying.update(flights := list(zip(jobs, futures, strict=True)))
+        in_background(self._client, lambda: asyncio.gather(*(self._await(*flight) for flight in flights)))
 
-    async def _fetch(self, job: _Job, future: Future) -> None:
+    async def _await(self, job: _Job, future: Future) -> None:
+        """Wait for a task to end. The first to end then fetches the values of all that follow it closely."""
+        with suppress(Exception):  # Fetching meets the same error.
+            await future.exception()
+        self._ended.append((job, future))
+        if len(self._ended) == 1:
+            await asyncio.sleep(BATCH_SECONDS)
+            ended, self._ended = self._ended, []
+            await self._fetch(ended)
+
+    async def _fetch(self, ended: list[tuple[_Job, Future]]) -> None:
         # Fetching waits for as long as a value lost with its worker takes to compute again, so it is done aside.
         try:
-            self._landed.put((job, pickle.loads(await self._gathered(future)), None))
+            values = [pickle.loads(value) for value in await self._client.gather([future for _, future in ended])]
         except (Exception, asyncio.CancelledError) as error:
-            self._landed.put((job, None, error))
-
-    async def _gathered(self, future: Future) -> bytes:
-        while True:
-            try:
-                return await self._client.gather(future)
-            except OSError:
+            if len(ended) > 1:
+                await asyncio.gather(*(self._fetch([each]) for each in ended))
+            elif isinstance(error, OSError) and ended[0][1].status not in ("error", "cancelled"):
                 # A link that fails while a value is on its way is no fault of the task's.
-                if future.status == "error":
-                    raise
                 await asyncio.sleep(1)
+                in_background(self._client, lambda: self._fetch(ended))
+            else:
+                self._landed.put((ended[0][0], None, error))
+        else:
+            for (job, _), value in zip(ended, values, strict=True):
+                self._landed.put((job, value, None))
 
     async def _count_workers(self) -> None:
         while True:

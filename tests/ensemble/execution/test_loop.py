@@ -91,6 +91,15 @@ def test_a_long_task_is_not_taken_for_a_silent_scheduler(store, client, monkeypa
     assert "trying again" not in capsys.readouterr().err
 
 
+def test_futures_arrive_as_values_wherever_they_are_among_the_arguments(store, client):
+    def add(n, alone, listed, plain, named):
+        return {"squares": {"square": alone + listed[1] + plain[0] + named["it"]}}
+
+    one = client.submit(abs, -1)
+    assert work(store, client, add, 1, one, [None, one], (10,), {"it": one}) == Counts(1, 0)
+    assert squares(store) == [13]
+
+
 def test_errors_are_retried_then_recorded_while_the_rest_finish(store, client, tmp_path, capsys):
     def trouble(n, tries):
         if n == 1 and tries < 3:
