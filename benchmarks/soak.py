@@ -24,7 +24,7 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from multiprocessing import get_context
 from multiprocessing.process import BaseProcess
 from pathlib import Path
@@ -45,13 +45,11 @@ FAULTS = {
     "scheduler": ("kill the client", "kill a worker", "kill the scheduler", "cut the link"),
 }
 RUNS = ("slurm", "scheduler", "slurm", "scheduler")
-MEMBER_SECONDS = 4.0
+MEMBER_SECONDS = 5.0
 PATIENCE_SECONDS = 600
 # Forking spares each new client, scheduler and worker its imports.
 FORKS = get_context("forkserver")
-FORKS.set_forkserver_preload(
-    ["benchmarks.soak", "ensemble.assimilation.runner", "ensemble.cli.results", "dask_jobqueue", "scipy.linalg"]
-)
+FORKS.set_forkserver_preload(["ensemble.assimilation.runner", "ensemble.cli.results", "dask_jobqueue", "scipy.linalg"])
 
 
 def _experiment(members: int) -> dict[str, Any]:
@@ -119,9 +117,9 @@ class Run:
     def start_client(self) -> None:
         self.client = self.start("flarepile", "run", "experiment.yaml", "--out", "out", "--cluster", "cluster.yaml")
 
-    def done(self) -> int:
-        """Count the saved members."""
-        return ensemble.status(self.out).done if (self.out / "manifest.json").exists() else 0
+    def saved(self) -> int:
+        """Return the size of the list of saved members, which is quicker than to count them."""
+        return sum(path.stat().st_size for path in self.out.glob("units/*.parquet"))
 
     def wait_for(self, condition: Callable[[], Any]) -> Any:
         """Wait, and fail if the client ends of its own accord: none of the faults should make it."""
@@ -129,13 +127,13 @@ class Run:
         def checked() -> Any:
             if not self.client.is_alive():
                 raise SystemExit(f"the client ended with status {self.client.exitcode}:\n{self.log.read_text()}")
-            return condition() or time.sleep(2)
+            return condition() or time.sleep(1)
 
         return until(checked, PATIENCE_SECONDS)
 
     def wait_for_progress(self) -> None:
-        before = self.done()
-        self.wait_for(lambda: self.done() > before)
+        before = self.wait_for(self.saved)
+        self.wait_for(lambda: self.saved() > before)
 
     def jobs(self, *options: str) -> list[str]:
         """Return the ids of this run's jobs in the queue."""
@@ -144,8 +142,12 @@ class Run:
 
     def job_workers(self) -> list[psutil.Process]:
         """Return the worker processes of this run's jobs, which have its folder as their working directory."""
-        ours = (each for each in psutil.process_iter(["cwd", "cmdline"]) if each.info["cwd"] == str(self.folder))
-        return [each for each in ours if "spawn_main" in " ".join(each.info["cmdline"] or ())]
+        workers = []
+        for process in psutil.process_iter():
+            with suppress(psutil.Error):
+                if process.cwd() == str(self.folder) and "spawn_main" in " ".join(process.cmdline()):
+                    workers.append(process)
+        return workers
 
     def suffer(self, fault: str, pick: float) -> None:
         """Bring a fault about. `pick`, from 0 to 1, chooses its victim or its length."""
@@ -217,8 +219,8 @@ def _torment(
         run.wait_for_progress()
         for number in range(count):
             fault, at_once, pick = chance.choice(FAULTS[kind]), chance.random() < 0.2, chance.random()
-            time.sleep(MEMBER_SECONDS * chance.random())
-            print(f"{time.strftime('%X')} {folder.name}, {run.done()} done: {number + 1}. {fault}", flush=True)
+            time.sleep(3 * chance.random())
+            print(f"{time.strftime('%X')} {folder.name}: {number + 1}. {fault}", flush=True)
             run.suffer(fault, pick)
             tally[fault] += 1
             # A client that has yet to connect rightly gives up on a scheduler that is not there.
