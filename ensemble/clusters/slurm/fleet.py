@@ -6,6 +6,7 @@ its end of life, for one that is yet to start, and waits for ever.
 
 import asyncio
 import math
+import re
 import shlex
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -207,14 +208,16 @@ class Fleet(SchedulerPlugin):
 
     def _why_it_ended(self, number: str, job: _Job) -> str:
         log = self.folder / f"{number}.log"
+        text = ""
         try:
-            tail = "".join(f"\n  {line[:300]}" for line in log.read_text(errors="replace").splitlines()[-12:])
+            text = log.read_text(errors="replace")
+            tail = "".join(f"\n  {line[:300]}" for line in text.splitlines()[-12:])
             said = f"{log} ends:{tail}" if tail else f"{log} is empty."
         except OSError:
             said = f"There is no {log}: do the compute nodes see that folder?"
         if job.joined:
             return f"SLURM jobs keep ending before a task is done. Are `lifetime` and `memory` enough? {said}"
-        slow = "Timed out starting worker" in said
+        slow = re.search(r"failure-to-start-.*TimeoutError|Timed out (starting worker|connecting Nanny)", text)
         advice = "They did not start within `start_timeout`: raise it." if slow else self.advice
         return f"SLURM jobs keep ending before their workers connect. {advice} {said}"
 
