@@ -22,6 +22,11 @@ def run(
 
     With a `remote` section in the cluster file, this is `submit` and then `watch`.
     """
+    if cluster == "local" and not dry_run:
+        from ensemble.base import fork_server
+
+        fork_server.start("ensemble.assimilation.worker_preload")
+
     import ensemble
     from ensemble.assimilation.runner import plan_of
     from ensemble.clusters import load_cluster
