@@ -1,11 +1,12 @@
 """The figures of docs/methods.md: the tables of methods, cycling, and the calibration and power of the surrogate test.
 
 Run it as `python -m benchmarks.fits DIR PART… [--catalogue FILE]`. The parts are `hyperdiffusion`, `deterministic`,
-`cycling`, `power`, and, with a flare list that covers 2010 to 2017, `regions` and `calibration`. Each takes a few
-minutes on one core. Results are kept in DIR, so a second call only prints them. No default was tuned on these seeds.
+`cycling`, `cycling_time`, `power`, and, with a flare list, `regions` and `calibration`. Each takes a few minutes on
+one core. Ensembles are kept in DIR, so a second call only prints them. No default was tuned on these seeds.
 """
 
 import argparse
+import time
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,11 +18,12 @@ from distributed import Client
 import ensemble
 from ensemble.assimilation.observations.files import set_from_file
 from ensemble.assimilation.observations.surrogates import Surrogate, surrogates_of
+from ensemble.assimilation.observations.synthetic import synthetic_set
 from ensemble.assimilation.plan import Plan
 from ensemble.cli.ensembles import print_ensemble
 from ensemble.execution.critical_states import critical_state
 from ensemble.experiment import load_experiment
-from model import Driver, Problem
+from model import Analysis, Driver, Observed, Problem, Progressive
 from model.scoring.surrogates import rank_test
 
 STRICT = {"peak_weight": 1000, "tolerance": 0.8, "candidates": 400, "miss_weight": 10, "slack": 1}
@@ -60,19 +62,34 @@ def deterministic(folder: Path, _: Path | None) -> None:
 
 
 def cycling(folder: Path, _: Path | None) -> None:
-    """Ten windows in cycles, against one."""
-    seconds = {}
+    """The skill over ten windows in cycles, beside that over one."""
     for steps, cycle, count in (10_000, None, 30), (100_000, 100, 6):
         sections = {"window": {"steps": steps}, "methods": [{"name": "progressive", "cycle": cycle}]}
-        results = run(folder / str(steps), observations={"count": count, "seed": 3}, **sections)
-        runs = results.table("runs", method="progressive", threshold=140)
-        row = ensemble.summary(results).query("threshold == 140 and measure == 'observed_matched'").iloc[-1]
-        seconds[steps] = runs["seconds"][1:].mean()  # The first member loads the kernels.
-        print(
-            f"{steps:,} steps, cycle {cycle}: {row['value']:.3f} ({row['low']:.3f} to {row['high']:.3f}) of "
-            f"{runs['observed_events'].sum()} events, free run {row['control_value']:.2f}; {seconds[steps]:.2f} s, "
-            f"{seconds[steps] / seconds[10_000]:.1f} times the time of 10,000 steps"
-        )
+        show(run(folder / str(steps), observations={"count": count, "seed": 3}, **sections))
+
+
+def cycling_time(_folder: Path, _: Path | None) -> None:
+    """The time of a cycled member. Each stretch takes turns with a fit of the same bins as a window of their own."""
+    plan = Plan.of(load_experiment({"window": {"steps": 100_000}, "observations": {"seed": 3}, "methods": []}))
+    setting, critical, apart = plan.settings[0], critical_state(plan.settings[0].lattice), []
+
+    class Paired(Progressive):
+        def fit(self, stretch: Problem) -> Analysis:
+            started = time.process_time()
+            Progressive().assimilate(replace(problem, observed=stretch.observed))
+            apart.append(time.process_time() - started)
+            return super().fit(stretch)
+
+    for index in range(2):
+        given = synthetic_set(plan.experiment.observations, setting, index, critical, critical)
+        drivers = Driver.named("driver", index), Driver.named("method", index)
+        problem = Problem(setting.lattice, critical, given.initial, drivers[0], given.observed, drivers[1])
+        Progressive(tolerance=0).assimilate(replace(problem, observed=Observed([90.0, 0.0], 0, 100)))  # Load kernels.
+        apart.clear()
+        started = time.process_time()
+        Paired(cycle=100).assimilate(problem)
+        cycled, one = time.process_time() - started - sum(apart), np.mean(apart)
+        print(f"100,000 steps: {cycled:.1f} s of CPU; 10,000 steps: {one:.2f} s; ratio {cycled / one:.1f}")
 
 
 def power(folder: Path, _: Path | None) -> None:
@@ -126,7 +143,8 @@ def calibration(_: Path, catalogue: Path | None) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (hyperdiffusion, deterministic, cycling, power, regions, calibration)}
+    every = hyperdiffusion, deterministic, cycling, cycling_time, power, regions, calibration
+    parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("parts", nargs="+", choices=parts)
