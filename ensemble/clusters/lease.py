@@ -18,6 +18,8 @@ class Lease(SchedulerPlugin):
 
     def __init__(self, name: str, topic: str, client: str, patience: float) -> None:
         self.name, self.topic, self.client, self.patience = name, topic, client, patience
+        self.withdrawn = False
+        """Whether the guard is kept from new workers, though the earlier ones have it."""
 
     def add_worker(self, scheduler: Scheduler, worker: str) -> None:
         """Keep all code from a worker with another Python, which bytecode would crash.
@@ -26,7 +28,7 @@ class Lease(SchedulerPlugin):
         """
         if found := other_python(scheduler.workers[worker].versions["host"]["python"]):
             scheduler.log_event(self.topic, {"worker": worker, "differences": found})
-            scheduler.worker_plugins.pop(self.name, None)
+            self.withdrawn |= scheduler.worker_plugins.pop(self.name, None) is not None
             if client := scheduler.clients.get(self.client):
                 scheduler.client_releases_keys([task.key for task in client.wants_what], self.client)
 
@@ -62,10 +64,11 @@ def end_leases(prefix: str, dask_scheduler: Scheduler) -> None:
 
 def _remove_guard(name: str, scheduler: Scheduler) -> None:
     async def unregister() -> None:
-        # Workers are told only of a plugin that the scheduler knows, and `add_worker` may have taken this one away.
-        scheduler.worker_plugins.setdefault(name, b"")
-        with suppress(OSError):
+        if isinstance(lease, Lease) and lease.withdrawn:
+            # Workers are told to remove only a plugin that the scheduler knows.
+            scheduler.worker_plugins[name] = b""
+        with suppress(ValueError, OSError):
             await scheduler.unregister_worker_plugin(None, name)
 
-    scheduler.plugins.pop(name, None)
+    lease = scheduler.plugins.pop(name, None)
     scheduler.loop.add_callback(unregister)
