@@ -45,7 +45,7 @@ def status(
 
         if found.waiting or found.unfetched:
             print("\nThe figures below are from the members that are here so far, and will change.")
-        print_results(results, verbose=verbose)
+        print_results(results, verbose=verbose, quick=True)
     if found.failed or (controller and controller.phase in ("failed", "died", "absent", "unknown")):
         raise typer.Exit(1)
 
