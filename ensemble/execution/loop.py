@@ -137,8 +137,7 @@ class _Run:
     def _follow(self, dispatcher: Dispatcher, *, first: bool) -> None:
         ticked = 0.0
         try:
-            # The workers get their first tasks before the dashboard gets its page.
-            dispatcher.top_up()
+            # The page comes first: a scheduler that is importing the tasks' code may not answer in time.
             if (link := self.panel.open(len(self.store.done))) and first:
                 self.display.dashboard(link)
             while dispatcher.top_up():
