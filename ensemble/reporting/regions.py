@@ -27,7 +27,8 @@ _SKILL = (
 _REGION = (
     "The region with the most days on which an M flare came, so it is not a typical one: "
     "ensemble.figures.region_history draws any other. The dashed line is the issue time of the fit. A filter's fit is "
-    "the mean of its particles. Each probability is issued at 00:00 UT, and drawn in the middle of its day."
+    "the mean of its particles, and the flares of one bin add up to a higher class. Each probability is issued at "
+    "00:00 UT, and drawn in the middle of its day."
 )
 _ALL_CLEAR = (
     "A day is declared clear if its probability is below the threshold that had the best TSS in training. The false "
