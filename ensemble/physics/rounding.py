@@ -6,8 +6,8 @@ import math
 def with_errors(value: float, *errors: float) -> str:
     """Return `value ± error ± ...`, with the value rounded to the largest error. An error that is NaN is left out.
 
-    An error keeps one digit, or two if the first is 1 or 2. Very large and very small values share a power of ten with
-    their errors, as in `(1.15 ± 0.04)e6`.
+    That error keeps one digit, or two if the first is 1 or 2, and smaller errors keep at least one. Very large and very
+    small values share a power of ten with their errors, as in `(1.15 ± 0.04)e6`.
     """
     if not math.isfinite(value):
         return "none"
@@ -18,13 +18,18 @@ def with_errors(value: float, *errors: float) -> str:
     if -3 < power < 6:
         power = 0
     value, known = value / 10.0**power, [error / 10.0**power for error in known]
-    text = " ± ".join([_rounded(value, max(known)), *(_rounded(error, error) for error in known)])
+    decimals = _decimals(max(known))
+    shown = [_rounded(error, max(decimals, -int(f"{error:.0e}".partition("e")[2]))) for error in known]
+    text = " ± ".join([_rounded(value, decimals), *shown])
     return f"({text})e{power}" if power else text
 
 
-def _rounded(value: float, error: float) -> str:
+def _decimals(error: float) -> int:
     digits, _, power = f"{error:.1e}".partition("e")
-    decimals = (float(digits) < 3) - int(power)
+    return (float(digits) < 3) - int(power)
+
+
+def _rounded(value: float, decimals: int) -> str:
     return f"{round(value, decimals) + 0.0:,.{max(decimals, 0)}f}"
 
 
@@ -33,7 +38,7 @@ def difference(change: float, reference: float, *errors: float) -> str:
     if math.isnan(change):
         return ""
     known = [error for error in errors if 0 < error < math.inf]
-    size = _rounded(abs(change), max(known, default=abs(change) / 10))
+    size = _rounded(abs(change), _decimals(max(known, default=abs(change) / 10)))
     return f"{'-' if change < 0 else '+'}{size} ({change / reference:+.1%})"
 
 

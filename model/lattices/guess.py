@@ -9,7 +9,6 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import zoom
 
 from model.driver import Driver
 from model.kernels.arrays import Floats
@@ -30,6 +29,8 @@ def scattered(size: int, limit: float, loads: tuple[float, float], driver: Drive
 
 def scaled_up(size: int, loop: Loop, rule: Any, loads: tuple[float, float], driver: Driver) -> Floats:
     """Return a dome with the mean curvatures of a small critical lattice, roughened within the range `loads`."""
+    from scipy.ndimage import zoom  # Slow to import, and only large lattices need it.
+
     state = scattered(LADDER[0], rule.limit, loads, driver)
     for small, large in zip(LADDER, (*LADDER[1:], size), strict=True):
         total = np.zeros_like(state)

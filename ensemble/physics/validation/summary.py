@@ -1,5 +1,7 @@
 """A validation in words and small tables, for the terminal and the report alike."""
 
+import math
+
 from ensemble.base.text_tables import Sheet
 from ensemble.physics.rounding import difference, fit_range, with_errors
 from ensemble.store import Results
@@ -34,7 +36,7 @@ _PLAIN = {
 
 
 def _plain(label: str) -> str:
-    return _PLAIN.get(label, label).replace("most: ", "at most, ")
+    return _PLAIN.get(label, label).replace("most: ", "the most, at ")
 
 
 def comparison_sheet(results: Results) -> Sheet:
@@ -43,7 +45,7 @@ def comparison_sheet(results: Results) -> Sheet:
         [
             _plain(row["quantity"]),
             _plain(row["estimator"]),
-            with_errors(row["paper"], row["paper_error"]),
+            _as_stated(row["quantity"], row["paper"], row["paper_error"]),
             with_errors(row["ours"], row["error"], row["range_error"]),
             difference(row["difference"], row["paper"], row["paper_error"], row["error"], row["range_error"]),
             fit_range(row["low"], row["high"]),
@@ -54,11 +56,18 @@ def comparison_sheet(results: Results) -> Sheet:
     return Sheet("", header, rows, words=2)
 
 
+def _as_stated(quantity: str, value: float, error: float) -> str:
+    """The paper's exponents are quoted with its own digits."""
+    return f"{value:.3f} ± {error:.2f}" if quantity.startswith("α") else with_errors(value, error)
+
+
 def remark_sheet(results: Results) -> Sheet:
     """Return the verdict on each of the paper's remarks."""
     rows = [
         [
-            *(_plain(row[name]) for name in ("remark", "verdict", "measure")),
+            _plain(row["remark"]),
+            "too few avalanches to tell" if math.isnan(row["change"]) else _plain(row["verdict"]),
+            _plain(row["measure"]),
             with_errors(row["value_before"]),
             _percentage(row["change"] / row["value_before"], row["error"] / row["value_before"]),
         ]

@@ -9,7 +9,7 @@ from ensemble.physics.rounding import difference, fit_range, with_errors
     ("text", "expected"),
     [
         (with_errors(1.53149, 0.0031, 0.0214), "1.531 ± 0.003 ± 0.021"),
-        (with_errors(1.1012, 0.004, 0.14), "1.10 ± 0.004 ± 0.14"),
+        (with_errors(1.1012, 0.0021, 0.14), "1.10 ± 0.002 ± 0.14"),
         (with_errors(531234.5, 2345.0, nan), "531,200 ± 2,300"),
         (with_errors(46.234, 0.096), "46.23 ± 0.10"),
         (with_errors(1153000.0, 41000.0), "(1.15 ± 0.04)e6"),
