@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,8 @@ from ensemble.physics.free_runs.summary import cautions, sheets
 from ensemble.physics.rounding import with_errors
 from model import spinup
 from model.lattices import LATTICES, LuHamilton
+from model.statistics.fits import Fit, fit
+from model.statistics.histogram import BLOCKS, EDGES, Histogram, block_of
 
 SPIN_UP_SIZES = (48, 64, 96, 128)
 LENGTHS = (10_000_000, 100_000_000)
@@ -98,6 +101,26 @@ def compare(short: Results, full: Results) -> None:
             apart = (one[column] - other[column]) / math.hypot(one["error"], other["error"])
             figures = " and ".join(with_errors(row[column], row["error"]) for row in (one, other))
             print(f"{one['quantity']} {column} {one.get('estimator', '')}: {figures}, {apart:+.1f} standard errors")
+    # The range of a fit ends at half the cutoff, so it may differ by a bin between the folders.
+    print("Over the same ranges, those of the second folder:")
+    for row in full.table("fits", law="power").to_dict("records"):
+        one, other = (_refit(each, row) for each in (short, full))
+        apart = (one.exponent - other.exponent) / math.hypot(one.error, other.error)
+        figures = " and ".join(with_errors(each.exponent, each.error) for each in (one, other))
+        print(f"{row['quantity']} exponent {row['estimator']}: {figures}, {apart:+.1f} standard errors")
+
+
+def _refit(results: Results, row: dict[Any, Any]) -> Fit:
+    """Fit the avalanches of size 128 as in `row`, with the replicas as blocks if there are several."""
+    rows, count = results.table("avalanches", size=128), results.manifest["replicas"]
+    blocks = rows["replica"].to_numpy() if count > 1 else block_of(rows["start"], results.manifest["identity"]["steps"])
+    empty = np.zeros((3, count if count > 1 else BLOCKS, len(EDGES) - 1))
+    histogram = Histogram(row["quantity"] == "duration", *empty)
+    histogram.add(rows[row["quantity"]], blocks)
+    low, high = np.searchsorted(histogram.edges, [row["low"], row["high"]], side="right") - 1
+    found = fit(histogram, "power", row["estimator"], range(low, high))
+    assert found
+    return found
 
 
 def _lu_hamilton(folder: Path, options: str, name: str = "out") -> Results:

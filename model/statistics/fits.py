@@ -30,9 +30,9 @@ class Fit(NamedTuple):
     """How many values lie in the range."""
 
 
-def fit(histogram: Histogram, law: Law, estimator: Estimator) -> Fit | None:
-    """Fit `law` over the range that the rule chooses. Return None if there are too few values for a range."""
-    bins = fit_range(histogram, law)
+def fit(histogram: Histogram, law: Law, estimator: Estimator, bins: range | None = None) -> Fit | None:
+    """Fit `law` over `bins`, by default those that the rule chooses. Return None if it finds too few values."""
+    bins = bins or fit_range(histogram, law)
     if not bins:
         return None
     sums = histogram.log_sums if law == "power" else histogram.sums
