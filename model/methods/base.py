@@ -14,7 +14,11 @@ from model.spinup import Critical
 
 
 class Stop(StrEnum):
-    """Why a method stopped."""
+    """Why a method stopped. The values are those of the column `stop` in the table `runs`.
+
+    Example:
+        `analysis.stop == Stop.ITERATION_LIMIT` says that more iterations may lower the cost further.
+    """
 
     END_OF_WINDOW = "end of window"
     """It works through the window once, and did."""
