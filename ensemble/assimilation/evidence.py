@@ -48,7 +48,7 @@ def state_sentence(rows: pd.DataFrame, of_method: list[str]) -> str:
         verdicts = own.groupby("measure")["verdict"].agg(set)
         if names := [measure.title for name, measure in STATE_MEASURES.items() if verdicts[name] == {"better"}]:
             closer.append(f"{label(keys)} ({', '.join(names)})")
-    best = f"curvatures correlate with the truth's by {correlations.max():.2f} at best."
+    best = f"curvatures correlate with the truth's by {correlations.max():z.2f} at best."
     if closer:
         return f"Nearer the true lattice than both the free run and an unrelated state: {listed(closer)}. The {best}"
     if rows["difference_low"].isna().all():
