@@ -1,8 +1,8 @@
 """The figures of docs/methods.md: the tables of methods, cycling, and the calibration and power of the surrogate test.
 
-Run it as `python -m benchmarks.fits DIR PART… [--catalogue FILE]`. The parts are `hyperdiffusion`, `deterministic`,
-`cycling`, `cycling_time`, `power`, and, with a flare list, `regions` and `calibration`. Each takes a few minutes on
-one core. Ensembles are kept in DIR, so a second call only prints them. No default was tuned on these seeds.
+Run it as `python -m benchmarks.fits DIR PART… [--catalogue FILE]`. The parts are `hyperdiffusion`, `strict`,
+`deterministic`, `cycling`, `cycling_time`, `power`, and, with a flare list, `regions` and `calibration`. Each takes a
+few minutes on one core. Ensembles are kept in DIR, so a second call only prints them. Nothing was tuned on these seeds.
 """
 
 import argparse
@@ -53,6 +53,12 @@ def hyperdiffusion(folder: Path, _: Path | None) -> None:
     """Every method on the paper's lattice."""
     methods = ["4dvar", "random", "anneal", "particle", "progressive", {"name": "progressive", **STRICT}]
     show(run(folder, observations={"count": 20}, methods=methods), "method_peak_weight")
+
+
+def strict(folder: Path, _: Path | None) -> None:
+    """The setting for the strict score, with more candidates, on seeds of its own."""
+    method = {"name": "progressive", **STRICT, "candidates": 1200, "tolerance": 1.0}
+    show(run(folder, observations={"count": 24, "seed": 4}, methods=[method]))
 
 
 def deterministic(folder: Path, _: Path | None) -> None:
@@ -143,7 +149,7 @@ def calibration(_: Path, catalogue: Path | None) -> None:
 
 
 if __name__ == "__main__":
-    every = hyperdiffusion, deterministic, cycling, cycling_time, power, regions, calibration
+    every = hyperdiffusion, strict, deterministic, cycling, cycling_time, power, regions, calibration
     parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
