@@ -1,10 +1,18 @@
 """Sorts observed and modelled events into matches, misses and false alarms."""
 
 from bisect import bisect_left, bisect_right
+from collections.abc import Iterable
 from enum import StrEnum
+from functools import reduce
+from operator import add
 from typing import Any, NamedTuple
 
 from model.scoring.events import Event
+
+
+def added_up(numbers: Iterable[float]) -> float:
+    """Add from left to right. Python's own `sum` rounds otherwise from 3.12 on, and results must not depend on that."""
+    return reduce(add, numbers, 0.0)
 
 
 class Outcome(StrEnum):
@@ -31,12 +39,12 @@ class Group(NamedTuple):
     @property
     def observed_energy(self) -> float:
         """E_o."""
-        return sum(event.energy for event in self.observed)
+        return added_up(event.energy for event in self.observed)
 
     @property
     def modelled_energy(self) -> float:
         """E_f."""
-        return sum(event.energy for event in self.modelled)
+        return added_up(event.energy for event in self.modelled)
 
 
 def match_events(observed: list[Event], modelled: list[Event], reach: float) -> list[Group]:

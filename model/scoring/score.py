@@ -6,7 +6,7 @@ import numpy as np
 
 from model.kernels.arrays import Floats
 from model.scoring.events import find_events
-from model.scoring.matching import Group, Outcome, match_events, pair_events
+from model.scoring.matching import Group, Outcome, added_up, match_events, pair_events
 
 MATCH_WEIGHT, MISS_WEIGHT, FALSE_ALARM_WEIGHT = 4.0, 2.0, 1.0
 
@@ -56,12 +56,12 @@ class Score:
         """
         if not self.observed_events:
             return None
-        total = sum(group.observed_energy for group in self.groups)
+        total = added_up(group.observed_energy for group in self.groups)
         errors = [abs(1 - group.modelled_energy / group.observed_energy) for group in self.having(Outcome.MATCH)]
         return (
-            MATCH_WEIGHT * sum(1 / max(error, floor) for error in errors)
-            - MISS_WEIGHT * sum(group.observed_energy for group in self.having(Outcome.MISS)) / total
-            - FALSE_ALARM_WEIGHT * sum(group.modelled_energy for group in self.having(Outcome.FALSE_ALARM)) / total
+            MATCH_WEIGHT * added_up(1 / max(error, floor) for error in errors)
+            - MISS_WEIGHT * added_up(group.observed_energy for group in self.having(Outcome.MISS)) / total
+            - FALSE_ALARM_WEIGHT * added_up(group.modelled_energy for group in self.having(Outcome.FALSE_ALARM)) / total
         )
 
 

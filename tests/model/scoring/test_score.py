@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import connected_components
 from model.scoring.classes import energy_of_flux, flare_class
 from model.scoring.consecutive import Streak, consecutive_table
 from model.scoring.events import Event, find_events
-from model.scoring.matching import Outcome
+from model.scoring.matching import Outcome, added_up
 from model.scoring.score import score
 
 
@@ -94,3 +94,7 @@ def test_table_1_worked_by_hand():
 def test_classes_and_fluxes():
     assert [flare_class(peak, 8) for peak in (7.9, 8, 39, 40, 199, 200, 900)] == list("BCCMMXX")
     assert energy_of_flux(np.array([0, 1e-7, 1e-6, 1e-5, 1e-4]), 8).tolist() == pytest.approx([0, 1.6, 8, 40, 200])
+
+
+def test_energies_are_added_from_left_to_right_on_every_python():
+    assert added_up([0.1] * 10) == 0.9999999999999999
