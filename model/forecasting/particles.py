@@ -10,8 +10,8 @@ from model.forecasting.avalanches import Lattices
 from model.forecasting.history import CLASSES, DAY, HORIZONS, HOUR, TARGETS, History
 from model.forecasting.loading import BANDS, Loading
 from model.kernels.arrays import Floats, Integers
-from model.methods.resampling import normalised, systematic
 from model.options import Options
+from model.resampling import normalised, systematic
 
 BIN = 6 * HOUR
 _CLASS_BANDS = np.searchsorted(BANDS, list(CLASSES.values()))

@@ -19,6 +19,8 @@ from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.extending import intrinsic, register_jitable
 
 from model.kernels import vectors
@@ -27,6 +29,18 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _COMPILED: set[Callable[..., Any]] = set()
 _BARE: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
 """No reference counts on arrays, and no test for division by zero."""
+
+
+class _QuickCache(FunctionCache):
+    """Loads machine code without first importing all that numba can compile, which takes longer than most commands.
+
+    A kernel that is not in the cache is compiled as usual, and the compiler then imports what it needs.
+    """
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
 
 
 def inlined(function: Function) -> Function:
@@ -48,7 +62,10 @@ def kernel(function: Function) -> Function:
     if root is not None:
         config.CACHE_DIR = str(root / "kernels" / digest)
     try:
-        return cast(Function, numba.njit(function, nogil=True, cache=root is not None, **_BARE))
+        compiled = numba.njit(function, nogil=True, cache=root is not None, **_BARE)
+        if root is not None and hasattr(compiled, "_cache") and hasattr(FunctionCache, "_load_overload"):
+            compiled._cache = _QuickCache(function)
+        return cast(Function, compiled)
     finally:
         config.CACHE_DIR = usual
 

@@ -14,7 +14,7 @@ from model.methods.base import Analysis, Method, Problem, Stop
 from model.methods.budget import Budget
 from model.methods.peaks import SPAN, Peaks
 from model.methods.propagation import Cloud, next_cloud
-from model.methods.resampling import effective_sample_size, normalised, systematic
+from model.resampling import effective_sample_size, normalised, systematic
 
 MOST_NODES = 100_000_000
 """The most nodes in all the particles of a bin together: 800 MB, and as much again while resampling."""
@@ -29,7 +29,14 @@ may go on to be far too large, so its rivals must live to see it end."""
 
 
 class Particle(Method):
-    """Every particle gets a fresh driver in every bin. The analysis is the likeliest history that survives."""
+    """Every particle gets a fresh driver in every bin. The analysis is the likeliest history that survives.
+
+    Its options are keyword arguments.
+
+    Example:
+        >>> model.Particle(particles=400).particles
+        400
+    """
 
     name: Literal["particle"] = "particle"
     """The method's name."""

@@ -8,7 +8,7 @@ from model.driver import Driver
 from model.kernels.arrays import Floats, Integers
 from model.lattices import Lattice
 from model.lattices.threshold import bench_of
-from model.methods.resampling import systematic
+from model.resampling import systematic
 
 
 class Cloud(NamedTuple):

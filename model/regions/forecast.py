@@ -11,11 +11,11 @@ from model.kernels.arrays import Floats
 from model.lattices import Lattice
 from model.methods import FreeRun, Method, Particle, Problem
 from model.methods.particle import clouds
-from model.methods.resampling import systematic
 from model.predictability import run_freely
 from model.regions.climate import FlareClimate, horizon_steps
 from model.regions.paces import paces_alone, track_paced
 from model.regions.window import RegionWindow
+from model.resampling import systematic
 from model.spinup import draw_state
 
 

@@ -8,8 +8,8 @@ from model.forecasting.history import DAY
 from model.kernels.arrays import Floats, Integers
 from model.methods import Particle, Problem
 from model.methods.particle import log_likelihoods
-from model.methods.resampling import normalised, systematic
 from model.regions.window import RegionWindow
+from model.resampling import normalised, systematic
 
 SPREAD, MEMORY_DAYS = 0.7, 2.0
 """The logarithm of a particle's pace wanders about that of the window, by so much, and forgets itself in so long."""
