@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
 
-.PHONY: run test lint
+.PHONY: run test lint docs examples
 
 run: .venv/installed
 	$(BIN)/flarepile run quick
@@ -16,6 +16,14 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+
+docs: .venv/installed-dev
+	$(BIN)/mkdocs build
+
+# The notebooks write result folders, so they are run as copies.
+examples: .venv/installed-dev
+	copies=$$(mktemp -d) && trap 'rm -rf "$$copies"' EXIT && cp examples/*.ipynb "$$copies" && \
+		PATH="$(CURDIR)/$(BIN):$$PATH" jupyter execute --timeout 600 "$$copies"/*.ipynb
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

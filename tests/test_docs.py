@@ -1,5 +1,6 @@
 """The manual's examples run, its commands and experiments are valid, and its links lead somewhere."""
 
+import json
 import re
 import shlex
 import subprocess
@@ -70,7 +71,14 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    assert {f"docs/{page.name}" for page in PAGES[1:]} <= set(re.findall(r"docs/\S+\.md", PAGES[0].read_text("utf-8")))
+    listed = set(re.findall(r"docs/(\w+\.md)", PAGES[0].read_text("utf-8")))
+    assert {page.name for page in PAGES[1:]} - listed == {"index.md"}
+
+
+def test_the_notebooks_are_stored_without_outputs():
+    notebooks = [json.loads(file.read_bytes()) for file in ROOT.glob("examples/*.ipynb")]
+    assert len(notebooks) == 4
+    assert not any(cell.get("outputs") or cell.get("execution_count") for each in notebooks for cell in each["cells"])
 
 
 def test_the_reference_is_what_the_models_say():
