@@ -18,10 +18,6 @@ class Driver(NamedTuple):
 
     The same driver always gives the same kicks. A run returns its driver moved on, so that the next can continue it.
 
-    Args:
-        key: Names the sequence, like a seed: from 0 to 2**63 - 1.
-        position: How many of its numbers are used up.
-
     Example:
         >>> driver = model.Driver(7)
         >>> bool(driver.uniforms(3)[2] == driver.after(2).uniforms(1)[0])

@@ -62,7 +62,7 @@ def state_sheets(results: Results, summary: pd.DataFrame) -> Iterator[Sheet]:
     for _, part in at_lead_threshold(results, summary[summary["control"] == UNRELATED]):
         rows = []
         for keys, own in grouped(part, ["method", *sweeps(results)[1]]):
-            lines = own.to_dict("records")
+            lines: list[Any] = own.to_dict("records")
             rows.append([label(keys), *(STATE_MEASURES[line["measure"]].estimated(line) for line in lines)])
         rows.append(
             ["unrelated state", *(STATE_MEASURES[line["measure"]].shown(line["control_value"]) for line in lines)]

@@ -2,7 +2,7 @@
 
 from collections.abc import Container, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 from uuid import uuid4
 
 from distributed import Client, Future
@@ -37,7 +37,7 @@ class Plan:
     @classmethod
     def of(cls, experiment: Experiment) -> "Plan":
         """Read the experiment's files, and check that each fits each window."""
-        options, settings = experiment.observations, settings_of(experiment)
+        options, settings = cast(Synthetic | Files, experiment.observations), settings_of(experiment)
         reading = read_files(options) if isinstance(options, Files) else Reading()
         for setting in settings:
             for source in reading.sources:
@@ -62,9 +62,14 @@ class Plan:
         return plan
 
     @property
+    def observations(self) -> Synthetic | Files:
+        """The experiment's observations. Those of the kind `region-days` have a plan of their own."""
+        return cast(Synthetic | Files, self.experiment.observations)
+
+    @property
     def members(self) -> int:
         """How many members the ensemble has. Each surrogate, of either kind, is a member too."""
-        copies = 1 + 2 * self.experiment.observations.surrogates
+        copies = 1 + 2 * self.observations.surrogates
         return len(self.settings) * self.sets * self.experiment.drivers.count * copies
 
     @property
@@ -147,7 +152,7 @@ class Plan:
 
         for number, setting in enumerate(self.settings):
             recipe, prefix = Recipe.of(self.experiment, setting), f"setting {number}, " * (len(self.settings) > 1)
-            climate, surrogates = None, surrogates_of(self.experiment.observations, setting.bins)
+            climate, surrogates = None, surrogates_of(self.observations, setting.bins)
             for index in range(self.sets):
                 observations = None
                 for driver in range(self.experiment.drivers.count):

@@ -52,26 +52,9 @@ def run(
     *,
     cluster: ClusterChoice = "local",
     client: Client | None = None,
-    progress: bool = False,
+    progress: bool | None = False,
 ) -> Results:
-    """Run the members of an ensemble that a folder lacks. The same call again resumes.
-
-    Members that fail give a warning and a row in the table `failures`. Run again to retry them.
-
-    Args:
-        experiment: An `Experiment`, a mapping, a preset's name or a YAML file.
-        out: The result folder.
-        cluster: Where to run: `"local"`, a cluster file, or the address of a Dask scheduler.
-        client: A Dask client of your own, to use instead of `cluster`. It is left open.
-        progress: Whether to show progress and the dashboard's link.
-
-    Returns:
-        The folder, opened for reading.
-
-    Example:
-        >>> results = ensemble.run({"observations": {"count": 2}, "methods": ["particle"]}, "results/first")
-        >>> results.table("runs", threshold=140)
-    """
+    """Run the members that a folder lacks, from this machine. The public `ensemble.run` describes the arguments."""
     plan = plan_of(experiment)
     cluster = cluster if client else load_cluster(cluster)
     with store_of(plan, out) as store:

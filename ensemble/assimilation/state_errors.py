@@ -63,7 +63,7 @@ def state_errors(results: Results, setting: dict[str, Any], runs: pd.DataFrame) 
 
     truths = {}
     for (index, stored), start in zip(series, starts, strict=True):
-        run = lattice.advance(start, true_driver(options["seed"], int(index)), setting["steps"])  # type: ignore[call-overload]
+        run = lattice.advance(start, true_driver(options["seed"], int(index)), setting["steps"])  # type: ignore[arg-type]
         if not np.allclose(run.binned(setting["bin_width"]), stored["truth"], rtol=1e-6, atol=0):
             return None
         truths[index] = run.final

@@ -5,11 +5,28 @@ import warnings
 
 
 class InputError(ValueError):
-    """Bad input (exit status 2). The message says what was wrong, where, and what to do."""
+    """Bad input (exit status 2). The message says what was wrong, where, and what to do.
+
+    Example:
+        >>> try:
+        ...     ensemble.open_results("nowhere")
+        ... except ensemble.InputError as error:
+        ...     print(error)
+        nowhere: no such folder
+    """
 
 
 class RunError(RuntimeError):
-    """Work that could not go on, such as a lost cluster or a full disk (exit status 1)."""
+    """Work that could not go on, such as a lost cluster or a full disk (exit status 1).
+
+    What was finished is saved, so the same call resumes.
+
+    Example:
+        >>> try:
+        ...     ensemble.run("paper", "results/paper", cluster="slurm.yaml")
+        ... except ensemble.RunError as error:
+        ...     print(error)
+    """
 
 
 class ResultWarning(UserWarning):

@@ -61,7 +61,7 @@ class Connection:
         self.finished: int | None = None
         """How many units have finished, likewise."""
         self.first_client, self.borrowed, self.patience = client, borrowed, patience
-        address = client.scheduler.address  # type: ignore[union-attr]
+        address = client.scheduler.address
         self.locate = locate or (lambda: address)
         self._watch, self._dashboard = watch, dashboard
         self.use(client)

@@ -113,7 +113,7 @@ class Dispatcher:
         room = max(FEWEST_IN_FLIGHT, IN_FLIGHT_PER_THREAD * self._threads)
         # Tasks cost the scheduler less when they come several at a time.
         if (free := room - len(self._flying)) >= room // 4:
-            jobs = list(filter(None, takewhile(bool, islice(self._jobs, free))))
+            jobs = [job for job in takewhile(bool, islice(self._jobs, free)) if job]
             self._submit(*jobs)
             self.ready = len(self._flying) if len(jobs) < free else None
         return bool(self._flying)

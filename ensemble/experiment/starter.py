@@ -9,9 +9,16 @@ from ensemble.experiment.reference import starter_file
 
 
 def init(folder: str | Path = ".") -> list[Path]:
-    """Write `experiment.yaml` and a commented file for each kind of cluster, and return those that are new.
+    """Write `experiment.yaml` and a commented file for each kind of cluster.
 
-    A file that is already there is left as it is.
+    Args:
+        folder: Where to write them. A file that is already there is left as it is.
+
+    Returns:
+        The files that are new.
+
+    Example:
+        >>> ensemble.init("my-study")
     """
     folder = writable(folder)
     texts = {"experiment.yaml": starter_file()}

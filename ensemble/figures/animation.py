@@ -79,7 +79,8 @@ def _follow(lattice: Lattice, seed: int, frames: int) -> tuple[list[int], Floats
     largest = found.energy.argmax()
     duration, run = int(found.duration[largest]), lattice.advance(state, driver, int(found.start[largest]))
     ends = np.unique(np.linspace(1, duration, frames).round().astype(int)).tolist()
-    latest, topplings, energies = np.zeros((len(ends), *state.shape)), np.zeros((len(ends), *state.shape)), []
+    latest, topplings = np.zeros((2, len(ends), *state.shape))
+    energies: list[float] = []
     for frame, end in enumerate(ends):
         while len(energies) < end:
             latest[frame] = lattice.unstable(run.final)

@@ -91,14 +91,14 @@ def region_history(
         daily.axvspan(start, start + _DAY, color=VERMILION, alpha=0.12, linewidth=0)
     for name, rows in by_method(forecasts):
         probability = rows.set_index("issued")["probability"].asfreq("D")
-        daily.plot(probability.index + _DAY / 2, probability, linewidth=1.1, **looks[name])
+        daily.plot(pd.DatetimeIndex(probability.index) + _DAY / 2, probability, linewidth=1.1, **looks[name])
     back = pd.Timedelta(days=chosen.results.manifest["experiment"]["observations"]["history_days"])
     daily.set(ylim=(0, 1), xlim=(cases.index[0] - back - _DAY / 2, cases.index[-1] + 2 * _DAY))
     daily.set_title(f"probability of {flare_class}1.0 or more in {horizon_hours} hours", loc="left", fontsize="medium")
     daily.set_xlabel(f"{cases.index[0]:%Y}, UT", color=GREY)
     dated(daily)
     for axes in flares, fit, daily:
-        axes.axvline(day, **REFERENCE_LINE)
+        axes.axvline(day, **REFERENCE_LINE)  # type: ignore[arg-type]
         unframed(axes)
     heading(figure, f"Region {region}")
     marks = [Patch(color=PALE_GREY, label="observed"), Patch(color=VERMILION, alpha=0.2, label="such a flare came")]

@@ -133,7 +133,8 @@ class Verification:
 
     def _verdicts(self) -> dict[str, str]:
         """The free run can add to the regression too, as one more count of flares. That gain is not the lattice's."""
-        verdicts, weights = {}, self._weights()
+        verdicts: dict[str, str] = {}
+        weights = self._weights()
         for name, gains in self._gains().items():
             gain, beyond = gains[HISTORY], gains[WITH_HISTORY + FREE_RUN]
             said = _ADDS[_verdict(gain)] + " the history regression"

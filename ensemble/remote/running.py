@@ -23,7 +23,7 @@ def run(
     *,
     cluster: ClusterChoice = "local",
     client: Client | None = None,
-    progress: bool = False,
+    progress: bool | None = None,
 ) -> Results:
     """Run the members that the folder `out` lacks, and return its results.
 
@@ -35,7 +35,7 @@ def run(
         cluster: `"local"`, a cluster file, or a scheduler's address. With a `remote` section in the file, this is
             `submit` and then `watch`, so the run goes on if this program ends.
         client: A Dask client to use in place of `cluster`. It is left open.
-        progress: Whether to show notes and a progress bar on standard error.
+        progress: Whether to show a progress bar, notes and the dashboard's link. By default, only in a notebook.
 
     Returns:
         The folder's tables, as `open_results` gives them.
@@ -48,9 +48,9 @@ def run(
         _refuse_if_elsewhere(expanded(out))
         return runner.run(experiment, out, cluster=cluster, client=client, progress=progress)
     destination = Destination.of(cluster)
-    with prepared(experiment, out, destination) as submission, Link(destination.login, notes(progress)) as link:
+    with prepared(experiment, out, destination) as submission, Link(destination.login, notes(bool(progress))) as link:
         submission.send(link)
-        return watch_over(link, require_place(submission.folder), submission.folder, progress=progress)
+        return watch_over(link, require_place(submission.folder), submission.folder, progress=bool(progress))
 
 
 def _refuse_if_elsewhere(folder: Path) -> None:

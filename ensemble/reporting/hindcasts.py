@@ -54,7 +54,7 @@ def hindcast_page(results: Results) -> Page:
             Section("What the lattice adds", _lattice(results)),
             Section("Every class and horizon", _targets(results)),
         ]
-    notes = manifest.get("main_notes", manifest["notes"])
+    notes = manifest["main_notes" if "main_notes" in manifest else "notes"]
     if warnings := [note.removeprefix("warning: ") for note in notes if note.startswith("warning: ")]:
         sections.append(Section("Warnings about the record", [Notes(warnings)]))
     subject = "Hindcast · fitted on {train} · verified on {test}".format(**manifest["identity"])

@@ -32,7 +32,14 @@ _STYLE: list[Any] = ["default", {"axes.titley": 1.0}]
 
 
 def report(folder: Results | str | Path) -> Path:
-    """Write `report.html` into a result folder of any kind, and return its path. This is safe during a run."""
+    """Write `report.html` into a result folder of any kind, and return its path. This is safe during a run.
+
+    Args:
+        folder: The result folder, or its `Results`.
+
+    Example:
+        >>> ensemble.report("results/quick")
+    """
     found = status(folder.folder if isinstance(folder, Results) else folder)
     results = found.results
     if results.kind not in PAGES:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +25,15 @@ def _natural(unit: str) -> tuple[list[str | int], str]:
 
 
 class Results:
-    """The work that was saved in a folder when it was opened. Open it again to see what a run has added since."""
+    """The tables of a result folder, as they were when it was opened. Open it again to see what a run has added.
+
+    Args:
+        folder: A folder that `run`, `simulate`, `validate` or `hindcast` wrote.
+
+    Example:
+        >>> results = ensemble.Results("results/quick")
+        >>> results.kind, results.tables, results.manifest["experiment"]
+    """
 
     def __init__(self, folder: str | Path) -> None:
         self.folder = expanded(folder)
@@ -40,17 +49,34 @@ class Results:
         self._units = pd.Index(sorted(set(saved[UNIT]), key=_natural), dtype=object)
 
     def __repr__(self) -> str:
+        return f"<{self._headline()}; tables {', '.join(self.tables)}>"
+
+    def _repr_html_(self) -> str:
+        rows = [
+            (name, f"{self._rows[name]:,}" if name in self._rows else "", listed([*filter(UNIT.__ne__, schema)], 7))
+            for name, schema in self.manifest["tables"].items()
+        ]
+        table = pd.DataFrame(rows, columns=["table", "rows", "columns"]).to_html(index=False, border=0)
+        return f"<p>{escape(self._headline())}</p>{table}"
+
+    def _headline(self) -> str:
         counts = f"{len(self._units):,} done"
         with suppress(InputError):  # The folder may have gone.
             if len(errors := self.table(FAILURES, ["error", UNIT])["error"]):
                 counts += f", {len(errors):,} FAILED (first: {errors[0]:.200})"
-        return f"<Results of kind {self.kind} in {self.folder}: {counts}; tables {', '.join(self.tables)}>"
+        return f"Results of kind {self.kind} in {self.folder}: {counts}"
 
     def table(self, name: str, /, columns: Sequence[str] | None = None, **equals: Any) -> pd.DataFrame:
-        """Return a table, or its `columns`, in an order that does not depend on the order in which work finished.
+        """Return a table, with its rows in an order that does not depend on the order in which work finished.
 
-        Keywords select rows, by one value or a list of them: `table("runs", method="4dvar", driver=[0, 1])`.
-        A value that the folder does not hold gives a warning, which names those that it does.
+        Args:
+            name: One of `tables`.
+            columns: The columns to read. The default is all.
+            **equals: Select rows by a column's value, or by a list of values. A value that the folder does not hold
+                gives a warning, which names those that it does.
+
+        Example:
+            >>> results.table("runs", ["matches", "misses"], method="4dvar", driver=[0, 1])
         """
         schema = self._schema(name)
         if columns is None:
@@ -168,5 +194,12 @@ def damaged(folder: Path, table: str, found: int, saved: int) -> InputError:
 
 
 def open_results(folder: str | Path) -> Results:
-    """Open a result folder for reading. This is safe during a run."""
+    """Open a result folder for reading. This is safe during a run.
+
+    Args:
+        folder: A folder that `run`, `simulate`, `validate` or `hindcast` wrote.
+
+    Example:
+        >>> ensemble.open_results("results/quick").table("runs", method="particle", threshold=140)
+    """
     return Results(folder)

@@ -1,7 +1,10 @@
+import doctest
+import inspect
 import subprocess
 import sys
 from importlib.metadata import version
 
+import numpy as np
 import pytest
 
 import ensemble
@@ -12,12 +15,23 @@ def python(code, folder):
     return subprocess.run([sys.executable, "-c", code], cwd=folder, capture_output=True, text=True)
 
 
-@pytest.mark.parametrize("package", [ensemble, model])
-def test_every_public_name_loads_and_is_documented(package):
-    assert package.__all__
-    for name in package.__all__:
-        assert getattr(package, name).__name__.endswith(name)
-        assert getattr(package, name).__doc__
+@pytest.mark.parametrize("package", [ensemble, ensemble.figures, model])
+def test_every_public_name_loads_and_is_documented_with_its_arguments_and_an_example(package):
+    lacking = {}
+    for name in set(package.__all__) - {"figures"}:
+        value = getattr(package, name)
+        assert value.__name__ == name
+        own_arguments = inspect.isfunction(value) and "The arguments are as for" not in value.__doc__
+        wanted = ["Example:", *(inspect.signature(value).parameters if own_arguments else ())]
+        lacking[name] = [word for word in wanted if word not in value.__doc__]
+    assert lacking
+    assert {name: words for name, words in lacking.items() if words} == {}
+
+
+@pytest.mark.parametrize("name", [name for name in model.__all__ if ">>>" in getattr(model, name).__doc__])
+def test_the_models_examples_print_what_they_say(name):
+    example = doctest.DocTestParser().get_doctest(getattr(model, name).__doc__, {"model": model, "np": np}, name, "", 0)
+    assert doctest.DocTestRunner().run(example) == (0, len(example.examples))
 
 
 def test_help_loads_no_heavy_library(tmp_path):

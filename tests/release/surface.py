@@ -52,7 +52,7 @@ def members(name, kind):
     for attribute in sorted({each for base in own for each in vars(base) if not each.startswith(("_", "model_"))}):
         value = getattr(kind, attribute)
         yield f"{name}.{attribute}", value.value if isinstance(value, Enum) else "exists"
-        if inspect.isroutine(value):
+        if inspect.isroutine(value) and callable(value):
             yield from arguments(f"{name}.{attribute}", value)
 
 

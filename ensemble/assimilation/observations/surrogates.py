@@ -49,7 +49,7 @@ def check_reorderable(options: Synthetic | Files, name: str, bins: int, binned: 
     """Refuse a record, or else a twin's window, that has too few different orders for a test."""
     seen = bins - round(getattr(options, "gaps", 0) * bins)
     if binned is not None:
-        seen, flares = np.count_nonzero(~np.isnan(binned)), np.count_nonzero(binned > np.nanmin(binned))
+        seen, flares = int(np.count_nonzero(~np.isnan(binned))), np.count_nonzero(binned > np.nanmin(binned))
         if flares < FEWEST_FLARES:
             raise InputError(
                 f"observations.surrogates: {name} has too few flares to reorder. They fall in "

@@ -39,7 +39,7 @@ def hindcast(
     results = forecasts.hindcast(
         files, train=train, test=test, out=out, outside=outside, cluster=cluster, progress=True, **reading
     )
-    notes = results.manifest["notes"]
+    notes: list[str] = results.manifest["notes"]
     for line in notes if verbose else results.manifest.get("main_notes", notes):
         note(line)
     say("Verified on {test}, fitted on {train}. Intervals are 95%.".format(**results.manifest["identity"]))

@@ -10,7 +10,7 @@ import socket
 from collections.abc import Coroutine
 from contextlib import AsyncExitStack, suppress
 from time import monotonic, sleep
-from typing import Any, Self, TypeVar
+from typing import Any, Self, TypeVar, cast
 
 import kr8s
 from distributed.utils import LoopRunner
@@ -131,7 +131,7 @@ class Pods:
             component, status = pod["metadata"]["labels"].get("dask.org/component"), dict(pod["status"])
             states.setdefault(component, []).append(_pod_state(status))
             if component == "scheduler" and _conditions(status, "Ready", "True"):
-                scheduler = pod
+                scheduler = cast(Pod, pod)
         self.states, self.scheduler = states, scheduler
 
     async def _locate(self) -> str:

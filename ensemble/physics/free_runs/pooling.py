@@ -8,14 +8,16 @@ import numpy as np
 from ensemble.physics import distributions
 from ensemble.physics.free_runs.checkpoint import Checkpoint
 from ensemble.physics.free_runs.replica import Replica
-from ensemble.store import Rows, Schema
+from ensemble.store import Rows
 from ensemble.store.rows import Row, as_columns
 from model.lattices.field import lattice_energy
 from model.lattices.threshold import ThresholdLattice
 from model.statistics.census import Census
 from model.statistics.scaling import cutoff, fit_growth
 
-TABLES: dict[str, Schema] = {name: {"size": "int32", **schema} for name, schema in distributions.TABLES.items()} | {
+TABLES: dict[str, dict[str, str]] = {
+    name: {"size": "int32", **schema} for name, schema in distributions.TABLES.items()
+} | {
     "replicas": {"size": "int32", "replica": "int32", "origin": "str", "burn_in": "int64"}
     | {"avalanches": "int64", "imbalance": "float64"},
     "cutoffs": {"size": "int32", "quantity": "str", "cutoff": "float64", "error": "float64"},

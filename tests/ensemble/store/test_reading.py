@@ -1,5 +1,7 @@
 import errno
 import json
+import re
+import shutil
 import tracemalloc
 from io import BytesIO
 from itertools import count
@@ -169,3 +171,10 @@ def test_a_file_that_goes_stale_as_on_nfs_is_read_again(nth, monkeypatch):
     monkeypatch.setattr(Path, "open", stale)
     assert open_results(FORMAT_1 / "methods").table("runs", method="dns").equals(expected)
     assert next(reads) > nth
+
+
+def test_a_notebook_shows_a_short_table_with_the_folders_name_as_text(tmp_path):
+    shown = open_results(shutil.copytree(FORMAT_1 / "methods", tmp_path / "<b>"))._repr_html_()
+    assert "&lt;b&gt;: 2 done" in shown
+    assert re.search(r"<td>runs</td>\s*<td>20</td>", shown)
+    assert len(shown) < 2000
