@@ -17,7 +17,7 @@ class Observed:
         errors: The standard deviation of each bin's noise, in the same units, or one number for all. 0 means exact.
         bin_width: The steps in a bin.
 
-    Example:
+    Examples:
         >>> observed = model.Observed([3.0, float("nan"), 8.0], errors=0.5, bin_width=100)
         >>> observed.steps, observed.cost(np.array([4.0, 0.0, 8.0]))
         (300, 2.0)

@@ -18,7 +18,7 @@ class Driver(NamedTuple):
 
     The same driver always gives the same kicks. A run returns its driver moved on, so that the next can continue it.
 
-    Example:
+    Examples:
         >>> driver = model.Driver(7)
         >>> bool(driver.uniforms(3)[2] == driver.after(2).uniforms(1)[0])
         True

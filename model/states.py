@@ -22,7 +22,7 @@ def critical_state(lattice: Lattice, seed: int = 0) -> Floats:
     Returns:
         A at every node, as a (size, size) array whose boundary is 0.
 
-    Example:
+    Examples:
         >>> lattice = model.Hyperdiffusion(size=16)
         >>> state = model.critical_state(lattice, seed=3)
         >>> state.shape, bool(lattice.unstable(state).any())

@@ -7,7 +7,7 @@ import warnings
 class InputError(ValueError):
     """Bad input (exit status 2). The message says what was wrong, where, and what to do.
 
-    Example:
+    Examples:
         >>> try:
         ...     ensemble.open_results("nowhere")
         ... except ensemble.InputError as error:
@@ -21,7 +21,7 @@ class RunError(RuntimeError):
 
     What was finished is saved, so the same call resumes.
 
-    Example:
+    Examples:
         >>> try:
         ...     ensemble.run("paper", "results/paper", cluster="slurm.yaml")
         ... except ensemble.RunError as error:

@@ -25,7 +25,7 @@ def connect(cluster: ClusterChoice = "local", *, client: Client | None = None) -
         cluster: "local", a cluster file, a scheduler's address or a scheduler file.
         client: A Dask client of the caller's own, in place of `cluster`. It is left open.
 
-    Example:
+    Examples:
         >>> with connect("slurm.yaml") as connection:
         ...     ensemble.run("quick", "results", client=connection.client)
     """

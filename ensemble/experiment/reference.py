@@ -69,7 +69,7 @@ def _options(record: type[Options]) -> Iterator[tuple[str, FieldInfo, str, str]]
 
 def _summary(record: type[Options]) -> str:
     """Return a record's docstring, without the sections that are for Python."""
-    return re.split(r"\n+(?:Args|Attributes|Example):", getdoc(record) or "")[0]
+    return re.split(r"\n+(?:Args|Attributes|Examples?):", getdoc(record) or "")[0]
 
 
 def _allowed(field: FieldInfo) -> str:

@@ -94,7 +94,7 @@ class Experiment(Options):
     Any option of `model`, `window` or a method may list several values. All combinations are then run. Each section
     may be given as a mapping, with the keys of an experiment file, and `model` and `methods` also as instances.
 
-    Example:
+    Examples:
         >>> ensemble.Experiment(model={"size": [24, 48]}, observations={"count": 5}, methods=["4dvar", "particle"])
     """
 

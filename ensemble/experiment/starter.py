@@ -17,7 +17,7 @@ def init(folder: str | Path = ".") -> list[Path]:
     Returns:
         The files that are new.
 
-    Example:
+    Examples:
         >>> ensemble.init("my-study")
     """
     folder = writable(folder)

@@ -9,7 +9,4 @@ Only the names in `__init__.pyi` are public. They load on first use.
 
 import lazy_loader
 
-# Not left for later, since importing the module of the same name would then put that in its place.
-from ensemble.figures.growth import growth as growth
-
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,6 +1,6 @@
 from .animation import avalanche as avalanche
-from .growth import growth as growth
-from .growth import released_energy as released_energy
+from .cold_start import growth as growth
+from .cold_start import released_energy as released_energy
 from .hindcasts import daily_forecasts as daily_forecasts
 from .hindcasts import hindcast_reliability as hindcast_reliability
 from .hindcasts import hindcast_roc as hindcast_roc

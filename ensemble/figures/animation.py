@@ -37,7 +37,7 @@ def avalanche(lattice: Lattice | None = None, *, seed: int = 0, frames: int = 60
     Returns:
         A matplotlib animation. It plays in a notebook, and `save("avalanche.gif", writer="pillow")` writes it.
 
-    Example:
+    Examples:
         >>> animation = ensemble.figures.avalanche(model.LuHamilton(size=16), frames=3)
         >>> animation.save("avalanche.gif", writer="pillow")
     """

@@ -38,7 +38,7 @@ def hindcast_skill(results: Folder, *, flare_class: str = "M") -> Figure:
         results: A `hindcast` folder, or its `Results`.
         flare_class: `C`, `M` or `X`.
 
-    Example:
+    Examples:
         >>> ensemble.figures.hindcast_skill("hindcast").savefig("skill.png")
     """
     scores = _table(results, "scores", flare_class=flare_class)
@@ -68,7 +68,7 @@ def hindcast_reliability(results: Folder, *, flare_class: str = "M", horizon_hou
         flare_class: `C`, `M` or `X`.
         horizon_hours: 24, 48 or 72.
 
-    Example:
+    Examples:
         >>> ensemble.figures.hindcast_reliability("hindcast", horizon_hours=48)
     """
     table = _table(results, "reliability", flare_class=flare_class, horizon_hours=horizon_hours)
@@ -83,7 +83,7 @@ def hindcast_roc(results: Folder, *, flare_class: str = "M", horizon_hours: int 
     The other methods are left out, since their curves lie on that of `flarepile`. The arguments are as for
     `hindcast_reliability`.
 
-    Example:
+    Examples:
         >>> ensemble.figures.hindcast_roc("hindcast", flare_class="X")
     """
     table = _table(results, "forecasts", flare_class=flare_class, horizon_hours=horizon_hours)
@@ -97,7 +97,7 @@ def lattice_gain(results: Folder) -> Figure:
     Args:
         results: A `hindcast` folder, or its `Results`.
 
-    Example:
+    Examples:
         >>> ensemble.figures.lattice_gain("hindcast")
     """
     table = _table(results, "differences", against=list(_LATTICE_PAIRS))
@@ -124,7 +124,7 @@ def daily_forecasts(results: Folder, *, flare_class: str = "M", horizon_hours: i
 
     The arguments are as for `hindcast_reliability`.
 
-    Example:
+    Examples:
         >>> ensemble.figures.daily_forecasts("hindcast")
     """
     table = _table(results, "forecasts", flare_class=flare_class, horizon_hours=horizon_hours, method=list(_DAILY))

@@ -13,8 +13,8 @@ from matplotlib.patches import Patch
 
 from ensemble.base.errors import InputError
 from ensemble.figures.canvas import BLUE, GREEN, ORANGE, PALE_BLUE, VERMILION, canvas
+from ensemble.figures.cold_start import growth, released_energy
 from ensemble.figures.folders import Folder, opened
-from ensemble.figures.growth import growth, released_energy
 from ensemble.physics.validation.paper import EXPONENTS
 from ensemble.physics.validation.plan import MAIN, SIZES
 from ensemble.store import Results
@@ -66,7 +66,7 @@ def distributions(results: Folder) -> Figure:
         results: The folder of a `simulate` or a `validate`, or its `Results`. With several sizes, all are drawn, and
             the fits are those of the largest.
 
-    Example:
+    Examples:
         >>> ensemble.figures.distributions("free").savefig("distributions.png")
     """
     results = opened(results, "simulate", "validate")
@@ -120,7 +120,7 @@ def curvatures(results: Folder) -> Figure:
     Args:
         results: The folder of a `validate`, or its `Results`.
 
-    Example:
+    Examples:
         >>> ensemble.figures.curvatures("validation").savefig("curvatures.png")
     """
     results = opened(results, "validate")
@@ -147,7 +147,7 @@ def footprint(results: Folder) -> Figure:
     Args:
         results: The folder of a `validate`, or its `Results`.
 
-    Example:
+    Examples:
         >>> ensemble.figures.footprint("validation").savefig("footprint.png")
     """
     results = opened(results, "validate")

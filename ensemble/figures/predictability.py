@@ -43,7 +43,7 @@ def skill_by_lead(results: Folder, **where: Any) -> Figure:
         results: The folder of a twin experiment with a `forecast` section, or its `Results`.
         **where: Values of the tables' columns, which choose the setting and the methods.
 
-    Example:
+    Examples:
         >>> ensemble.figures.skill_by_lead("results/predictability", model_kind="deterministic")
     """
     chosen = Selection.of(results, where)
@@ -83,7 +83,7 @@ def reliability(results: Folder, *, large: float | None = None, lead: int = 1, *
         lead: The interval ahead, from 1.
         **where: Values of the tables' columns, which choose the setting and the methods.
 
-    Example:
+    Examples:
         >>> ensemble.figures.reliability("results/predictability", large=0.03, model_kind="deterministic")
     """
     chosen = Selection.of(results, where)

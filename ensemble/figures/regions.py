@@ -59,7 +59,7 @@ def region_history(
         horizon_hours: 24 or 48.
         **where: The values of swept options.
 
-    Example:
+    Examples:
         >>> ensemble.figures.region_history("results/regions", 12673, issued="2017-09-06").savefig("12673.png")
     """
     chosen = _chosen(results, flare_class, horizon_hours, where)
@@ -111,7 +111,7 @@ def region_skill(results: Folder, *, flare_class: str = "M", horizon_hours: int 
 
     The arguments are as for `region_history`.
 
-    Example:
+    Examples:
         >>> ensemble.figures.region_skill("results/regions", flare_class="X")
     """
     chosen = _chosen(results, flare_class, horizon_hours, where)
@@ -139,7 +139,7 @@ def region_skill(results: Folder, *, flare_class: str = "M", horizon_hours: int 
 def region_roc(results: Folder, *, flare_class: str = "M", horizon_hours: int = 24, **where: Any) -> Figure:
     """Draw each method's ROC curve. The arguments are as for `region_history`.
 
-    Example:
+    Examples:
         >>> ensemble.figures.region_roc("results/regions", horizon_hours=48)
     """
     chosen = _chosen(results, flare_class, horizon_hours, where)
@@ -149,7 +149,7 @@ def region_roc(results: Folder, *, flare_class: str = "M", horizon_hours: int = 
 def region_reliability(results: Folder, *, flare_class: str = "M", horizon_hours: int = 24, **where: Any) -> Figure:
     """Draw how often flares came against each method's probability. The arguments are as for `region_history`.
 
-    Example:
+    Examples:
         >>> ensemble.figures.region_reliability("results/regions")
     """
     chosen = _chosen(results, flare_class, horizon_hours, where)

@@ -27,7 +27,7 @@ def data_collapse(results: Folder) -> Figure:
     Returns:
         A figure with a row for each quantity: the cutoffs on the left, and the collapse on the right.
 
-    Example:
+    Examples:
         >>> ensemble.figures.data_collapse("scaling").savefig("collapse.png")
     """
     results = opened(results, "simulate")

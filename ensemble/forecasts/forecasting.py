@@ -106,7 +106,7 @@ def forecast(
     Returns:
         A `Forecast`, whose `probabilities` are from 0 to 1 and stand beside their verified skill.
 
-    Example:
+    Examples:
         >>> week = pd.DataFrame({"peak": pd.date_range("2024-05-01", "2024-05-08", freq="5h"), "class": "C3.0"})
         >>> forecast(week, at="8 May 2024").probabilities["horizon_hours"].tolist()[:3]
         [24, 48, 72]

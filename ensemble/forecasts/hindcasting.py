@@ -59,7 +59,7 @@ def hindcast(
     Returns:
         The folder, with the tables `forecasts`, `scores`, `reliability` and `differences`.
 
-    Example:
+    Examples:
         >>> periods = {"train": "2010-05-01..2013-12-31", "test": "2014-01-01..2019-11-30"}
         >>> results = ensemble.hindcast("catalogue.csv", **periods, out="hindcast")
         >>> results.table("scores", flare_class="M", horizon_hours=24)

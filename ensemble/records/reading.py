@@ -57,7 +57,7 @@ def read_flares(
         The columns `start`, `peak`, `end` (UTC), `goes_class`, `flux` (W/m²), `region`, `scale`, `peak_estimated` and
         `from_flux`. The account of what was merged, repaired or skipped is in `attrs["notes"]`.
 
-    Example:
+    Examples:
         >>> mine = pd.DataFrame({"peak": ["24 Oct 2014 21:41"], "class": ["X3.1"], "ar": [2192]})
         >>> read_flares(mine, region="AR12192")["flux"].tolist()
         [0.00031]

@@ -43,7 +43,7 @@ def doctor(cluster: ClusterChoice = "local", *, progress: bool = False) -> dict[
     Returns:
         What was found at each link, by its name.
 
-    Example:
+    Examples:
         >>> ensemble.doctor("remote.yaml")["worker"]
         'computed a member'
     """

@@ -40,7 +40,7 @@ def run(
     Returns:
         The folder's tables, as `open_results` gives them.
 
-    Example:
+    Examples:
         >>> results = ensemble.run("quick", "results/quick")
         >>> ensemble.summary(results)
     """

@@ -69,7 +69,7 @@ def status(folder: str | Path) -> Status:
         The counts `done`, `failed` and `waiting`; the `results` that are in the folder; and, for a submitted run, its
         `controller` and the number of `unfetched` members.
 
-    Example:
+    Examples:
         >>> found = ensemble.status("results/paper")
         >>> found.done, found.waiting, found.controller.phase
         (40, 60, 'running')
@@ -113,7 +113,7 @@ def cancel(folder: str | Path, *, progress: bool = False) -> Controller:
     Returns:
         The controller. Its phase is `cancelled`, unless it had already `finished` or `failed`.
 
-    Example:
+    Examples:
         >>> ensemble.cancel("results/paper").phase
         'cancelled'
     """

@@ -53,7 +53,7 @@ def submit(
     Returns:
         The run's controller, which is `queued` or `running`.
 
-    Example:
+    Examples:
         >>> ensemble.submit("paper", "results/paper", cluster="remote.yaml")
         >>> results = ensemble.fetch("results/paper", wait=True)
     """

@@ -41,7 +41,7 @@ def fetch(folder: str | Path, *, wait: bool = False, progress: bool = False) -> 
     Returns:
         The members that are done, as `open_results` gives them.
 
-    Example:
+    Examples:
         >>> ensemble.fetch("results/paper").table("runs")
     """
     return collect(expanded(folder), wait=wait, note=notes(progress))[0]
@@ -68,7 +68,7 @@ def watch(folder: str | Path, *, progress: bool = True) -> Results:
         The finished results. If the run was cancelled, or its controller failed or died, `RunError` is raised instead,
         once all that it did has been fetched.
 
-    Example:
+    Examples:
         >>> results = ensemble.watch("results/paper")
     """
     place = require_place(folder := expanded(folder))

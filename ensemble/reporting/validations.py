@@ -47,7 +47,7 @@ def validate(
     Returns:
         The folder's tables, which docs/statistics.md describes.
 
-    Example:
+    Examples:
         >>> ensemble.validate(out="validation").table("comparison", ["quantity", "estimator", "paper", "ours"])
     """
     results = carry_out(Plan(), out=out, cold=cold_start, cluster=cluster, client=client, progress=progress)

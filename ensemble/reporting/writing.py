@@ -37,7 +37,7 @@ def report(folder: Results | str | Path) -> Path:
     Args:
         folder: The result folder, or its `Results`.
 
-    Example:
+    Examples:
         >>> ensemble.report("results/quick")
     """
     found = status(folder.folder if isinstance(folder, Results) else folder)

@@ -30,7 +30,7 @@ class Results:
     Args:
         folder: A folder that `run`, `simulate`, `validate` or `hindcast` wrote.
 
-    Example:
+    Examples:
         >>> results = ensemble.Results("results/quick")
         >>> results.kind, results.tables, results.manifest["experiment"]
     """
@@ -75,7 +75,7 @@ class Results:
             **equals: Select rows by a column's value, or by a list of values. A value that the folder does not hold
                 gives a warning, which names those that it does.
 
-        Example:
+        Examples:
             >>> results.table("runs", ["matches", "misses"], method="4dvar", driver=[0, 1])
         """
         schema = self._schema(name)
@@ -199,7 +199,7 @@ def open_results(folder: str | Path) -> Results:
     Args:
         folder: A folder that `run`, `simulate`, `validate` or `hindcast` wrote.
 
-    Example:
+    Examples:
         >>> ensemble.open_results("results/quick").table("runs", method="particle", threshold=140)
     """
     return Results(folder)

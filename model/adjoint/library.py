@@ -90,7 +90,7 @@ def linearise(lattice: Lattice, state: ArrayLike, driver: Driver, steps: int) ->
     Returns:
         An object with `run`, `tangent(change)`, `adjoint(by_final, by_energies)` and `operator(bin_width)`.
 
-    Example:
+    Examples:
         >>> lattice = model.Hyperdiffusion(size=16)
         >>> linear = model.linearise(lattice, model.critical_state(lattice), model.Driver(1), steps=1000)
         >>> linear.operator(bin_width=100).shape
@@ -114,7 +114,7 @@ def cost_and_gradient(lattice: Lattice, state: ArrayLike, driver: Driver, observ
     Returns:
         The cost, and its gradient in the shape of `state`. The gradient is 0 on the boundary.
 
-    Example:
+    Examples:
         >>> lattice = model.Hyperdiffusion(size=16)
         >>> state = model.critical_state(lattice)
         >>> observed = model.Observed(lattice.advance(state, model.Driver(1), 1000).binned(100), 0, 100)

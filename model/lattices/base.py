@@ -14,7 +14,7 @@ from model.options import Options
 class Run(NamedTuple):
     """What `Lattice.advance` returns. Only the avalanching steps are listed, so quiet time takes no memory.
 
-    Example:
+    Examples:
         >>> lattice = model.LuHamilton(size=16)
         >>> run = lattice.advance(model.critical_state(lattice), model.Driver(1), steps=1000)
         >>> run.binned(100).shape
@@ -44,7 +44,7 @@ class Run(NamedTuple):
 class Scales(NamedTuple):
     """The window and the event sizes that suit a lattice. An experiment takes its defaults from here.
 
-    Example:
+    Examples:
         >>> model.Hyperdiffusion().scales
         Scales(steps=10000, bin_width=100, thresholds=(90.0, 140.0, 200.0), c_class=8.0)
     """
@@ -70,7 +70,7 @@ class Lattice(Options):
 
     Subclass it, with `advance`, `unstable` and `scales`, for a lattice of your own (see docs/extending.md).
 
-    Example:
+    Examples:
         >>> isinstance(model.Deterministic(size=24), model.Lattice)
         True
     """

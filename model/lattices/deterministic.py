@@ -85,7 +85,7 @@ class Deterministic(ThresholdLattice):
 
     Its options are keyword arguments.
 
-    Example:
+    Examples:
         >>> lattice = model.Deterministic(size=24, loading=1e-5)
         >>> lattice.advance(model.critical_state(lattice), model.Driver(1), steps=1000).steps
         1000

@@ -90,7 +90,7 @@ class Hyperdiffusion(KickedLattice):
 
     Its options are keyword arguments.
 
-    Example:
+    Examples:
         >>> lattice = model.Hyperdiffusion(size=24, threshold=7.0)
         >>> lattice.advance(model.critical_state(lattice), model.Driver(1), steps=1000).steps
         1000

@@ -53,7 +53,7 @@ class LuHamilton(KickedLattice):
 
     Its options are keyword arguments.
 
-    Example:
+    Examples:
         >>> lattice = model.LuHamilton(size=24)
         >>> lattice.advance(model.critical_state(lattice), model.Driver(1), steps=1000).steps
         1000

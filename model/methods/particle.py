@@ -33,7 +33,7 @@ class Particle(Method):
 
     Its options are keyword arguments.
 
-    Example:
+    Examples:
         >>> model.Particle(particles=400).particles
         400
     """

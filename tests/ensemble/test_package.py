@@ -22,7 +22,7 @@ def test_every_public_name_loads_and_is_documented_with_its_arguments_and_an_exa
         value = getattr(package, name)
         assert value.__name__ == name
         own_arguments = inspect.isfunction(value) and "The arguments are as for" not in value.__doc__
-        wanted = ["Example:", *(inspect.signature(value).parameters if own_arguments else ())]
+        wanted = ["Example", *(inspect.signature(value).parameters if own_arguments else ())]
         lacking[name] = [word for word in wanted if word not in value.__doc__]
     assert lacking
     assert {name: words for name, words in lacking.items() if words} == {}

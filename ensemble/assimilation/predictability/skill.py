@@ -33,7 +33,7 @@ def forecast_skill(results: Results | str | Path) -> pd.DataFrame:
     Args:
         results: The folder of a twin experiment with a `forecast` section, or its `Results`.
 
-    Example:
+    Examples:
         >>> ensemble.forecast_skill("results/predictability").query("method == 'particle' and lead == 1")
     """
     table, of_setting, of_method = _verified(results, "forecasts")
@@ -54,7 +54,7 @@ def next_event_skill(results: Results | str | Path) -> pd.DataFrame:
     Args:
         results: The folder of a twin experiment with a `forecast` section, or its `Results`.
 
-    Example:
+    Examples:
         >>> ensemble.next_event_skill("results/predictability").query("quantity == 'wait'")
     """
     table, of_setting, of_method = _verified(results, "next_events")
@@ -76,7 +76,7 @@ def forecast_reliability(results: Results | str | Path) -> pd.DataFrame:
     Args:
         results: The folder of a twin experiment with a `forecast` section, or its `Results`.
 
-    Example:
+    Examples:
         >>> ensemble.forecast_reliability("results/predictability")[["method", "probability", "rate"]]
     """
     table, of_setting, of_method = _verified(results, "forecasts")

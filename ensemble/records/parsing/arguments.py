@@ -18,14 +18,14 @@ def parse_time(given: object) -> date | datetime:
     text = " ".join(str(given).upper().split()).removesuffix("UTC").removesuffix("UT").strip()
     with suppress(ValueError):
         return date.fromisoformat(text)
+    with suppress(ValueError):
+        time = datetime.fromisoformat(text)
+        return time.replace(tzinfo=time.tzinfo or UTC)
     readings = {moment_of(text, day_first) or (None, None) for day_first in (True, False)}
     dated = [(day, clock) for day, clock in readings if day is not None]
     if dated and (numeric := NUMERIC_DATE.fullmatch(text)) and (len(dated) > 1 or len(numeric["year"]) < 4):
         raise InputError(f"{given!r:.60} is ambiguous: write the year first, as in 2014-10-24, or name the month")
-    with suppress(ValueError, OverflowError):
-        if not dated:
-            time = datetime.fromisoformat(text)
-            return time.replace(tzinfo=time.tzinfo or UTC)
+    with suppress(IndexError, OverflowError):
         day, clock = dated[0]
         time = _EPOCH + timedelta(microseconds=day + (clock or 0))
         return time.date() if clock is None else time

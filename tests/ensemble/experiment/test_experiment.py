@@ -51,7 +51,7 @@ def test_a_resolved_experiment_reads_back_as_itself(preset):
         ("observations.kind=files", "observations.paths: is required"),
         ("observations.truth={treshold: 3}", "observations.truth: unknown key 'treshold'"),
         ("observations={paths: [a.csv], start: 2017-09-02, end: 2017-09-01}", "start must come before end"),
-        ("observations={paths: [a.csv], start: 2017}", "should be a date or a time"),
+        ("observations={paths: [a.csv], start: 2017}", "start: 2017 is not a time such as"),
         ("scoring.thresholds=[]", "from 1 to 100 thresholds"),
         ("drivers=3", "drivers: should be a mapping"),
         ("drivers.count.more=3", "count has no keys of its own"),

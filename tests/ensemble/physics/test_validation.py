@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 
 import ensemble
 from ensemble.cli import app
-from ensemble.figures.growth import growth
+from ensemble.figures.cold_start import growth
 from ensemble.physics.validation import runner
 from ensemble.physics.validation.cases import irregularity, run_case
 from ensemble.physics.validation.cold_start import plateau_onset

@@ -21,7 +21,7 @@ def growth(results: Folder) -> Figure:
     Args:
         results: The folder of a `validate` with its cold start, or its `Results`.
 
-    Example:
+    Examples:
         >>> ensemble.figures.growth("validation").savefig("growth.png")
     """
     results = opened(results, "validate")
@@ -63,7 +63,7 @@ def released_energy(results: Folder) -> Figure:
     Args:
         results: The folder of a `validate` with its cold start, or its `Results`.
 
-    Example:
+    Examples:
         >>> ensemble.figures.released_energy("validation").savefig("released_energy.png")
     """
     results = opened(results, "validate")
