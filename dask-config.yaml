@@ -19,6 +19,8 @@ distributed:
       spill: false
       pause: false
   admin:
+    # Dask keeps this many recent messages for each connection, and those of a free run each hold a lattice.
+    low-level-log-length: 10
     tick:
       interval: 500ms
       # Compiling a kernel can hold the GIL for seconds, which is no cause for a warning.

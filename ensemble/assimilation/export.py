@@ -1,6 +1,5 @@
 """Takes one member out of a result folder, for a notebook or another solver."""
 
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ensemble.assimilation.skill import ensemble_results
-from ensemble.base.errors import InputError, ResultWarning
+from ensemble.base.errors import InputError
 from ensemble.store import Results
 from ensemble.store.rows import unpacked_drivers, unpacked_lattice
 from model.driver import Driver
@@ -69,8 +68,7 @@ def _corrections(results: Results, keys: dict[str, Any], size: int) -> dict[str,
 
 
 def _only_row(results: Results, keys: dict[str, Any]) -> Any:
-    with warnings.catch_warnings(action="ignore", category=ResultWarning):  # It becomes an error below.
-        rows = results.table("analyses", **keys)
+    rows = results.table("analyses", **keys)
     if len(rows) == 1:
         return rows.iloc[0]
     if len(rows) > 1:

@@ -66,7 +66,7 @@ def simulate(
     Returns:
         The folder's tables, among them `avalanches`, `distributions` and `fits`. docs/statistics.md describes them.
 
-    Example:
+    Examples:
         >>> results = ensemble.simulate("lu-hamilton", sizes=[16, 24, 32], replicas=4, steps=500_000, out="scaling")
         >>> results.table("scaling")  # the exponent D of cutoff ∝ size^D, for energy, peak and duration
     """

@@ -1,6 +1,7 @@
 """Reads a result folder, also while it is being written."""
 
 import re
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from html import escape
@@ -87,8 +88,10 @@ class Results:
                 raise InputError(f"{self.folder / name} has no column {column!r}; it has {', '.join(schema)}")
         unseen = {column: _wanted(column, schema[column], value) for column, value in equals.items()}
         parts = list(self._selected(name, columns, unseen))
-        for column, values in unseen.items():
-            self._warn_if_absent(name, column, values)
+        # flarepile itself asks for rows that need not be there, and checks the values that its users choose.
+        if not sys._getframe(1).f_globals.get("__name__", "").startswith("ensemble."):
+            for column, values in unseen.items():
+                self._warn_if_absent(name, column, values)
         frame = pd.concat(parts) if parts else _empty(schema)[columns]
         frame = frame.sort_index(kind="stable").reset_index(drop=True)
         if name == FAILURES and UNIT in frame:

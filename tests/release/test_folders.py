@@ -51,6 +51,7 @@ def test_what_users_do_with_an_ensemble_works():
 
 
 @pytest.mark.parametrize("name", ["lattices", "files", "simulate", "validate", "hindcast"])
+@pytest.mark.filterwarnings("error::ensemble.base.errors.ResultWarning")
 def test_each_kind_of_folder_gets_its_report(name):
     assert "<img" in ensemble.report(shutil.copytree(FORMAT_1 / name, name)).read_text(encoding="utf-8")
 
