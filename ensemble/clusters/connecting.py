@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
+import dask.config
 from distributed import Client
 
 from ensemble.base.errors import InputError, RunError
@@ -38,6 +39,8 @@ def connect(cluster: ClusterChoice = "local", *, client: Client | None = None) -
     with ExitStack() as stack:
         if client is None:
             stack.enter_context(settings_applied())
+            # A client that is closed within its own `with` leaves itself as Dask's default scheduler.
+            stack.enter_context(dask.config.set(scheduler=dask.config.get("scheduler", None)))
             connection = stack.enter_context(chosen.start())
         elif chosen != Local():
             raise InputError("give either a cluster or a client, not both")
