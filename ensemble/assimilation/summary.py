@@ -15,6 +15,7 @@ from ensemble.store import Results
 from model.scoring.classes import flux_of_energy
 from model.scoring.skill import FEWEST_SETS
 
+PAPERS_SIZE = 48
 REACHABLE_CLASSES = 50
 """A bin rarely passes this many times the energy of a C1 flare: 400, in the paper's model."""
 MEASURES_KEY = (
@@ -93,10 +94,17 @@ def cautions(results: Results, summary: pd.DataFrame, *, verbose: bool = True, s
     if sources:
         yield from timings(sources, settings)
         yield from dict.fromkeys(map(_thresholds_as_classes, settings))
-        yield (
-            f"The model's bins rarely pass {REACHABLE_CLASSES * settings[0]['c_class']:g} (about X3), "
-            "so the largest flares can be matched in time but not in size."
-        )
+        lattice, reach = settings[0]["lattice"], REACHABLE_CLASSES * settings[0]["c_class"]
+        if lattice["kind"] == "hyperdiffusion" and lattice["size"] < PAPERS_SIZE:
+            yield (
+                f"The energies that stand for flare classes are those of size {PAPERS_SIZE}, so at size "
+                f"{lattice['size']} the large flares may be out of the model's reach."
+            )
+        else:
+            yield (
+                f"The model's bins rarely pass {reach:g} (about X3), "
+                "so the largest flares can be matched in time but not in size."
+            )
     elif states and _settings_in(results, summary[summary["control"] == UNRELATED]) < _settings_in(results, summary):
         yield (
             "The error of the final lattice is missing where the truth cannot be run again here: it has another size, "

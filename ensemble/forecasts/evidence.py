@@ -9,7 +9,8 @@ from ensemble.base.errors import RunError
 from ensemble.clusters import ClusterChoice
 from ensemble.execution.dispatch import Task
 from ensemble.execution.loop import complete
-from ensemble.forecasts.cases import FILTER, TARGET, Batch, View, case_columns
+from ensemble.forecasts import cases
+from ensemble.forecasts.cases import TARGET, Batch, View, case_columns
 from ensemble.store import Rows, Store
 from model.forecasting.evidence import COLUMNS, gather
 from model.forecasting.history import TARGETS, History
@@ -33,7 +34,7 @@ def evidence_of(
     def tasks(_: object) -> Iterator[Task]:
         for unit, batch in batches.items():
             past = batch.history.between(batch.issued[0] - MEMORY, batch.issued[-1])
-            yield Task("forecasts", unit, _evidence_rows, (batch.view, past, batch.issued, FILTER))
+            yield Task("forecasts", unit, _evidence_rows, (batch.view, past, batch.issued, cases.FILTER))
 
     if failed := complete(store, tasks, total=len(batches), cluster=cluster, client=client, progress=progress).failed:
         raise RunError(
