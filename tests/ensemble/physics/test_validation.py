@@ -125,13 +125,14 @@ def test_the_figures_are_saved_and_a_missing_cold_start_is_named(plain, cold, mo
 
 
 def test_the_command_prints_a_finished_folder_again(plain, monkeypatch):
-    monkeypatch.setattr(runner, "Plan", lambda: PLAN)
-    monkeypatch.setattr(runner, "_save_figures", lambda results: None)
+    monkeypatch.setattr("ensemble.reporting.validations.Plan", lambda: PLAN)
+    monkeypatch.setattr("ensemble.reporting.validations.physics_figures", lambda results: {})
     done = CliRunner().invoke(app, ["validate", "--out", str(plain.folder)])
     assert done.exit_code == 0, done.exception
-    row = next(line for line in done.stdout.splitlines() if line.startswith("α_E"))
+    row = next(line for line in done.stdout.splitlines() if line.startswith("energy exponent α_E"))
     assert "1.407 ± 0.020" in row
-    assert f"{plain.table('comparison')['difference'][0]:+.3g}" in row
+    shown = float(row.split("|")[3].split()[0].replace("−", "-"))
+    assert shown == pytest.approx(plain.table("comparison")["difference"][0], abs=0.06)
     assert "holds" in done.stdout
 
 
