@@ -130,9 +130,9 @@ def test_the_command_prints_a_finished_folder_again(plain, monkeypatch):
     done = CliRunner().invoke(app, ["validate", "--out", str(plain.folder)])
     assert done.exit_code == 0, done.exception
     row = next(line for line in done.stdout.splitlines() if line.startswith("energy exponent α_E"))
-    assert "1.407 ± 0.020" in row
-    shown = float(row.split("|")[3].split()[0].replace("−", "-"))
-    assert shown == pytest.approx(plain.table("comparison")["difference"][0], abs=0.06)
+    assert "1.407 ± 0.02 " in row
+    shown = row.split("|")[4].split()[0].replace("−", "-")
+    assert shown == f"{plain.table('comparison')['difference'][0]:+.{len(shown.split('.')[1])}f}"
     assert "holds" in done.stdout
 
 

@@ -64,9 +64,9 @@ def test_where_the_cost_is_smooth_the_gradient_beats_chance():
 
 
 def test_the_control_makes_as_many_model_runs_as_4dvar_and_both_count_them_truly(monkeypatch):
-    problem, runs, start = twin(), [], loop._Bench.__init__
+    problem, runs, start = twin(), [], loop.Bench.__init__
     free = FreeRun().assimilate(problem)
-    monkeypatch.setattr(loop._Bench, "__init__", lambda *given: runs.append(start(*given)))
+    monkeypatch.setattr(loop.Bench, "__init__", lambda *given: runs.append(start(*given)))
     for method in FourDVar(iterations=5), RandomSearch(iterations=5):
         runs.clear()
         analysis = method.assimilate(problem)
