@@ -23,6 +23,7 @@ from ensemble.store import Results
 from ensemble.store.files import FAILURES, UNIT, UNITS
 from ensemble.store.locking import Lock
 from ensemble.store.parquet import open_part
+from ensemble.store.reading import units_done
 
 STAGE = ".flarepile-fetch"
 _TRIES = 4
@@ -71,7 +72,7 @@ def has_own_work(folder: Path, theirs: dict[str, Any]) -> bool:
     fetched = {name: here for name, (_, here) in read_memo(folder).get("files", {}).items()}
     if theirs.get("history", [])[:1] == history[:1] and of_units(fetched) == of_units(_local(folder)):
         return False
-    return len(Results(folder).table(UNITS, UNIT)) > 0
+    return units_done(Results(folder)) > 0
 
 
 def of_units(files: dict[str, Any]) -> dict[str, Any]:
@@ -113,7 +114,7 @@ def _copy(link: Link, folder: Path, state: State) -> bool | None:
     ended, behind = state["phase"] not in (*ACTIVE, "unknown"), False
     if wanted or memo.get("ended") != ended:
         # The news that the run has finished may reach the login node before its last members do.
-        behind = state["phase"] == "finished" and len(Results(folder).table(UNITS, UNIT)) < state.get("done", 0)
+        behind = state["phase"] == "finished" and units_done(Results(folder)) < state.get("done", 0)
         write_memo(folder, read_memo(folder) | {"files": memo.get("files", {}), "ended": ended and not behind})
     return None if behind else bool(wanted)
 
@@ -168,6 +169,6 @@ def _is_whole(link: Link, folder: Path, manifest: dict[str, Any], files: dict[st
     except InputError as error:
         raise RunError(f"{link.host}: a file of the run is damaged there. Its copy: {error}") from None
     with suppress(InputError):  # A local folder that is damaged is mended by the copy.
-        if members < (ours := len(Results(folder).table(UNITS, UNIT))):
+        if members < (ours := units_done(Results(folder))):
             raise UnevenError(f"{link.host}: the run there has {members:,} members, and {folder} has {ours:,}")
     return all(rows <= 0 for rows in lacking.values())

@@ -30,9 +30,9 @@ from ensemble.remote.link import Link, notes
 from ensemble.remote.status import Controller, controller_of
 from ensemble.remote.whereabouts import MEMO, Place, place_of, read_memo, remember, write_memo
 from ensemble.store import Results
-from ensemble.store.files import UNIT, UNITS
 from ensemble.store.locking import Lock, current_writer
 from ensemble.store.manifest import check_same_work, read_manifest
+from ensemble.store.reading import units_done
 
 
 def submit(
@@ -224,7 +224,7 @@ class Submission:
         lock = Lock(self.folder)
         try:
             names = in_order(list(stamps(self.folder)), read_json(self.folder / MANIFEST))
-            link.note(f"Sending the {len(Results(self.folder).table(UNITS, UNIT)):,} members that are done.")
+            link.note(f"Sending the {units_done(Results(self.folder)):,} members that are done.")
             send_files(link, {f"sent/{name}": self.folder / name for name in names}, "result")
         finally:
             lock.release()

@@ -4,6 +4,7 @@ import re
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import cached_property
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -47,7 +48,11 @@ class Results:
         counts = [read_part(path, schema, lambda part: part.read(list(schema))) for path in self._paths(UNITS)]
         saved = pd.concat(counts or [_empty(schema)])
         self._rows = {name: int(saved[name].sum()) for name in schema if name != UNIT}
-        self._units = pd.Index(sorted(set(saved[UNIT]), key=_natural), dtype=object)
+        self._done = set(saved[UNIT].tolist())
+
+    @cached_property
+    def _units(self) -> pd.Index:
+        return pd.Index(sorted(self._done, key=_natural), dtype=object)
 
     def __repr__(self) -> str:
         return f"<{self._headline()}; tables {', '.join(self.tables)}>"
@@ -61,7 +66,7 @@ class Results:
         return f"<p>{escape(self._headline())}</p>{table}"
 
     def _headline(self) -> str:
-        counts = f"{len(self._units):,} done"
+        counts = f"{len(self._done):,} done"
         with suppress(InputError):  # The folder may have gone.
             if len(errors := self.table(FAILURES, ["error", UNIT])["error"]):
                 counts += f", {len(errors):,} FAILED (first: {errors[0]:.200})"
@@ -158,10 +163,17 @@ class Results:
 
     def _ranks(self, part: Part) -> np.ndarray:
         """Return the rank of each row's unit, or -1 if that is not saved. A unit's rows lie together."""
+        if not part.rows:
+            return np.zeros(0, dtype=np.intp)
         units = part.read([UNIT])[UNIT]
         firsts = np.flatnonzero(units != units.shift())
         ranks = self._units.get_indexer(pd.Index(units.iloc[firsts], dtype=object))
         return ranks.repeat(np.diff(firsts, append=part.rows))
+
+
+def units_done(results: Results) -> int:
+    """Return how many units are saved, without putting them in order."""
+    return len(results._done)
 
 
 def pieces(results: Results, name: str, columns: list[str]) -> Iterator[pd.DataFrame]:

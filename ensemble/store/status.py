@@ -6,6 +6,7 @@ from pathlib import Path
 from ensemble.base.paths import expanded
 from ensemble.store import Results, open_results
 from ensemble.store.locking import current_writer
+from ensemble.store.reading import units_done
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ def status(folder: str | Path) -> Status:
 
 def counted_in(results: Results, writer: str | None = None) -> Status:
     """Return the counts of a folder that is open."""
-    done, failed = (len(results.table(name, ["unit"])) for name in ("units", "failures"))
+    done, failed = units_done(results), len(results.table("failures", ["unit"]))
     total = results.manifest.get("total_units")
     waiting = None if total is None else max(total - done - failed, 0)
     return Status(done, failed, waiting, writer, results)

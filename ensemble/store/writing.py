@@ -20,7 +20,7 @@ from ensemble.store.locking import Lock
 from ensemble.store.manifest import MANIFEST, Manifest, check_same_work, new_manifest, read_manifest
 from ensemble.store.own_code import check_same_code, own_code
 from ensemble.store.parquet import encode
-from ensemble.store.reading import Results
+from ensemble.store.reading import Results, units_done
 
 SAVE_SECONDS = 1.5
 LONGEST_TRACEBACK = 10_000
@@ -166,7 +166,7 @@ class Store:
     def _take_up(self, earlier: Manifest | None) -> None:
         if earlier and self._check:
             self._check(earlier)
-        if earlier and "own_code" in earlier and len(Results(self.folder).table(UNITS, UNIT)):
+        if earlier and "own_code" in earlier and units_done(Results(self.folder)):
             check_same_code(self.folder, earlier["own_code"], self._details["own_code"])
         self.manifest = json.loads(json.dumps(new_manifest(self._own, self._details, earlier)))
         for leftover in self.folder.glob(TEMPORARY):

@@ -8,8 +8,8 @@ from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
+import scipy  # Its subpackages load on first use, and are slow to.
 from pydantic import Field
-from scipy.ndimage import maximum_filter1d
 
 from model.cost import Observed
 from model.kernels.arrays import Floats
@@ -95,11 +95,11 @@ class Anneal(InitialStateMethod):
             return np.where(seen, np.maximum(energies - threshold, 0), 0)
 
         wanted = excess(observed.energies)
-        allowed = maximum_filter1d(wanted, span)
+        allowed = scipy.ndimage.maximum_filter1d(wanted, span)
 
         def misfit(binned: Floats) -> float:
             made = excess(binned)
-            missed, extra = wanted - maximum_filter1d(made, span), made - allowed
+            missed, extra = wanted - scipy.ndimage.maximum_filter1d(made, span), made - allowed
             # A difference within the noise is no evidence against a run.
             missed, extra = (np.maximum(each - observed.errors, 0).sum() for each in (missed, extra))
             return float(self.miss_weight * missed + extra)

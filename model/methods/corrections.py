@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy.ndimage import minimum_filter
+import scipy  # Its subpackages load on first use, and are slow to.
 
 from model.adjoint.batched_tangent import Carrier
 from model.adjoint.margins import Margins
@@ -34,7 +34,7 @@ class Corrections:
         self._carry, self._critical, self._size = Carrier(margins), critical, size
         short, over = np.minimum(margins.gaps, WIDEST * rule.relief * rule.limit).reshape(2, size, size)
         half_width = ((short + over) / 2)[1:-1, 1:-1]
-        room = np.pad(np.minimum(half_width, LEAK * minimum_filter(half_width, 3)), 1)
+        room = np.pad(np.minimum(half_width, LEAK * scipy.ndimage.minimum_filter(half_width, 3)), 1)
         self._centre = np.clip(0, CLEARANCE * room - over, short - CLEARANCE * room).ravel()
         self._spread = amplitude * room.ravel()
 

@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
+import scipy  # Its subpackages load on first use, and are slow to.
 
 from model.cost import Observed
 from model.kernels.arrays import Floats
@@ -55,7 +55,7 @@ class Judge:
         energies, spread = np.nan_to_num(observed.energies), np.nanstd(observed.energies)
         large = float(np.nanmean(observed.energies) + spread)
         weights = (observed.weights > 0) / np.maximum((tolerance * spread) ** 2 + observed.errors**2, 1e-30)
-        ceilings = np.maximum(maximum_filter1d(energies, 2 * slack + 1), large)
+        ceilings = np.maximum(scipy.ndimage.maximum_filter1d(energies, 2 * slack + 1), large)
         peaks = np.zeros((len(energies), len(thresholds) if peak_weight else 0))
         for column, threshold in zip(peaks.T, thresholds, strict=False):
             column[[event.bin for event in find_events(observed.energies, threshold)]] = threshold
