@@ -169,12 +169,16 @@ class Dispatcher:
 
     async def _fetch(self, ended: list[tuple[_Job, Future]]) -> None:
         # Fetching waits for as long as a value lost with its worker takes to compute again, so it is done aside.
+        status = ended[0][1].status
         try:
             values = [pickle.loads(value) for value in await self._client.gather([future for _, future in ended])]
         except (Exception, asyncio.CancelledError) as error:
             if len(ended) > 1:
                 await asyncio.gather(*(self._fetch([each]) for each in ended))
-            elif isinstance(error, OSError) and ended[0][1].status not in ("error", "cancelled"):
+            elif ended[0][1].status != status:
+                # The error may be the link's, as when a cut has cancelled the future meanwhile. Asking again tells.
+                await self._fetch(ended)
+            elif isinstance(error, OSError) and status not in ("error", "cancelled"):
                 # A link that fails while a value is on its way is no fault of the task's.
                 await asyncio.sleep(1)
                 in_background(self._client, lambda: self._fetch(ended))

@@ -2,9 +2,11 @@
 
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 import pytest
 from distributed import Client
+from distributed.comm import CommClosedError
 
 from ensemble.base.errors import RunError
 from ensemble.clusters import reconnection
@@ -65,6 +67,11 @@ def assert_ends_well(running, client, tmp_path):
     until(lambda: not any("'00'" in str(key) for key in list(scheduler.tasks)))
 
 
+def outcome(running):
+    """Raise the error of a run that has ended too soon."""
+    return running.done() and running.result()
+
+
 def said(capsys):
     parts = []
     return lambda words: parts.append(capsys.readouterr().err) or words in "".join(parts)
@@ -76,11 +83,24 @@ def test_a_cut_loses_no_row_and_no_running_task(run, relay, client, tmp_path, ca
     with Client(address, set_as_default=False) as own:
         running = run(client=own) if own_client else run(cluster=address)
         with relay.cut():
-            until(lambda: shows("connection to the scheduler lost, trying again for 0:"))
+            until(lambda: shows("connection to the scheduler lost, trying again for 0:") or outcome(running))
             time.sleep(1)
         until(lambda: shows("Connected to the scheduler again"))
         assert_ends_well(running, client, tmp_path)
         assert own.status != "closed"
+
+
+def test_a_value_that_is_on_its_way_when_the_link_breaks_is_no_failure(client, monkeypatch):
+    async def gather_over_a_cut(futures):
+        monkeypatch.undo()
+        futures[0]._state.cancel(reason="scheduler-connection-lost")
+        raise CommClosedError
+
+    monkeypatch.setattr(client, "gather", gather_over_a_cut)
+    dispatcher = dispatch.Dispatcher(client, [Task("member", "a", dict)], token="cut", retries=0, timeout=None)
+    with closing(dispatcher), pytest.raises(RunError, match="scheduler-connection-lost"):
+        dispatcher.top_up()
+        list(dispatcher.collect(60))
 
 
 def test_a_link_that_stalls_is_replaced(run, relay, client, tmp_path, capsys, monkeypatch):
