@@ -20,6 +20,7 @@ ACTIVE = ("queued", "running")
 STALE_SECONDS = 120.0
 """How long a process on another machine may leave its record untouched. It allows for clocks that differ."""
 WIND_UP_SECONDS = 60.0
+LOADING_SECONDS = 5.0
 FULL_BYTES = 1_000_000
 
 State = dict[str, Any]
@@ -72,10 +73,20 @@ def _process_state(record: State) -> State | None:
 def _lives(record: State) -> bool:
     if Path("/proc/self/cmdline").exists():
         with suppress(OSError):
-            return record["token"].encode() in Path(f"/proc/{record['pid']}/cmdline").read_bytes()
+            return record["token"].encode() in _command_line(Path(f"/proc/{record['pid']}"))
         return False
     listed = subprocess.run(["ps", "-ww", "-o", "args=", "-p", str(record["pid"])], capture_output=True, input=b"")
     return record["token"].encode() in listed.stdout
+
+
+def _command_line(process: Path) -> bytes:
+    """Return a process's arguments. Linux shows none while a program is being loaded, even after `Popen` returns."""
+    deadline = time.monotonic() + LOADING_SECONDS
+    while not (words := (process / "cmdline").read_bytes()) and time.monotonic() < deadline:
+        if (process / "stat").read_bytes().rpartition(b")")[2].split()[0] == b"Z":
+            break
+        time.sleep(0.01)
+    return words
 
 
 def start(run: RunFolder, request: dict[str, Any], seen: str | None) -> State:

@@ -1,11 +1,14 @@
 import json
+import subprocess
+import sys
 from types import SimpleNamespace
 
 import pytest
 
 from ensemble.remote import controller
-from ensemble.remote.agent import slurm
+from ensemble.remote.agent import controllers, slurm
 from ensemble.remote.agent.run_folder import RunFolder
+from tests.ensemble.clusters.processes import until
 
 
 @pytest.mark.parametrize(
@@ -33,3 +36,13 @@ def test_a_job_that_was_too_short_asks_for_more_and_the_fifth_gives_up(tmp_path,
     assert hand_over(3, ["--time=600"]) == ()
     assert [len(hand_over(3, ["--time=600"])) for _ in range(3)] == [2, 2, 2]
     assert hand_over(3, ["--time=600"]).startswith("5 controllers in a row")
+
+
+def test_a_process_lives_from_the_moment_of_its_start_until_its_end():
+    for _ in range(60):
+        with subprocess.Popen([sys.executable, "-c", "input()", "a-token"], stdin=subprocess.PIPE) as process:
+            record = {"pid": process.pid, "token": "a-token"}
+            alive = controllers._lives(record), controllers._lives(record | {"token": "another"})
+            process.kill()
+            until(lambda record=record: not controllers._lives(record), 3)
+        assert alive == (True, False)
