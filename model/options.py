@@ -23,7 +23,7 @@ def added(default: Any, **limits: Any) -> Any:
 class Options(BaseModel):
     """Frozen, finite and closed to unknown keys. A field's docstring is its entry in the reference."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     @model_validator(mode="before")
     @classmethod

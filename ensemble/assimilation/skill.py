@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -66,6 +67,8 @@ _COUNTS = ["matches", "misses", "false_alarms", "observed_events", "observed_mat
 _READ = [*_COUNTS, "q", "first_match", "cost", "seconds"]
 _DIFFERENCE = ["difference", "difference_low", "difference_high", "verdict"]
 _FIGURES = ["value", "low", "high", "control", "control_value", *_DIFFERENCE]
+_Later = Callable[[], pd.DataFrame]
+_kept: dict[Results, _Later] = {}
 
 
 def ensemble_results(results: Results | str | Path) -> Results:
@@ -108,6 +111,19 @@ def summary(results: Results | str | Path) -> pd.DataFrame:
         `ensemble.summary("results/quick").query("measure == 'strict_matched' and threshold == 140")`
     """
     return comparison(ensemble_results(results), states=True)
+
+
+def kept_summary(results: Results) -> pd.DataFrame:
+    """Return the `summary`. Opened results never change, so a page and its figures share one bootstrap."""
+    return begin_summary(results)()
+
+
+def begin_summary(results: Results, start: Callable[[_Later], _Later] = lambda call: call) -> _Later:
+    """Return a function that gives the kept summary. `start` may set about working it out at once."""
+    if (later := _kept.get(results)) is None:
+        _kept.clear()
+        later = _kept[results] = cache(start(partial(summary, results)))
+    return later
 
 
 def comparison(results: Results, *, states: bool) -> pd.DataFrame:

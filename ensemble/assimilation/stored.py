@@ -58,7 +58,8 @@ def having(table: pd.DataFrame, values: dict[str, Any]) -> np.ndarray:
         if pd.api.types.is_string_dtype(column.dtype):
             allowed = [each if pd.isna(each) else str(each) for each in allowed]
         known = [each for each in allowed if not pd.isna(each)]
-        found &= (column.isin(known) | (column.isna() & (len(known) < len(allowed)))).to_numpy(bool)
+        matching = column.isin(known).to_numpy(bool)
+        found &= matching | column.isna().to_numpy() if len(known) < len(allowed) else matching
     return found
 
 

@@ -3,11 +3,14 @@
 `python -m ensemble.experiment.reference > docs/experiment.md` regenerates the page.
 """
 
+import ast
 import json
 import re
 import textwrap
 from collections.abc import Iterator
-from inspect import getdoc
+from functools import cache
+from inspect import getdoc, getsource
+from itertools import pairwise
 from typing import Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
@@ -64,7 +67,19 @@ def _options(record: type[Options]) -> Iterator[tuple[str, FieldInfo, str, str]]
         if name not in ("kind", "name"):
             value = field.get_default(call_default_factory=True, validated_data={})
             default = "" if field.is_required() else json.dumps(value)
-            yield name, field, default, " ".join((field.description or "").split())
+            yield name, field, default, _descriptions(record).get(name, "")
+
+
+@cache
+def _descriptions(record: type[Options]) -> dict[str, str]:
+    """Return the docstrings of a record's fields. pydantic could collect them, but would slow every import."""
+    found = {}
+    for each in reversed(record.__mro__[: record.__mro__.index(Options)]):
+        for pair in pairwise(ast.iter_child_nodes(ast.parse(getsource(each)).body[0])):
+            match pair:
+                case ast.AnnAssign(target=ast.Name(id=name)), ast.Expr(value=ast.Constant(value=str(text))):
+                    found[name] = " ".join(text.split())
+    return found
 
 
 def _summary(record: type[Options]) -> str:
@@ -104,7 +119,7 @@ def starter_file() -> str:
     """Return the paper's experiment as YAML, with each option of it described and the others named."""
     lines = ["# Run it with `flarepile run experiment.yaml`. Every value here is the default.", ""]
     for section, records in SECTIONS.items():
-        lines += _comment(Experiment.model_fields[section].description or "", "")
+        lines += _comment(_descriptions(Experiment).get(section, ""), "")
         if section == "methods":
             lines += [
                 *_comment(f"Choose from {', '.join(records)}, as in: [4dvar, {{name: particle, particles: 200}}]", ""),

@@ -13,7 +13,7 @@ from ensemble.assimilation.hours import timing
 from ensemble.base.labels import FREE_RUN, label
 from ensemble.figures.canvas import BLUE, GREEN, ORANGE, VERMILION, canvas
 from ensemble.figures.folders import Folder
-from ensemble.figures.panels import GREY, PALE_GREY, WIDE, dated, grid, heading, key, legend, literal, unframed
+from ensemble.figures.panels import GREY, PALE_GREY, WIDE, dated, heading, key, legend, literal, stacked, unframed
 from ensemble.figures.selection import Member, Selection
 from model.kernels.arrays import Floats
 from model.scoring.classes import energy_of_flux
@@ -58,7 +58,8 @@ def series(results: Folder, member: Member = "median", **where: Any) -> Figure:
 
     figure = canvas(1.2 + (1.0 if span is None else 1.3) * len(methods))
     figure.set_figwidth(WIDE)
-    panels = grid(figure, len(methods), 1, sharex=True, sharey=True)
+    heading(figure, f"{member} member: " * isinstance(member, str) + chosen.name(keys), 110)
+    panels = stacked(figure, len(methods))
     for axes, (method, rows), (_, outcomes) in zip(panels, methods, events, strict=True):
         _fill(axes, edges, observed.clip(0), color=PALE_GREY)
         _fill(axes, edges, np.where(np.isnan(observed), 1, np.nan), color=_GAP, transform=axes.get_xaxis_transform())
@@ -81,8 +82,7 @@ def series(results: Folder, member: Member = "median", **where: Any) -> Figure:
         dated(last)
         last.set_xlabel(f"{source['start'][:10]} to {source['end'][:10]}, UT; {timing([source], setting)}")
     last.set_xlim(edges[0], edges[-1])
-    figure.supylabel("released energy" if span is None else "GOES class", fontsize="medium")
-    heading(figure, f"{member} member: " * isinstance(member, str) + chosen.name(keys), 110)
+    figure.supylabel("released energy" if span is None else "GOES class", fontsize="medium", x=0.005)
     handles = [
         Patch(color=PALE_GREY, label="observed"),
         key(f"threshold {chosen.threshold:g}", **_THRESHOLD),
@@ -110,11 +110,11 @@ def _fill(axes: Axes, edges: Floats, values: Floats, **look: Any) -> None:
 
 def _mark(axes: Axes, edges: Floats, events: pd.DataFrame) -> str:
     """Mark the events along the top of a panel, and return their counts in words."""
-    counts = []
+    counts, outcomes = [], events["outcome"].to_numpy()
+    bins = events["observed_bin"].fillna(events["modelled_bin"]).to_numpy(int)
     for outcome, (one, many, look) in _MARKS.items():
-        own = events[events["outcome"] == outcome]
-        bins = own["observed_bin"].fillna(own["modelled_bin"]).to_numpy(int)
-        times, place = (edges[bins] + edges[bins + 1]) / 2, axes.get_xaxis_transform()
+        own = bins[outcomes == outcome]
+        times, place = (edges[own] + edges[own + 1]) / 2, axes.get_xaxis_transform()
         axes.plot(times, [0.92] * len(own), " ", transform=place, clip_on=False, in_layout=False, label=one, **look)
         counts.append(f"{len(own):,} {one if len(own) == 1 else many}")
     return ", ".join(counts)

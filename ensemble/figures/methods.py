@@ -1,6 +1,5 @@
 """The methods of an ensemble side by side: their skill, their Q member by member, and their searches."""
 
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ensemble.assimilation.hours import timing
-from ensemble.assimilation.skill import EVERY_MEASURE, MEASURES, summary
+from ensemble.assimilation.skill import EVERY_MEASURE, MEASURES, kept_summary
 from ensemble.assimilation.summary import worded_verdict
 from ensemble.base.labels import FREE_RUN, label
 from ensemble.figures.canvas import GREEN, VERMILION, canvas
@@ -32,8 +31,6 @@ from ensemble.figures.panels import (
 )
 from ensemble.figures.selection import Selection
 
-kept_summary = lru_cache(maxsize=1)(summary)
-"""Opened results never change, so a page and its figures share one bootstrap."""
 _VERDICTS: dict[str, dict[str, Any]] = {
     "better": {"color": GREEN, "marker": "o"},
     "not distinguishable": {"color": GREY, "marker": "o", "markerfacecolor": "white"},
@@ -63,12 +60,12 @@ def skill(results: Folder, **where: Any) -> Figure:
     row_height = 0.32 if any("\n" in name for name in names) else 0.2
     defined = set(table.dropna(subset="value")["measure"])
     measures = {name: EVERY_MEASURE[name] for name in (*MEASURES, "curvature_correlation") if name in defined}
-    columns = min(len(measures), 4)
+    columns, records = min(len(measures), 4), [rows.to_dict("records") for _, rows in methods]
     figure = canvas(0.9 + -(-len(measures) // columns) * (0.7 + row_height * len(methods)))
     figure.set_figwidth(WIDE)
     for axes, (name, measure) in zip(grid(figure, len(measures), columns, sharey=True), measures.items(), strict=True):
-        for place, (keys, rows) in enumerate(methods):
-            row = rows[rows["measure"] == name].iloc[0]
+        for place, ((keys, _), rows) in enumerate(zip(methods, records, strict=True)):
+            row = next(row for row in rows if row["measure"] == name)
             look = _FREE if keys["method"] == FREE_RUN else _VERDICTS[row["verdict"]]
             if look is not _FREE and np.isnan(row["difference_low"]):
                 look = marks[worded_verdict(row, "difference_low")] = _UNTOLD

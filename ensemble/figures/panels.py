@@ -65,6 +65,19 @@ def grid(figure: Figure, count: int, columns: int, **shared: Any) -> list[Axes]:
     return panels[:count]
 
 
+def stacked(figure: Figure, count: int) -> list[Axes]:
+    """Return titled panels one above another, under the figure's heading and over a line of legend.
+
+    The margins are fixed, in inches, since measuring every label to find them takes as long as drawing.
+    """
+    figure.set_layout_engine("none")
+    width, height = figure.get_size_inches()
+    left, right, top, bottom, between = 0.85, 0.45, 0.55 + 0.18 * figure.get_suptitle().count("\n"), 0.8, 0.3
+    each = (height - top - bottom - between * (count - 1)) / count
+    margins = {"left": left / width, "right": 1 - right / width, "top": 1 - top / height, "bottom": bottom / height}
+    return grid(figure, count, 1, sharex=True, sharey=True, gridspec_kw=margins | {"hspace": between / each})
+
+
 def with_interval(axes: Axes, places: Any, values: Any, low: Any, high: Any, *, across: bool, **look: Any) -> None:
     """Draw values with their intervals, `across` the page or up it. An interval need not hold its value."""
     places, values, low, high = (np.atleast_1d(np.asarray(each, float)) for each in (places, values, low, high))

@@ -34,7 +34,13 @@ def _runs(results: Results) -> pd.DataFrame:
     return results.table("runs", [*_MEMBER, "method", *results.manifest["sweeps"], *_READ])
 
 
-@lru_cache(maxsize=3)
+@lru_cache(maxsize=1)
+def _made(results: Results) -> dict[str, "Selection"]:
+    """A page's figures share their selections, and so rank the members once."""
+    return {}
+
+
+@lru_cache(maxsize=4)
 def _of_sets(results: Results, name: str, observations: tuple[int, ...], drivers: tuple[int, ...]) -> pd.DataFrame:
     return results.table(name, observation=observations, driver=drivers)
 
@@ -53,6 +59,12 @@ class Selection:
     def of(cls, folder: Folder, where: dict[str, Any]) -> "Selection":
         """Return the first setting that has the values in `where`. The free run is kept whatever the `method`."""
         results = ensemble_results(folder)
+        if (key := repr(where)) not in (made := _made(results)):
+            made[key] = cls._chosen(results, where)
+        return made[key]
+
+    @classmethod
+    def _chosen(cls, results: Results, where: dict[str, Any]) -> "Selection":
         runs, known = _runs(results), ["threshold", "method", *results.manifest["sweeps"]]
         if unknown := where.keys() - set(known):
             raise InputError(f"{results.folder} has no column {min(unknown)!r} to choose by; it has {', '.join(known)}")
@@ -70,13 +82,17 @@ class Selection:
 
     def rows(self, table: pd.DataFrame) -> pd.DataFrame:
         """Return this setting's rows of a table."""
-        return table[having(table, self.setting["columns"])]
+        return table[having(table, self.setting["columns"])] if self.setting["columns"] else table
 
     def methods(self, table: pd.DataFrame) -> list[tuple[dict[str, Any], pd.DataFrame]]:
         """Return the keys of each method's variant, the free run first, with this setting's rows of a table."""
         table = self.rows(table)
+        return [(keys, table[having(table, keys)]) for keys in self._variants]
+
+    @cached_property
+    def _variants(self) -> list[dict[str, Any]]:
         variants = self.runs[["method", *sweeps(self.results)[1]]].drop_duplicates().head(MOST_METHODS)
-        return [(keys, table[having(table, keys)]) for keys, _ in grouped(variants, list(variants.columns))]
+        return [keys for keys, _ in grouped(variants, list(variants.columns))]
 
     def member(self, which: Member) -> dict[str, int]:
         """Return the `observation` and `driver` of a member, given by those or by its rank."""

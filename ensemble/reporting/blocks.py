@@ -1,11 +1,12 @@
 """What a page is made of. All their text is plain text, and `templates/page.html` has a form for each."""
 
-from collections.abc import Sequence
-from typing import Literal, NamedTuple, TypeAlias
-
-from matplotlib.figure import Figure
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
 from ensemble.base.text_tables import Answer, Sheet
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Text(NamedTuple):
@@ -47,7 +48,8 @@ class Code(NamedTuple):
 class Picture(NamedTuple):
     """A figure, and how to read it."""
 
-    figure: Figure
+    figure: "Figure | Callable[[], Figure]"
+    """A figure that is given as a function may be built in another process."""
     caption: str
 
 

@@ -1,6 +1,7 @@
 """The page of an ensemble."""
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 
 import pandas as pd
 
@@ -8,7 +9,7 @@ from ensemble import figures
 from ensemble.assimilation.evidence import STATE_KEY, SURROGATES_KEY, state_sheets, surrogate_sheets
 from ensemble.assimilation.headlines import headlines
 from ensemble.assimilation.hours import record_sheet
-from ensemble.assimilation.skill import consecutive, grouped, sweeps
+from ensemble.assimilation.skill import consecutive, grouped, kept_summary, sweeps
 from ensemble.assimilation.streaks import streak_sheets
 from ensemble.assimilation.summary import (
     MEASURES_KEY,
@@ -22,7 +23,6 @@ from ensemble.base.labels import label
 from ensemble.base.phrases import listed
 from ensemble.base.text_tables import Sheet
 from ensemble.figures.lattices import has_corrections
-from ensemble.figures.methods import kept_summary
 from ensemble.figures.selection import MOST_METHODS, RANKING, RANKS, Rank, Selection
 from ensemble.reporting.blocks import Answers, Block, Gallery, Headline, Notes, Page, Picture, Section, Text
 from ensemble.reporting.commands import run_command
@@ -70,7 +70,7 @@ def _answer(results: Results, summary: pd.DataFrame, shown: list[Selection], set
             f"Skill by method, {chosen.title}. Bars are 95% intervals from a bootstrap over observation sets, and an "
             "arrow shows which way is better. A verdict rests on the paired difference, so bars may overlap."
         )
-        skill = Picture(figures.skill(results, **chosen.setting["columns"]), caption)
+        skill = Picture(partial(figures.skill, results, **chosen.setting["columns"]), caption)
         yield Gallery([_series(chosen, "median"), skill], "wide")
     if found := list(answers(results, summary)):
         intervals = " In brackets, the 95% interval of the difference." * bool(summary["difference_low"].notna().any())
@@ -89,7 +89,7 @@ def _series(chosen: Selection, rank: Rank) -> Picture:
     caption = f"The {rank} member, {chosen.name(chosen.member(rank))}; {chosen.title}."
     if not chosen.results.manifest["experiment"]["scoring"].get("one_to_one"):
         caption += " Events that lie close together are joined in one match, which has one mark."
-    return Picture(figures.series(chosen.results, rank, **chosen.setting["columns"]), caption)
+    return Picture(partial(figures.series, chosen.results, rank, **chosen.setting["columns"]), caption)
 
 
 def _evidence(results: Results, summary: pd.DataFrame) -> Iterator[Block]:
@@ -110,22 +110,22 @@ def _members(chosen: Selection) -> Section:
         f"The lattice at the end of the window, for the median member, {chosen.name(median)}. "
         "Where the limit is known, the darkest nodes are the nearest to toppling."
     )
-    small = [Picture(figures.final_lattices(results, **where), caption)]
+    small = [Picture(partial(figures.final_lattices, results, **where), caption)]
     if has_corrections(chosen, median):
         caption = "What each method added to that member's initial lattice. Methods that added nothing are left out."
-        small.append(Picture(figures.corrections(results, **where), caption))
+        small.append(Picture(partial(figures.corrections, results, **where), caption))
     if (chosen.of_member("costs", median)["iteration"] > 0).any():
         caption = (
             "The median over the members, with 10% to 90% of them shaded. For progressive and anneal, an iteration is "
             "a tenth of the work. A level line is a method that does not iterate. A lower cost alone shows no skill."
         )
-        small.append(Picture(figures.costs(results, **where), caption))
+        small.append(Picture(partial(figures.costs, results, **where), caption))
     if chosen.runs[["observation", "driver"]].nunique().min() > 1 and chosen.runs["q"].notna().any():
         caption = (
             "The paper's Q rewards matches of the right energy, and penalises misses and false alarms. "
             "A grey member has no observed event, or is not done."
         )
-        small.append(Picture(figures.quality(results, **where), caption))
+        small.append(Picture(partial(figures.quality, results, **where), caption))
     blocks: list[Block] = [Text(RANKING), Gallery(others, "wide")] if others else []
     return Section("Members" + f": {label(where)}" * bool(where), [*blocks, Gallery(small, "small")])
 

@@ -1,18 +1,13 @@
 """Puts a folder's page together, and writes it."""
 
-import base64
-import warnings
-from io import BytesIO
 from pathlib import Path
 from pkgutil import resolve_name
-from typing import Any
 
 import jinja2
-import matplotlib.style
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
 
+from ensemble.assimilation.skill import begin_summary
 from ensemble.base.errors import InputError, RunError
+from ensemble.base.forks import aside
 from ensemble.reporting.blocks import Page
 from ensemble.reporting.provenance import failures, progress, provenance
 from ensemble.store import Results, files
@@ -26,9 +21,6 @@ PAGES = {
     "validate": "validations:validation_page",
 }
 """For each kind of folder, the module and the function that make its page. Only the one in use is imported."""
-DOTS_PER_INCH = 180
-_STYLE: list[Any] = ["default", {"axes.titley": 1.0}]
-"""The same whatever the user's matplotlibrc says. Titles stay put, since finding room for them measures every tick."""
 
 
 def report(folder: Results | str | Path) -> Path:
@@ -40,15 +32,24 @@ def report(folder: Results | str | Path) -> Path:
     Examples:
         >>> ensemble.report("results/quick")
     """
-    found = status(folder.folder if isinstance(folder, Results) else folder)
+    return write_report(folder.folder if isinstance(folder, Results) else folder, processes=1)
+
+
+def write_report(folder: str | Path, *, processes: int) -> Path:
+    """Do as `report` does, with the figures drawn by so many processes."""
+    found = status(folder)
     results = found.results
     if results.kind not in PAGES:
         raise InputError(f"{results.folder} holds {results.kind} results, which this flarepile cannot report")
-    with matplotlib.style.context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from font")  # Captions repeat users' names.
+    if processes > 1 and results.kind == "ensemble":
+        begin_summary(results, aside)  # It takes about as long as importing matplotlib.
+    from ensemble.reporting.pictures import images_of, page_style
+
+    with page_style():
         page: Page = resolve_name(f"{__package__}.{PAGES[results.kind]}")(results)
         sections = [*page.sections, failures(results), provenance(results, page)]
         html = _template().render(
+            images=images_of(sections, processes),
             name=results.folder.resolve().name,
             subject=page.subject,
             progress=progress(found),
@@ -72,20 +73,7 @@ def _template() -> jinja2.Template:
     )
     environment.filters |= {
         "form": lambda block: type(block).__name__,
-        "image": _image,
+        "id": id,
         "capital": lambda text: text[:1].upper() + text[1:],
     }
     return environment.get_template("page.html")
-
-
-def _image(figure: Figure) -> dict[str, object]:
-    """Return the attributes of an `img`. A PNG's size is bounded, however many points the figure has."""
-    buffer = BytesIO()
-    figure.set_dpi(DOTS_PER_INCH)
-    FigureCanvasAgg(figure).print_png(buffer, metadata={"Software": None})  # `savefig` would go over it twice.
-    width, height = (round(inches * DOTS_PER_INCH) for inches in figure.get_size_inches())
-    return {
-        "src": f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}",
-        "width": width,
-        "height": height,
-    }

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import logit
+import scipy
 
 from model.forecasting.evidence import COLUMNS, PREDICTORS, column
 from model.forecasting.history import HORIZONS, TARGETS, coherent
@@ -120,4 +120,4 @@ def warning_thresholds(probability: Floats, outcomes: Floats, climatology: Float
 def _predictors(name: str, evidence: Floats) -> Floats:
     if name == "regression":
         return evidence[..., [COLUMNS.index(each) for each in PREDICTORS]]
-    return logit(np.clip(column(evidence, name), _SURE, 1 - _SURE))[..., None]
+    return scipy.special.logit(np.clip(column(evidence, name), _SURE, 1 - _SURE))[..., None]

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
+import scipy
 
 from model.forecasting.history import HORIZONS, TARGETS, coherent
 from model.kernels.arrays import Floats
@@ -49,7 +49,7 @@ def fit_targets(predictors: Floats, outcomes: Floats, prior: Prior) -> Floats:
 
 def predict_targets(coefficients: Floats, predictors: Floats) -> Floats:
     """Return probabilities (case, class, horizon)."""
-    return coherent(expit(coefficients[..., 0] + (coefficients[..., 1:] * predictors).sum(axis=-1)))
+    return coherent(scipy.special.expit(coefficients[..., 0] + (coefficients[..., 1:] * predictors).sum(axis=-1)))
 
 
 def ridge_logistic(design: Floats, outcomes: Floats, centre: Floats, penalty: Floats) -> Floats:
@@ -61,7 +61,7 @@ def ridge_logistic(design: Floats, outcomes: Floats, centre: Floats, penalty: Fl
 
     best, least = centre, loss(centre)
     for _ in range(_MOST_STEPS):
-        probability = expit(design @ best)
+        probability = scipy.special.expit(design @ best)
         gradient = design.T @ (probability - outcomes) + penalty * (best - centre)
         step = np.linalg.solve((design.T * probability * (1 - probability)) @ design + np.diag(penalty), gradient)
         if step @ gradient < _TOLERANCE:

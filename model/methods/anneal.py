@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
-import scipy  # Its subpackages load on first use, and are slow to.
+import scipy
 from pydantic import Field
 
 from model.cost import Observed

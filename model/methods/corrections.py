@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
-import scipy  # Its subpackages load on first use, and are slow to.
+import scipy
 
 from model.adjoint.batched_tangent import Carrier
 from model.adjoint.margins import Margins

@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import scipy  # Its subpackages load on first use, and are slow to.
+import scipy
 
 from model.cost import Observed
 from model.kernels.arrays import Floats

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logit
+import scipy
 
 from model.forecasting.calibration import PRIORS, base_rates, folds
 from model.forecasting.history import TARGETS
@@ -32,7 +32,7 @@ Calibration = Callable[[Booleans], Fit]
 
 def log_odds(shares: Floats, runs: Floats) -> Floats:
     """Return the log odds of a flare, with half a run added on either side so that none is infinite."""
-    return logit((shares * runs + 0.5) / (runs + 1))
+    return scipy.special.logit((shares * runs + 0.5) / (runs + 1))
 
 
 def lattice_parts(free: Floats, own: Floats | None) -> Floats:

@@ -7,10 +7,10 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from statistics import NormalDist
 from typing import Any, Protocol
 
 import numpy as np
-from scipy.special import ndtr, stdtrit
 
 from model.kernels.arrays import Floats, Integers
 from model.verification.bootstrap import TAIL, Estimate, times_drawn
@@ -118,8 +118,22 @@ class Resampled:
         """
         if not len(self.draws):
             return Estimate(self.value, np.nan, np.nan)
-        tail = ndtr(np.sqrt(self.sets / (self.sets - 1)) * stdtrit(self.sets - 1, TAIL))
+        tail = NormalDist().cdf(-math.sqrt(self.sets / (self.sets - 1)) * student_quantile(self.sets - 1))
         return Estimate.of(self.value, self.draws, tail)
+
+
+@lru_cache
+def student_quantile(freedom: int) -> float:
+    """Return the value of Student's t that has `TAIL` above it. Importing SciPy's would take a fifth of `status`."""
+    odd, low, high = freedom % 2, 0.0, math.pi / 2
+    orders = np.arange(2 + odd, freedom - 1, 2)
+    for _ in range(55):
+        # With t = √freedom · tan(angle), the chance of lying within ±t is a finite series in cos(angle).
+        angle = (low + high) / 2
+        series = math.sin(angle) * (1 + np.cumprod(math.cos(angle) ** 2 * (orders - 1) / orders).sum())
+        within = (angle + math.cos(angle) * series * (freedom > 1)) * 2 / math.pi if odd else series
+        low, high = (angle, high) if within < 1 - 2 * TAIL else (low, angle)
+    return math.sqrt(freedom) * math.tan(low)
 
 
 def _resamples(sets: int) -> Iterator[Floats]:

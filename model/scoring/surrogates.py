@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import reduce
 
 import numpy as np
-from scipy.special import ndtr
+import scipy
 
 from model.kernels.arrays import Booleans, Floats, Integers
 
@@ -37,7 +37,7 @@ def rank_test(costs: Sequence[Floats]) -> float:
         chances = reduce(np.convolve, (np.bincount(each) / len(each) for each in ranks))
         return min(float(chances[: found + 1].sum()), 1.0)
     mean, variance = sum(each.mean() for each in ranks), sum(each.var() for each in ranks)
-    return float(ndtr((found + 1 - mean) / np.sqrt(variance))) if variance else 1.0
+    return float(scipy.special.ndtr((found + 1 - mean) / np.sqrt(variance))) if variance else 1.0
 
 
 def _doubled_ranks(costs: Floats) -> Integers:

@@ -11,6 +11,7 @@ def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result 
 
     It is DIR/report.html, and needs no network. This works during a run.
     """
-    import ensemble
+    from ensemble.base.forks import usable_cores
+    from ensemble.reporting.writing import write_report
 
-    print(ensemble.report(folder))
+    print(write_report(folder, processes=usable_cores()))

@@ -3,7 +3,7 @@ from typer.testing import CliRunner
 
 import ensemble
 from ensemble.cli import app
-from ensemble.reporting import writing
+from ensemble.reporting import pictures
 from tests.ensemble.reporting.made import ODD, Copy, Read, clock, fill, spikes
 
 
@@ -20,7 +20,7 @@ def worked(tmp_path_factory):
 @pytest.fixture
 def page(monkeypatch):
     """Report a folder and read its page. Figures are built but not drawn, which is most of the work."""
-    monkeypatch.setattr(writing, "_image", lambda figure: {})
+    monkeypatch.setattr(pictures, "_image", lambda figure: {})
     return lambda folder: Read(ensemble.report(folder))
 
 

@@ -33,6 +33,13 @@ def test_the_page_leads_with_the_answer_and_says_what_the_terminal_says(worked, 
     assert page.tags.count("img") == 7
 
 
+def test_the_command_shares_the_drawing_out_and_writes_the_same_page(worked, drawn, flarepile):
+    page = drawn.read_text()
+    drawn.unlink()
+    assert flarepile("report", worked.folder).stdout == f"{drawn}\n"
+    assert drawn.read_text() == page
+
+
 def test_the_terminal_is_brief_unless_asked(worked, drawn, capsys):
     print_ensemble(worked)
     printed = capsys.readouterr().out

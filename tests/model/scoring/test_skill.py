@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
-from model.scoring.skill import Median, Ratio, Resampled
+from model.scoring.skill import Median, Ratio, Resampled, student_quantile
 from model.verification import verdict
 
 
@@ -46,3 +47,8 @@ def test_the_interval_does_not_depend_on_the_size_of_the_batches(monkeypatch):
     monkeypatch.setattr("model.scoring.skill._CELLS", 3 * 7)
     monkeypatch.setattr("model.scoring.skill._MOST_SETS_KEPT", 0)
     assert mean(values, sets).estimate() == whole
+
+
+@pytest.mark.parametrize("freedom", [*range(1, 12), 100, 2001, 100_000])
+def test_students_quantile_is_scipys(freedom):
+    assert student_quantile(freedom) == pytest.approx(stats.t.ppf(0.975, freedom), rel=1e-10)
