@@ -89,9 +89,9 @@ def large(folder: Path) -> None:
 
 def burn_in(folder: Path) -> None:
     """Set short runs after the short burn-in beside one long run after the full spin-up, at size 128."""
-    short = _lu_hamilton(folder, "--size 128 --replicas 8 --steps 5e6", "short")
+    short = _lu_hamilton(folder, "--size 128 --replicas 16 --steps 5e6", "short")
     np.save(folder / "full.npy", spinup.spin_up(LuHamilton(size=128)).state)
-    compare(short, _lu_hamilton(folder, f"--size 128 --steps 2e7 --start {folder / 'full.npy'}", "full"))
+    compare(short, _lu_hamilton(folder, f"--size 128 --steps 8e7 --start {folder / 'full.npy'}", "full"))
 
 
 def compare(short: Results, full: Results) -> None:

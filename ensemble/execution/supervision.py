@@ -1,5 +1,6 @@
 """Runs a task's function on a worker, so that an error, a hang or a crash comes back as a traceback."""
 
+import ctypes
 import faulthandler
 import os
 import pickle
@@ -12,6 +13,7 @@ import traceback
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +21,11 @@ import cloudpickle
 import psutil
 from distributed import get_worker
 
+from ensemble.base.fork_server import ENVIRONMENT
+
+_TRIM = "MALLOC_TRIM_THRESHOLD_"
+_MALLOC_LIMITS = {-1: 64 << 20, -3: 32 << 20}
+"""M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, in bytes."""
 _GRACE_SECONDS = 5.0
 _LONGEST_SECONDS = 1e9
 """Thirty years. Timers overflow not far beyond."""
@@ -43,7 +50,21 @@ def attempt(function: Callable[..., Any], timeout: float | None, isolated: bool,
     return _called(function, args) if timeout is None else _in_thread(function, args, timeout)
 
 
+@cache
+def keep_freed_memory() -> None:
+    """Give glibc back the limits that it would reach by itself, unless the user has chosen others.
+
+    Dask's default makes it return every block of over 128 kB to the system. The methods then spend a third of their
+    time on asking for the same pages again.
+    """
+    if sys.platform == "linux" and os.environ.get(_TRIM) == ENVIRONMENT[_TRIM]:
+        with suppress(AttributeError, OSError):  # It may be another C library.
+            for option, size in _MALLOC_LIMITS.items():
+                ctypes.CDLL(None).mallopt(option, size)
+
+
 def _called(function: Callable[..., Any], args: tuple[Any, ...]) -> bytes:
+    keep_freed_memory()
     try:
         return cloudpickle.dumps(function(*args))
     except BaseException as error:  # SystemExit too, which would otherwise end the worker

@@ -25,11 +25,16 @@ def _carry(
     probes: Integers,
     when: Integers,
     weights: Floats,
+    changes: Floats,
     lanes: Floats,
     scratch: Floats,
     used: Floats,
 ) -> None:
     field, flux, within, probe = pointer(lanes), pointer(scratch), pointer(inside), 0
+    rows, area = pointer(changes), size * size
+    for node in range(area):
+        for lane in range(LANES):
+            field[node * LANES + lane] = rows[lane * area + node]
     for step in range(len(starts)):
         while probe < len(probes) and when[probe] == step:
             second_difference(flux, 0, field, probes[probe], 1)
@@ -38,7 +43,7 @@ def _carry(
                 used[lane] = max(used[lane], (flux[lane] + flux[LANES + lane]) * weights[probe])
             probe += 1
         if step + 1 == len(starts):
-            return
+            break
         active, count = pointer(nodes[starts[step] :]), starts[step + 1] - starts[step]
         for index in range(count):
             second_difference(flux, 2 * index, field, active[index], 1)
@@ -49,6 +54,9 @@ def _carry(
                 add_scaled(field, node - stride, -rate * within[node - stride], flux, slot)
                 add_scaled(field, node, 2 * rate, flux, slot)
                 add_scaled(field, node + stride, -rate * within[node + stride], flux, slot)
+    for node in range(area):
+        for lane in range(LANES):
+            rows[lane * area + node] = field[node * LANES + lane]
 
 
 class Carrier:
@@ -64,13 +72,13 @@ class Carrier:
         tape = margins.starts, margins.nodes, probes, margins.when[side, probes], weights
         self._arguments = size, margins.lattice.rule.rate, interior(size), *tape
         self._scratch = _aligned(2 * max(1, np.diff(margins.starts).max(initial=0)))
-        self._lanes = _aligned(size * size).reshape(size, size, LANES)
+        self._lanes = _aligned(size * size)
 
     def __call__(self, changes: Floats) -> tuple[Floats, Floats]:
         """Return what `LANES` changes become, and for each, the largest share of any margin that it uses up."""
-        self._lanes[:], used = changes.transpose(1, 2, 0), np.zeros(LANES)
-        _carry(*self._arguments, self._lanes, self._scratch, used)
-        return self._lanes.transpose(2, 0, 1).copy(), used
+        carried, used = np.array(changes, float, order="C"), np.zeros(LANES)
+        _carry(*self._arguments, carried, self._lanes, self._scratch, used)
+        return carried, used
 
 
 def _aligned(rows: int) -> Floats:

@@ -1,6 +1,6 @@
 """The one time loop that every built-in lattice runs: find the unstable nodes, then topple them or else drive."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
 from typing import Any
 
@@ -37,6 +37,7 @@ def build_loop(
     `drive(grid, rule, position, steps_left)` returns the nominees, the driver's position and the steps that it took.
     `watch(grid, record, step, active, position)` sees the grid after either, with the driver as it stood before.
     It returns whether the loop is to end there. That must be a boolean: a branch on None compiles to nonsense.
+    A loop that is not `driven` ends before its first stable step.
     """
 
     def loop(
@@ -47,6 +48,7 @@ def build_loop(
         key: int,
         position: int,
         steps: int,
+        driven: bool,
         times: Integers,
         energies: Floats,
     ) -> tuple[int, int, int]:
@@ -81,8 +83,10 @@ def build_loop(
                 times[listed], energies[listed] = step, fall / rule.energy_unit
                 listed += 1
                 taken = 1
-            else:
+            elif driven:
                 nominees, position, taken = drive(grid, rule, position, steps - step)
+            else:
+                break
             enough = watch(grid, record, step, active, before)
             step += taken
             if enough:
@@ -117,14 +121,38 @@ class Bench:
         if shape != self.state.shape:
             raise ValueError(f"the state has shape {shape}, but the lattice has size {len(self.state)}")
 
-    def release(self, key: int, steps: int) -> tuple[float, bool]:
-        """Advance `state` under a new driver. Return the energy released, and whether the driver had a say in it."""
-        position, left, total, quiet = 0, steps, 0.0, False
+    def release(self, key: int, steps: int, done: int = 0) -> tuple[float, bool]:
+        """Advance `state` under a new driver. Return the energy released, and whether the driver had a say in it.
+
+        The first `done` of the steps have been taken, and their energies are the first of `energies`.
+        """
+        position, left, total, quiet = 0, steps - done, 0.0, False
         while left:
-            taken, listed, position = self.loop(key, position, left, self.times, self.energies)
-            total += np.add.reduce(self.energies[:listed])
+            taken, listed, position = self.loop(key, position, left, True, self.times[done:], self.energies[done:])
+            total += np.add.reduce(self.energies[: done + listed])
             left, quiet = left - taken, quiet or listed < taken
         return total, quiet or position > 0
+
+    def offspring(self, parent: Floats, keys: list[int], steps: int, *, kicked: bool) -> Iterator[float]:
+        """Advance `parent` under each key's driver in turn, into `state`, and yield the energy released.
+
+        If the driver has no say in the first run, there is no other. In a `kicked` lattice it has none before the
+        first stable step, so the avalanche that is under way is run only once.
+        """
+        self.state[:], done = parent, 0
+        if kicked and len(keys) > 1 and steps == len(self.times):
+            done, _, _ = self.loop(0, 0, steps, False, self.times, self.energies)
+            if done == steps:
+                yield np.add.reduce(self.energies)
+                return
+            parent = self.state.copy()
+        for place, key in enumerate(keys):
+            if place:
+                self.state[:] = parent
+            released, driven = self.release(key, steps, done)
+            yield released
+            if not driven:
+                return
 
 
 def run_loop(loop: Loop, rule: Any, size: int, state: Floats, driver: Driver, steps: int, record: Any = None) -> Run:
@@ -135,7 +163,7 @@ def run_loop(loop: Loop, rule: Any, size: int, state: Floats, driver: Driver, st
     key, position, done = int(driver.key), int(driver.position), 0
     times, energies = [], []
     while True:
-        taken, listed, position = bench.loop(key, position, int(steps - done), bench.times, bench.energies)
+        taken, listed, position = bench.loop(key, position, int(steps - done), True, bench.times, bench.energies)
         if taken == steps:
             times_listed, released = bench.times[:listed].copy(), bench.energies[:listed].copy()
             return Run(bench.state, Driver(key, position), steps, times_listed, released)

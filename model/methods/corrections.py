@@ -8,6 +8,7 @@ import scipy
 from model.adjoint.batched_tangent import Carrier
 from model.adjoint.margins import Margins
 from model.kernels.arrays import Floats
+from model.kernels.compiler import kernel
 from model.kernels.vectors import LANES
 from model.lattices.field import lattice_energy, solve_poisson
 from model.spinup import Critical
@@ -47,13 +48,25 @@ class Corrections:
 
     def draw(self, generator: np.random.Generator) -> tuple[Floats, Floats]:
         """Return `LANES` changes of the initial state, and what each has become by the end of the run."""
-        pushes = self._centre + self._spread * generator.uniform(-1, 1, (LANES, self._size**2))
-        misses = -pushes @ self._aims.T
+        pushes = generator.random((LANES, self._size**2))
+        _spread_out(pushes, self._centre, self._spread)
+        misses = -(pushes @ self._aims.T)
         misses[:, 0] += generator.uniform(-BAND, BAND, LANES) - self._energy
-        changes = solve_poisson(-(pushes + misses @ self._meet_aims).reshape(LANES, self._size, self._size))
+        pushes += misses @ self._meet_aims
+        changes = solve_poisson(np.negative(pushes, out=pushes).reshape(LANES, self._size, self._size))
         carried, used = self._carry(changes)
-        scales = (SAFETY / np.maximum(used, SAFETY))[:, None, None]
-        return scales * changes, scales * carried
+        for lane in np.flatnonzero(used > SAFETY):
+            changes[lane] *= SAFETY / used[lane]
+            carried[lane] *= SAFETY / used[lane]
+        return changes, carried
+
+
+@kernel
+def _spread_out(numbers: Floats, centre: Floats, spread: Floats) -> None:
+    """Turn uniform numbers into ones within `spread` of `centre`."""
+    for row in numbers:
+        for node in range(len(row)):
+            row[node] = centre[node] + spread[node] * (2 * row[node] - 1)
 
 
 @lru_cache(maxsize=4)

@@ -71,7 +71,7 @@ class Futures:
             if misfit >= best:
                 return np.inf, (start - first) * self._width
             counters[:_WIDTH] = first, start, self._width - 1, 0
-            _, _, position = self._bench.loop(key, position, (stop - start) * self._width, *self._listing)
+            _, _, position = self._bench.loop(key, position, (stop - start) * self._width, True, *self._listing)
             if counters[_NOW] < stop:
                 return np.inf, (stop - first) * self._width
             misfit = self._judge.misfit(self.binned, first, stop, whole=stop == end)

@@ -7,7 +7,7 @@ import numpy as np
 from model.driver import Driver
 from model.kernels.arrays import Floats, Integers
 from model.lattices import Lattice
-from model.lattices.threshold import bench_of
+from model.lattices.threshold import KickedLattice, bench_of
 from model.resampling import systematic
 
 
@@ -38,15 +38,12 @@ def next_cloud(lattice: Lattice, states: Floats, weights: Floats, count: int, ch
     families = np.transpose(np.unique(parents, return_index=True, return_counts=True)).tolist()
     if bench := bench_of(lattice, steps):
         bench.check(states.shape[1:])
-        state, numbers = bench.state, keys.tolist()
+        numbers, kicked = keys.tolist(), isinstance(lattice, KickedLattice)
         for parent, first, copies in families:
-            for place in range(first, first + copies):
-                state[:] = states[parent]
-                released[len(places)], driven = bench.release(numbers[place], steps)
-                after[len(places)] = state
+            family = bench.offspring(states[parent], numbers[first : first + copies], steps, kicked=kicked)
+            for place, energy in enumerate(family, first):
+                after[len(places)], released[len(places)] = bench.state, energy
                 places.append(place)
-                if place == first and not driven:
-                    break
     else:
         for parent, first, copies in families:
             run, row = lattice.advance(states[parent], Driver(int(keys[first])), steps), len(places)
