@@ -3,21 +3,21 @@
 Run it as `python -m benchmarks.released [COMMIT [methods|commands]...]`. The methods' results must be identical.
 """
 
-import json
 import os
 import resource
 import subprocess
 import sys
 import tempfile
 import time
+from contextlib import ExitStack
 from pathlib import Path
-from statistics import median
+from statistics import median, quantiles
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 RELEASE = "a863a07"
-ROUNDS = 3
+ROUNDS = 11
 MEMBERS = """
-import hashlib, json, time
+import hashlib, sys, time
 import numpy as np
 import model
 from model.cost import Observed
@@ -32,38 +32,61 @@ def problem(seed, bins):
     observed = Observed(energies, np.zeros(bins), 100)
     return model.Problem(lattice, critical, state, model.Driver(200 + seed), observed, model.Driver(300 + seed))
 
-found = {}
-for method in model.Particle(), model.Progressive():
-    method.assimilate(problem(0, 20))  # to compile
-    problems, began = [problem(seed, 100) for seed in (1, 2)], time.process_time()
-    analyses = [method.assimilate(each) for each in problems]
-    seconds = (time.process_time() - began) / len(problems)
-    whole = b"".join(each.final.tobytes() + each.binned.tobytes() + b"%d" % each.evaluations for each in analyses)
-    found[method.name] = seconds, hashlib.sha256(whole).hexdigest()
-print(json.dumps(found))
+for line in sys.stdin:
+    name, seed, bins = line.split()
+    asked, began = problem(int(seed), int(bins)), time.process_time()
+    analysis = getattr(model, name)().assimilate(asked)
+    seconds = time.process_time() - began
+    whole = analysis.final.tobytes() + analysis.binned.tobytes() + b"%d" % analysis.evaluations
+    print(seconds, hashlib.sha256(whole).hexdigest(), flush=True)
 """
 
 
-def python(tree: Path, folder: Path, *arguments: str) -> tuple[str, float, float]:
-    """Run Python on the code in `tree`. Return its output, and its wall and CPU seconds."""
+def _environment(tree: Path) -> dict[str, str]:
     environment = os.environ | {"PYTHONPATH": str(tree), "OPENBLAS_NUM_THREADS": "1"}
     environment.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed package has its bytecode.
+    return environment
+
+
+def _compare(what: str, pairs: list[list[float]]) -> None:
+    """A machine's speed drifts, so each time is held against the one taken next to it."""
+    low, ratio, high = quantiles(then / now for then, now in pairs)
+    then, now = map(median, zip(*pairs, strict=True))
+    print(f"| {what} | {then:.2f} s | {now:.2f} s | {ratio:.2f} ({low:.2f} to {high:.2f}) |", flush=True)
+
+
+def python(tree: Path, folder: Path, *arguments: str) -> tuple[float, float]:
+    """Run Python on the code in `tree`, and return its wall and CPU seconds."""
     before, began = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
-    done = subprocess.run([sys.executable, *arguments], cwd=folder, env=environment, capture_output=True, text=True)
+    command = [sys.executable, *arguments]
+    done = subprocess.run(command, cwd=folder, env=_environment(tree), capture_output=True, text=True)
     wall, after = time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN)
     if done.returncode:
         raise SystemExit(done.stderr)
-    return done.stdout, wall, after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+    return wall, after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
 
 def methods(trees: list[Path], folder: Path) -> None:
-    """Compare the CPU time of a member of the paper's experiment."""
-    rounds = [[json.loads(python(tree, folder, "-c", MEMBERS)[0]) for tree in trees] for _ in range(ROUNDS)]
-    for name in rounds[0][0]:
-        if len({found[name][1] for pair in rounds for found in pair}) > 1:
-            raise SystemExit(f"{name} gives other results than it did")
-        then, now = (median(pair[side][name][0] for pair in rounds) for side in (0, 1))
-        print(f"{name}: {then:.2f} s a member then, {now:.2f} s now: {then / now:.2f} times as fast", flush=True)
+    """Compare the CPU time of members of the paper's experiment, in plain processes."""
+
+    def ask(*words: object) -> list[float]:
+        answers = []
+        for process in processes:
+            print(*words, file=process.stdin, flush=True)
+            answers.append(process.stdout.readline().split())
+        if len({digest for _, digest in answers}) > 1:
+            raise SystemExit(f"{words[0]} gives other results than it did")
+        return [float(seconds) for seconds, _ in answers]
+
+    with ExitStack() as stack:
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "cwd": folder}
+        processes = [
+            stack.enter_context(subprocess.Popen([sys.executable, "-c", MEMBERS], env=_environment(tree), **pipes))
+            for tree in trees
+        ]
+        for name in "Particle", "Progressive":
+            ask(name, 0, 20)  # to compile
+            _compare(f"a member of `{name.lower()}`", [ask(name, 1 + seed, 100) for seed in range(ROUNDS)])
 
 
 def commands(trees: list[Path], folder: Path) -> None:
@@ -73,11 +96,10 @@ def commands(trees: list[Path], folder: Path) -> None:
     (folder / "flares.csv").write_text("\n".join(["peak,class", *flares]))
     for command in "status results/quick", "report results/quick", "forecast flares.csv --at 2014-07-12":
         rounds = [
-            [python(tree, folder, "-m", "ensemble", *command.split())[1:] for tree in trees] for _ in range(ROUNDS + 1)
+            [python(tree, folder, "-m", "ensemble", *command.split()) for tree in trees] for _ in range(ROUNDS + 1)
         ]
         for clock, name in enumerate(["wall", "CPU"]):
-            then, now = (median(pair[side][clock] for pair in rounds[1:]) for side in (0, 1))
-            print(f"{command}, {name}: {then:.2f} s then, {now:.2f} s now: {then / now:.2f} times as fast", flush=True)
+            _compare(f"`{command.split()[0]}`, {name} time", [[each[clock] for each in pair] for pair in rounds[1:]])
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from model.adjoint.tape import Topplings, run_taped, write_topplings
+from model.adjoint.tape import Topplings, check_length, run_taped, write_topplings
 from model.driver import Driver
 from model.kernels.arrays import Floats, Integers
 from model.kernels.compiler import inlined
@@ -71,3 +71,21 @@ def margins_of(lattice: Hyperdiffusion, state: Floats, driver: Driver, steps: in
         _LOOP, lattice, state, driver, steps, lambda _: (gaps.copy(), np.zeros(gaps.shape, np.int64))
     )
     return Margins(taped.lattice, taped.run, taped.starts, taped.nodes, *found)
+
+
+def extended(earlier: Margins, steps: int) -> Margins:
+    """Return the margins of the same run up to `steps`, without running its past again.
+
+    They are those of `margins_of` to the last bit if `earlier` ends at rest. Within an avalanche, a new start would
+    take the nodes in another order, and so round differently.
+    """
+    lattice, past, taken = earlier.lattice, earlier.run, len(earlier.run.times)
+    notes = earlier.gaps, earlier.when - taken
+    taped, (gaps, when) = run_taped(
+        _LOOP, lattice, past.final, past.driver, steps - past.steps, lambda _: tuple(map(np.copy, notes))
+    )
+    check_length(len(earlier.nodes) + len(taped.nodes))
+    times, energies = np.append(past.times, taped.run.times + past.steps), np.append(past.energies, taped.run.energies)
+    run = taped.run._replace(steps=steps, times=times, energies=energies)
+    starts = np.append(earlier.starts[:-1], taped.starts + len(earlier.nodes))
+    return Margins(lattice, run, starts, np.append(earlier.nodes, taped.nodes), gaps, when + taken)

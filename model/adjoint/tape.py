@@ -59,6 +59,10 @@ def run_taped(
         needed = int(starts[len(run.times)])
         if needed <= room:
             return Topplings(lattice, run, starts[: len(run.times) + 1], nodes[:needed]), extra
-        if needed > MOST_TOPPLINGS:
-            raise ValueError(f"the window holds over {MOST_TOPPLINGS:,} topplings, too many to tape: shorten it")
-        room = needed
+        check_length(room := needed)
+
+
+def check_length(topplings: int) -> None:
+    """Refuse a tape that is too long."""
+    if topplings > MOST_TOPPLINGS:
+        raise ValueError(f"the window holds over {MOST_TOPPLINGS:,} topplings, too many to tape: shorten it")

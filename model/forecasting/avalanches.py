@@ -110,9 +110,9 @@ def _advance(
     for particle in range(len(states)):
         for node in range(size * size):
             padded[2 * size + node] = states[particle].flat[node]
-        left, position, energy, last = steps[particle], 0, 0.0, -2
+        key, left, position, energy, last = keys[particle], steps[particle], 0, 0.0, -2
         while left > 0:
-            taken, listed, position = _LOOP(rule, None, size, work, keys[particle], position, left, times, energies)
+            taken, listed, position = _LOOP(rule, None, size, work, key, position, left, True, times, energies)
             for index in range(listed):
                 before = energy if times[index] == last + 1 else 0.0
                 energy, last = before + energies[index], times[index]

@@ -128,7 +128,7 @@ class Bench:
         """
         position, left, total, quiet = 0, steps - done, 0.0, False
         while left:
-            taken, listed, position = self.loop(key, position, left, True, self.times[done:], self.energies[done:])
+            taken, listed, position = self.loop(key, position, left, True, self.times, self.energies[done:])
             total += np.add.reduce(self.energies[: done + listed])
             left, quiet = left - taken, quiet or listed < taken
         return total, quiet or position > 0

@@ -60,8 +60,11 @@ class Particle(Method):
         peaks = Peaks(observed, thresholds, self.peak_tolerance * thresholds[0])
         states, recent, fits, log_weights = problem.initial[None], np.zeros((1, SPAN)), np.zeros(1), np.zeros(1)
         history, sample_sizes = [], []
-        for now, count in enumerate(self._counts(problem).tolist()):
-            cloud = next_cloud(lattice, states, normalised(TEMPERING * log_weights), count, chance, observed.bin_width)
+        counts = self._counts(problem).tolist()
+        rooms = np.empty((2, max(counts), *problem.initial.shape))
+        for now, count in enumerate(counts):
+            weights = normalised(TEMPERING * log_weights)
+            cloud = next_cloud(lattice, states, weights, count, chance, observed.bin_width, rooms[now % 2])
             states, chance = cloud.states, chance.after(count + 1)
             recent = np.column_stack([recent[cloud.parents, 1:], cloud.energies])
             fit = log_likelihoods(self, problem, cloud.energies, now) + peaks.log_weights(recent, now)

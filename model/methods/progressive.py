@@ -11,7 +11,7 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from model.adjoint.margins import Margins, margins_of
+from model.adjoint.margins import Margins, extended, margins_of
 from model.kernels.arrays import Floats
 from model.kernels.vectors import LANES
 from model.methods.adjoint_method import AdjointMethod
@@ -79,7 +79,7 @@ class _Search:
         self._options, self._problem, self._width = options, problem, problem.observed.bin_width
         self._lattice, self._generator = options.linearisable(problem.lattice), problem.chance.generator()
         self.state, self.steps_run = problem.initial, 0
-        self._past = self._settle(self.state, 0)
+        self._past = self._rest = margins_of(self._lattice, self.state, problem.driver, 0)
         self._judge = Judge.of(
             problem.observed,
             tolerance=options.tolerance,
@@ -94,7 +94,7 @@ class _Search:
     def improve(self, first: int, end: int) -> None:
         """Look for a correction that keeps the bins before `first`, and makes those up to `end` fit better."""
         if self._past.run.steps != first * self._width:
-            self._past = self._settle(self.state, first)
+            self._rest, self._past = self._settle(self._rest, first)
         past, content = self._past, np.count_nonzero(self._judge.weights[first:end])
         self._futures.binned[:first] = past.run.binned(self._width)
         best = self._misfit_ahead(past.run.final, first, end, np.inf)
@@ -111,14 +111,23 @@ class _Search:
                 break
         # Only each node's narrowest margins were checked, so a real run has the last word.
         for state in leaders[::-1][:MOST_CONFIRMATIONS]:
-            longer = self._settle(state, first + self._options.stride)
+            start = margins_of(self._lattice, state, self._problem.driver, 0)
+            rest, longer = self._settle(start, first + self._options.stride)
             if np.array_equal(longer.nodes[: len(past.nodes)], past.nodes) and self._problem.critical.in_band(state):
-                self.state, self._past = state, longer
+                self.state, self._rest, self._past = state, rest, longer
                 return
 
-    def _settle(self, state: Floats, bins: int) -> Margins:
+    def _settle(self, rest: Margins, bins: int) -> tuple[Margins, Margins]:
+        """Take a run on to the end of `bins`. First return it at a late moment of rest, from which the next goes on."""
         self.steps_run += bins * self._width
-        return margins_of(self._lattice, state, self._problem.driver, bins * self._width)
+        known = self._past.run
+        # The place of an avalanching step in the list falls behind its time by one for every stable step.
+        waits = known.times - np.arange(len(known.times))
+        under_way = len(waits) - np.searchsorted(waits, known.steps - len(waits))
+        later = extended(rest, max(rest.run.steps, known.steps - int(under_way) - 1))
+        if not self._lattice.unstable(later.run.final).any():
+            rest = later
+        return rest, extended(rest, bins * self._width)
 
     def _misfit_ahead(self, state: Floats, first: int, end: int, best: float) -> float:
         misfit, steps = self._futures.misfit(state, self._past.run.driver, first, end, best)

@@ -25,15 +25,23 @@ class Cloud(NamedTuple):
     """The mean energy that each released in this bin."""
 
 
-def next_cloud(lattice: Lattice, states: Floats, weights: Floats, count: int, chance: Driver, steps: int) -> Cloud:
+def next_cloud(
+    lattice: Lattice,
+    states: Floats,
+    weights: Floats,
+    count: int,
+    chance: Driver,
+    steps: int,
+    room: Floats | None = None,
+) -> Cloud:
     """Draw `count` particles from `states` by their weights, and run each under a driver of its own.
 
     An avalanche that lasts the whole bin and draws no random number is the same in all copies of a state, so only the
-    first of them is run. `chance` gives `count` + 1 numbers.
+    first of them is run. `chance` gives `count` + 1 numbers. The new states are written to `room`, if it is given.
     """
     draws = chance.uniforms(count + 1)
     parents, keys = systematic(weights, count, draws[0]), (draws[1:] * 2**53).astype(np.int64)
-    after, released = np.empty((count, *states.shape[1:])), np.empty(count)
+    after, released = np.empty((count, *states.shape[1:])) if room is None else room, np.empty(count)
     places: list[int] = []
     families = np.transpose(np.unique(parents, return_index=True, return_counts=True)).tolist()
     if bench := bench_of(lattice, steps):

@@ -7,7 +7,7 @@ import pytest
 
 from model.cost import Observed
 from model.driver import Driver
-from model.lattices import Deterministic
+from model.lattices import Deterministic, LuHamilton
 from model.lattices.field import lattice_energy
 from model.methods import Particle
 from model.methods.budget import RECALLED_BINS, Budget
@@ -106,3 +106,16 @@ def test_gaps_and_noise_leave_a_finite_analysis():
     analysis = Particle(particles=10).assimilate(problem)
     assert np.isfinite([*analysis.binned, *analysis.effective_sample_sizes]).all()
     assert analysis.particles.shape == (10, SMALL.size, SMALL.size)
+
+
+@pytest.mark.parametrize("lattice", [SMALL, LuHamilton(size=16), LOADED], ids=lambda each: each.kind)
+def test_copies_that_share_an_avalanche_end_as_if_each_had_run_it(lattice):
+    run, states = lattice.advance(critical(lattice).state, Driver(3), 0), []
+    while len(states) < 30:
+        run = lattice.advance(run.final, run.driver, 7)
+        states += [run.final] * bool(lattice.unstable(run.final).any())
+    cloud = next_cloud(lattice, np.array(states), np.ones(30), 90, Driver(2), 40)
+    assert len(cloud.states) > 60
+    for state, parent, key, energy in zip(cloud.states, cloud.parents, cloud.keys, cloud.energies, strict=True):
+        run = lattice.advance(states[parent], Driver(int(key)), 40)
+        np.testing.assert_equal((state, energy), (run.final, run.energies.sum() / 40))

@@ -3,7 +3,7 @@ import pytest
 
 from model.adjoint.batched_tangent import Carrier
 from model.adjoint.linearisation import record, tangent
-from model.adjoint.margins import OVER, SHORT, margins_of
+from model.adjoint.margins import OVER, SHORT, extended, margins_of
 from model.kernels.vectors import LANES
 from model.lattices import Hyperdiffusion
 from model.lattices.field import laplacian
@@ -23,6 +23,15 @@ def test_margins_against_a_look_at_every_node_after_every_step():
     assert np.isfinite(gaps[OVER]).sum() > 100
     np.testing.assert_allclose(gaps[OVER], np.where(over > 0, over, np.inf).min(axis=0), atol=1e-13)
     np.testing.assert_allclose(gaps[SHORT], np.where(short >= 0, short, np.inf).min(axis=0), atol=1e-13)
+
+
+def test_a_run_that_is_extended_from_rest_is_the_unbroken_one():
+    problem = twin()
+    whole = margins_of(SMALL, problem.initial, problem.driver, 1500)
+    rests = np.setdiff1d(np.arange(1500), whole.run.times)
+    for rest in rests[:: len(rests) // 8].tolist():
+        joined = extended(margins_of(SMALL, problem.initial, problem.driver, rest), 1500)
+        np.testing.assert_equal(vars(joined), vars(whole))
 
 
 def test_lanes_carry_what_the_tangent_linear_model_does():
