@@ -16,6 +16,7 @@ from multiprocessing import get_context
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, NamedTuple
+from unittest.mock import patch
 
 from distributed import Client, LocalCluster, as_completed
 from pandas.util import hash_pandas_object
@@ -128,7 +129,8 @@ def _compute(task: Task) -> None:
 def _bare_seconds(count: int) -> float:
     """Return how long `count` plain processes take over the paper's members, with no Dask and nothing saved."""
     here: Any = SimpleNamespace(submit=lambda function, *arguments, key: function(*arguments))
-    tasks = list(plan_of(_sized(PAPER, 10, 10)).tasks(here, ()))
+    with patch("ensemble.assimilation.plan.fire_and_forget"):
+        tasks = list(plan_of(_sized(PAPER, 10, 10)).tasks(here, ()))
     with ProcessPoolExecutor(count, get_context("spawn")) as pool:
         list(pool.map(_compute, tasks[: 4 * count]))
         began = time.perf_counter()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, cast
 from uuid import uuid4
 
-from distributed import Client, Future
+from distributed import Client, Future, fire_and_forget
 
 from ensemble.assimilation.hours import timings
 from ensemble.assimilation.member import Recipe, run_member, run_surrogate
@@ -21,6 +21,7 @@ from ensemble.experiment.sections import Files, Synthetic
 from ensemble.experiment.variants import sweep_columns
 from model.lattices import Lattice
 from model.methods.cycling import InitialStateMethod
+from model.methods.rehearsal import rehearse, with_own_kernels
 from model.predictability import Climate
 
 
@@ -150,6 +151,9 @@ class Plan:
             asked = setting.lattice, critical(setting.lattice), forecast.large, forecast.leads * setting.interval
             return client.submit(Climate.of, *asked, key=f"climate-{uuid4().hex}")
 
+        if names := with_own_kernels(self.experiment.methods):
+            # A worker that would wait for the spin-up compiles meanwhile, into the cache that its machine shares.
+            fire_and_forget(client.submit(rehearse, names, key=f"compile-{uuid4().hex}"))
         for number, setting in enumerate(self.settings):
             recipe, prefix = Recipe.of(self.experiment, setting), f"setting {number}, " * (len(self.settings) > 1)
             climate, surrogates = None, surrogates_of(self.observations, setting.bins)

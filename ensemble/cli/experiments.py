@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ensemble.base.errors import ResultWarning
+from ensemble.cli.folders import checked
 
 if TYPE_CHECKING:
     from ensemble.store import Results
 
 ExperimentArgument = Annotated[str, typer.Argument(help="A preset (quick, paper, predictability) or a YAML file.")]
 OutOption = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="The result folder.  [default: results/EXPERIMENT]")
+    Path | None, typer.Option(metavar="DIR", callback=checked, help="The result folder.  [default: results/EXPERIMENT]")
 ]
 ChangesOption = Annotated[
     list[str] | None,

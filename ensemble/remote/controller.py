@@ -3,6 +3,7 @@
 The agent starts it as `python -m ensemble.remote.controller FOLDER TOKEN`, in the run's private folder.
 """
 
+import gc
 import json
 import math
 import os
@@ -205,4 +206,5 @@ class Term:
 
 
 if __name__ == "__main__":
+    gc.set_threshold(100_000, 20, 20)  # Imports make a million objects, and none is garbage.
     Term(RunFolder(Path(sys.argv[1])), sys.argv[2]).serve()

@@ -15,6 +15,7 @@ critical = cache(critical_state)
 SMALL = Hyperdiffusion(size=20)
 
 
+@cache
 def settled(lattice, seed=0, steps=60_000):
     """A state that avalanches at every scale, sooner than a spin-up gives one."""
     return lattice.advance(lattice.first_guess(Driver.named("guess", seed)), Driver.named("settle", seed), steps).final

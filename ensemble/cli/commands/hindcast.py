@@ -1,12 +1,12 @@
 """`flarepile hindcast`: daily forecasts over the past, with their skill."""
 
-from pathlib import Path
 from shlex import quote
 from typing import Annotated
 
 import typer
 
 from ensemble.cli.clustering import ClusterOption
+from ensemble.cli.folders import FolderOption
 from ensemble.cli.output import note, print_answers, print_sheet, say
 from ensemble.cli.reading import Columns, DayFirst, Files, InputScale, Scale, Verbose, read_options
 
@@ -15,7 +15,7 @@ def hindcast(
     files: Files,
     train: Annotated[str, typer.Option(metavar="FROM..TO", help="The days to fit on, as 2010-05-01..2013-12-31.")],
     test: Annotated[str, typer.Option(metavar="FROM..TO", help="The days to forecast. Both dates are included.")],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The result folder. The same command resumes in it.")],
+    out: FolderOption,
     outside: Annotated[
         str | None,
         typer.Option(metavar="CSV", help="Also score these daily forecasts: columns such as date, m_24h and x_24h."),

@@ -7,6 +7,7 @@ import typer
 
 from ensemble.base.errors import InputError
 from ensemble.base.paths import writable
+from ensemble.cli.folders import checked
 
 
 def member(
@@ -14,7 +15,7 @@ def member(
     observation: Annotated[int, typer.Option(metavar="I", help="The observation set, from 0.")],
     driver: Annotated[int, typer.Option(metavar="K", help="The driver, from 0.")],
     method: Annotated[str, typer.Option(metavar="M", help="The method; dns is the free run.")],
-    out: Annotated[Path, typer.Option(metavar="F.npz", help="The file to write.")],
+    out: Annotated[Path, typer.Option(metavar="F.npz", callback=checked, help="The file to write.")],
     where: Annotated[
         list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Choose within a sweep, such as model_size=24.")
     ] = None,

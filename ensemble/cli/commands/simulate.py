@@ -7,12 +7,13 @@ import typer
 
 from ensemble.base.errors import InputError
 from ensemble.cli.clustering import ClusterOption
+from ensemble.cli.folders import FolderOption
 from ensemble.cli.output import note, print_sheet, say
 
 
 def simulate(
     steps: Annotated[str, typer.Option(metavar="S", help="The length of each run, such as 500000 or 1e7.")],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The result folder. The same command resumes in it.")],
+    out: FolderOption,
     model: Annotated[
         str, typer.Option(metavar="KIND", help="hyperdiffusion, lu-hamilton or deterministic.")
     ] = "hyperdiffusion",

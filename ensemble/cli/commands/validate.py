@@ -1,16 +1,16 @@
 """`flarepile validate`."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from ensemble.cli.clustering import ClusterOption
+from ensemble.cli.folders import FolderOption
 from ensemble.cli.output import note, print_sheet
 
 
 def validate(
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The result folder. The same command resumes in it.")],
+    out: FolderOption,
     cold_start: Annotated[
         bool, typer.Option("--cold-start", help="Also drive the lattice from A = 0 to its plateau: 4.5e9 steps.")
     ] = False,

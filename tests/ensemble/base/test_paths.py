@@ -42,6 +42,14 @@ def test_commands_refuse_an_address_and_write_nothing(command, flarepile, tmp_pa
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.parametrize("call", ["run", "simulate", "validate"])
+def test_functions_refuse_an_address_too(call, tmp_path):
+    arguments = {"run": {"experiment": "quick"}, "simulate": {"steps": 10}, "validate": {}}[call]
+    with pytest.raises(ensemble.InputError, match="is an address"):
+        getattr(ensemble, call)(out="s3://bucket/run", **arguments)
+    assert not list(tmp_path.iterdir())
+
+
 def test_a_cluster_file_cannot_name_an_address_as_its_folder():
     Path("slurm.yaml").write_text("kind: slurm\nfolder: s3://bucket/logs\n")
     with pytest.raises(ensemble.InputError, match="is an address"):

@@ -17,10 +17,12 @@ import model
 
 def until(condition, seconds=60):
     """Return the first true value of `condition()`."""
-    deadline = time.monotonic() + seconds
+    deadline, used = time.monotonic() + seconds, time.thread_time()
     while not (value := condition()):
         assert time.monotonic() < deadline, "waited in vain"
-        time.sleep(0.05)
+        # A costly look must leave the processor to what it is waiting for.
+        time.sleep(min(0.05 + 5 * (time.thread_time() - used), 0.5))
+        used = time.thread_time()
     return value
 
 

@@ -1,5 +1,8 @@
 import os
+import pickle
+import platform
 import re
+import resource
 import signal
 import threading
 import time
@@ -212,3 +215,14 @@ def test_a_cluster_that_is_closed_is_not_waited_for(store, workerless):
     threading.Timer(1.5, workerless.cluster.close).start()
     with pytest.raises(RunError, match=r"scheduler was lost.*\n.*same command resumes"):
         work(store, workerless, dict, 1)
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="the limits are glibc's")
+def test_a_worker_does_not_ask_the_system_again_for_each_large_array(client):
+    def faults():
+        before = resource.getrusage(resource.RUSAGE_THREAD).ru_minflt
+        for _ in range(200):
+            bytearray(b"x") * 1_000_000
+        return resource.getrusage(resource.RUSAGE_THREAD).ru_minflt - before
+
+    assert pickle.loads(client.submit(supervision.attempt, faults, None, False).result()) < 2000

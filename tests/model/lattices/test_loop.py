@@ -104,6 +104,6 @@ def test_a_subclass_with_its_own_advance_is_not_bypassed():
             run = super().advance(state, driver, steps)
             return run._replace(energies=2 * run.energies)
 
-    states, keys = settled(EVERY[0])[None], np.array([4])
+    states, keys = settled(EVERY[0])[None].copy(), np.array([4])
     usual = EVERY[0].advance_each(states.copy(), keys, 2000)
     assert Doubled(**dict(EVERY[0])).advance_each(states, keys, 2000) == 2 * usual > 0
