@@ -26,7 +26,7 @@ from ensemble.experiment import load_experiment
 from model import Analysis, Driver, Observed, Problem, Progressive
 from model.scoring.surrogates import rank_test
 
-STRICT = {"peak_weight": 1000, "tolerance": 0.8, "candidates": 400, "miss_weight": 10, "slack": 1}
+STRICT = {"peak_weight": 1000, "tolerance": 1.0, "candidates": 1200, "miss_weight": 10, "slack": 1}
 SMALL = {"kind": "deterministic", "size": 24}
 FILTER = [{"name": "particle", "particles": 60}]
 REGIONS = 20
@@ -39,11 +39,11 @@ def run(folder: Path, **experiment: Any) -> ensemble.Results:
         return ensemble.run({"drivers": {"count": 1}} | experiment, folder, client=client)
 
 
-def show(results: ensemble.Results, *more: str) -> None:
+def show(results: ensemble.Results) -> None:
     """Print each measure at the middle threshold, with its interval."""
     summary = ensemble.summary(results)
     rows = summary[summary["threshold"] == np.median(summary["threshold"].unique())]
-    keys = [*more, "method", "measure"]
+    keys = ["method", "measure"]
     rows = rows.drop_duplicates(keys, keep="last")[[*keys, "value", "low", "high", "control_value", "seconds"]]
     print(rows.to_string(index=False, float_format="{:.3g}".format))
     print_ensemble(results)
@@ -51,14 +51,13 @@ def show(results: ensemble.Results, *more: str) -> None:
 
 def hyperdiffusion(folder: Path, _: Path | None) -> None:
     """Every method on the paper's lattice."""
-    methods = ["4dvar", "random", "anneal", "particle", "progressive", {"name": "progressive", **STRICT}]
-    show(run(folder, observations={"count": 20}, methods=methods), "method_peak_weight")
+    methods = ["4dvar", "random", "anneal", "particle", "progressive"]
+    show(run(folder, observations={"count": 20}, methods=methods))
 
 
 def strict(folder: Path, _: Path | None) -> None:
-    """The setting for the strict score, with more candidates, on seeds of its own."""
-    method = {"name": "progressive", **STRICT, "candidates": 1200, "tolerance": 1.0}
-    show(run(folder, observations={"count": 24, "seed": 4}, methods=[method]))
+    """The setting for the strict score, on seeds of its own."""
+    show(run(folder, observations={"count": 48, "seed": 5}, methods=[{"name": "progressive", **STRICT}]))
 
 
 def deterministic(folder: Path, _: Path | None) -> None:

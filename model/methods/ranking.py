@@ -75,8 +75,8 @@ class Judge:
 
 
 @inlined
-def _has_peak(binned: Floats, now: int, known: int, threshold: float) -> bool:
-    """Return whether an event above the threshold has its highest known bin within one bin of `now`."""
+def _peak_near(binned: Floats, now: int, known: int, threshold: float) -> int:
+    """Return the highest known bin of an event above the threshold, if that is within one bin of `now`, or else -1."""
     top = max(0, now - 1)
     for near in range(top + 1, min(known, now + 2)):
         if binned[near] > binned[top]:
@@ -87,7 +87,7 @@ def _has_peak(binned: Floats, now: int, known: int, threshold: float) -> bool:
     while after < known and threshold < binned[after] <= binned[top]:
         after += 1
     overtopped = (before >= 0 and binned[before] > threshold) or (after < known and binned[after] > threshold)
-    return binned[top] > threshold and not overtopped
+    return top if binned[top] > threshold and not overtopped else -1
 
 
 @inlined
@@ -107,8 +107,13 @@ def misfit_of(terms: Any, binned: Floats, first: int, known: int, whole: bool) -
             total += weights[now] * miss_weight * shortfall**2
     for now in range(max(0, first - _LOOK_BACK), known if whole else known - 1):
         for column in range(peaks.shape[1]):
-            if peaks[now, column] > 0 and not _has_peak(binned, now, known, peaks[now, column]):
-                total += peak_weight
+            if peaks[now, column] > 0:
+                top = _peak_near(binned, now, known, peaks[now, column])
+                lost = top < 0
+                if now > 1 and peaks[now - 2, column] > 0:
+                    # A peak between two observed ones can be the partner of only one.
+                    lost |= top == _peak_near(binned, now - 2, known, peaks[now, column])
+                total += peak_weight * lost
     return total
 
 

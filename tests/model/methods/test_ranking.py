@@ -33,6 +33,13 @@ def test_a_peak_counts_at_each_threshold_where_it_is_the_top_of_its_event(binned
     assert misfits[0] - misfits[1] == pytest.approx(1000 * lost)
 
 
+@pytest.mark.parametrize(("binned", "lost"), [([0, 7, 9, 7, 0], 1), ([0, 9, 0, 0, 9], 0), ([9, 0, 9, 0, 0], 0)])
+def test_one_peak_does_not_serve_two_events(binned, lost):
+    judges = (judge([0, 10, 0, 10, 0], 1, thresholds=(5,), peak_weight=weight) for weight in (1000, 0))
+    misfits = [each.misfit(np.array(binned, float), 0, 5, whole=True) for each in judges]
+    assert misfits[0] - misfits[1] == pytest.approx(1000 * lost)
+
+
 @given(seed=st.integers(0, 2**32), slack=st.integers(0, 4), first=st.integers(0, 5), known=st.integers(5, 12))
 def test_giving_up_halfway_never_loses_a_winner(seed, slack, first, known):
     observed, binned = np.random.default_rng(seed).exponential(size=(2, 12))
