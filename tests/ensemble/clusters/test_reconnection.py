@@ -48,10 +48,14 @@ def run(client, tmp_path):
             assert complete(store, tasks, total=40, progress=True, retries=0, **options) == Counts(39, 1)
             return store.results().table("squares").square.tolist()
 
+    def first_is_running():
+        # A worker's own list is as old as its last heartbeat, and may still have the task of an earlier test.
+        tasks = [task for task in list(client.cluster.scheduler.tasks.values()) if "'00'" in str(task.key)]
+        return any((worker := task.processing_on) and task in worker.executing for task in tasks)
+
     def start(**options):
         running = pool.submit(work, **options)
-        workers = client.cluster.scheduler.workers.values()
-        until(lambda: running.done() or any("'00'" in str(list(each.executing)) for each in workers))
+        until(lambda: outcome(running) or first_is_running())
         return running
 
     with ThreadPoolExecutor() as pool:
