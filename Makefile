@@ -8,8 +8,9 @@ run: .venv/installed
 	$(BIN)/flarepile run quick
 	@echo "For the paper's full ensemble (about three minutes on two cores): $(BIN)/flarepile run paper"
 
+# Some tests mostly wait for other processes, so three run at a time. Idle BLAS threads would spin.
 test: .venv/installed-dev
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 3 --dist loadfile
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check

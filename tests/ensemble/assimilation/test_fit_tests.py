@@ -191,7 +191,7 @@ def test_a_record_is_ranked_among_its_surrogates_and_they_can_be_added_to(record
     row = ensemble.surrogate_test(results).query("method == 'particle' and surrogate == 'blocks'").iloc[0]
     assert (row["rank"], row["fits"]) == (1 + (copies < real).sum(), 5)
     assert row["p_value"] == pytest.approx(row["rank"] / 5)
-    monkeypatch.setattr("ensemble.reporting.writing._image", lambda figure: {})
+    monkeypatch.setattr("ensemble.reporting.pictures._image", lambda figure: {})
     rows = Read(ensemble.report(results)).rows
     assert ["region 12673", "2017-09-01 00:00", "2017-09-11 00:00", "11", "6 h", "±24 h"] in rows
     assert ["particle", "shuffled blocks", f"{row['rank']:g} of 5"] in [each[:3] for each in rows]

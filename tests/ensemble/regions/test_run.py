@@ -8,7 +8,7 @@ from ensemble import figures
 from ensemble.base.errors import ResultWarning
 from ensemble.cli.results import print_results
 from ensemble.regions.summary import Verification
-from ensemble.reporting import writing
+from ensemble.reporting import pictures
 from tests.ensemble.regions.lazy import Lazy
 from tests.ensemble.reporting.made import Read
 
@@ -97,7 +97,7 @@ def test_sweeps_drivers_and_a_method_of_ones_own_that_sometimes_fails(experiment
 
 
 def test_the_report(results, monkeypatch):
-    monkeypatch.setattr(writing, "_image", lambda figure: {})
+    monkeypatch.setattr(pictures, "_image", lambda figure: {})
     text = Read(ensemble.report(results)).text
     (headline,) = Verification.each(results)[0].headlines()
     for part in headline, "All-clear forecasts", "One region through time", "X1.0 or more in 48 hours", "flarepile run":
