@@ -34,13 +34,18 @@ def _runs(results: Results) -> pd.DataFrame:
     return results.table("runs", [*_MEMBER, "method", *results.manifest["sweeps"], *_READ])
 
 
+def settings_done(results: Results) -> list[dict[str, Any]]:
+    """Return the swept values of each setting that has a finished member."""
+    return [keys for keys, rows in grouped(_runs(results), sweeps(results)[0]) if len(rows)]
+
+
 @lru_cache(maxsize=1)
 def _made(results: Results) -> dict[str, "Selection"]:
     """A page's figures share their selections, and so rank the members once."""
     return {}
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=16)
 def _of_sets(results: Results, name: str, observations: tuple[int, ...], drivers: tuple[int, ...]) -> pd.DataFrame:
     return results.table(name, observation=observations, driver=drivers)
 

@@ -9,7 +9,7 @@ from ensemble import figures
 from ensemble.assimilation.evidence import STATE_KEY, SURROGATES_KEY, state_sheets, surrogate_sheets
 from ensemble.assimilation.headlines import headlines
 from ensemble.assimilation.hours import record_sheet
-from ensemble.assimilation.skill import consecutive, grouped, kept_summary, sweeps
+from ensemble.assimilation.skill import consecutive, kept_summary
 from ensemble.assimilation.streaks import streak_sheets
 from ensemble.assimilation.summary import (
     MEASURES_KEY,
@@ -23,7 +23,7 @@ from ensemble.base.labels import label
 from ensemble.base.phrases import listed
 from ensemble.base.text_tables import Sheet
 from ensemble.figures.lattices import has_corrections
-from ensemble.figures.selection import MOST_METHODS, RANKING, RANKS, Rank, Selection
+from ensemble.figures.selection import MOST_METHODS, RANKING, RANKS, Rank, Selection, settings_done
 from ensemble.reporting.blocks import Answers, Block, Gallery, Headline, Notes, Page, Picture, Section, Text
 from ensemble.reporting.commands import run_command
 from ensemble.reporting.predictability import forecast_section
@@ -37,15 +37,15 @@ MOST_OPEN_SHEETS = 9
 def ensemble_page(results: Results) -> Page:
     """Lead with whether assimilation beat its controls, and go on to the members, the tables and any forecasts."""
     experiment, sections = results.manifest["experiment"], []
-    summary = kept_summary(results)
-    if len(summary):
-        settings = [keys for keys, _ in grouped(summary, sweeps(results)[0])]
+    if settings := settings_done(results):
         shown = [Selection.of(results, keys) for keys in settings[:MOST_SETTINGS]]
+        # The members come first, since the summary may be under way in another process.
+        members, summary = list(map(_members, shown)), kept_summary(results)
         sections = [
             Section("The answer", list(_answer(results, summary, shown, len(settings)))),
             forecast_section(results, shown),
             Section("What the fit shows", list(_evidence(results, summary))),
-            *map(_members, shown),
+            *members,
             Section("Tables", list(_tables(results, summary))),
         ]
     seeds = {f"seed of the {name}": experiment[name]["seed"] for name in ("observations", "drivers")}
@@ -86,6 +86,8 @@ def _answer(results: Results, summary: pd.DataFrame, shown: list[Selection], set
 
 
 def _series(chosen: Selection, rank: Rank) -> Picture:
+    for table in "series", "events":  # Read once here, rather than by each process that draws.
+        chosen.of_member(table, chosen.member(rank))
     caption = f"The {rank} member, {chosen.name(chosen.member(rank))}; {chosen.title}."
     if not chosen.results.manifest["experiment"]["scoring"].get("one_to_one"):
         caption += " Events that lie close together are joined in one match, which has one mark."
