@@ -6,10 +6,6 @@ import textwrap
 from collections.abc import Iterable
 from typing import Any
 
-from rich import box
-from rich.console import Console
-from rich.table import Table
-
 from ensemble.base.text_tables import Answer, Sheet
 
 _LONGEST_LINE, _PIPE_WIDTH = 100, 400
@@ -42,6 +38,10 @@ def print_answers(answers: Iterable[Answer]) -> None:
 
 def print_sheet(sheet: Sheet) -> None:
     """Print a table of text under its title, if it has one."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
     if sheet.title:
         print()
         say(sheet.title[0].upper() + sheet.title[1:])

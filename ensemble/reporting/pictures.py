@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from ensemble.base.forks import side_by_side
 from ensemble.reporting.blocks import Block, Gallery, Picture, Section
 
-DOTS_PER_INCH = 180
+DOTS_PER_INCH = 160
 _STYLE: list[Any] = ["default", {"axes.titley": 1.0}]
 """The same whatever the user's matplotlibrc says. Titles stay put, since finding room for them measures every tick."""
 

@@ -3,6 +3,7 @@
 import errno
 import json
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -22,7 +23,9 @@ from ensemble.store.own_code import check_same_code, own_code
 from ensemble.store.parquet import encode
 from ensemble.store.reading import Results, units_done
 
-SAVE_SECONDS = 1.5
+SAVE_SECONDS, LONGEST_SAVE_SECONDS = 1.5, 5.0
+SAVING_SHARE = 0.03
+"""Between those pauses, saving takes about this share of a core. A save costs much the same for one unit as for ten."""
 LONGEST_TRACEBACK = 10_000
 _FAILURES = {UNIT: "str", "error": "str", "traceback": "str"}
 _CLUTTER = (".flarepile-*", ".DS_Store", "lost+found")
@@ -66,7 +69,7 @@ class Store:
         self._own: Manifest = json.loads(json.dumps(own))
         self._details, self._check = {**(details or {}), "own_code": own_code(code)}, check
         self._pending: deque[tuple[str, dict[str, Columns]]] = deque()
-        self._pending_bytes = 0
+        self._pending_bytes, self._cost = 0, 0.0
         self._saved_failures: dict[str, str] | None = None
         self._broken: Exception | None = None
 
@@ -96,7 +99,7 @@ class Store:
                 self.save()
 
     def add(self, unit: str, tables: Mapping[str, Rows]) -> None:
-        """Save a unit's rows within a couple of seconds. Tables left out get none; a unit already done is ignored."""
+        """Save a unit's rows within a few seconds. Tables left out get none; a unit already done is ignored."""
         self.check()
         if unknown := tables.keys() - self._tables.keys():
             raise ValueError(f"no table is named {', '.join(sorted(unknown))}")
@@ -201,11 +204,11 @@ class Store:
 
     def _save_often(self, closed: threading.Event) -> None:
         with suppress(Exception):  # `check` raises it again, in the caller's thread.
-            while not closed.wait(SAVE_SECONDS):
+            while not closed.wait(min(max(SAVE_SECONDS, self._cost / SAVING_SHARE), LONGEST_SAVE_SECONDS)):
                 self.save()
 
     def _save(self) -> None:
-        failed, self._pending_bytes = self.failed.copy(), 0
+        failed, self._pending_bytes, began = self.failed.copy(), 0, time.thread_time()
         if batch := [self._pending.popleft() for _ in range(len(self._pending))]:
             files.replace(self.folder, self._extended(batch))
         if failed != self._saved_failures:
@@ -213,6 +216,7 @@ class Store:
             rows = {UNIT: list(failed), "error": errors, "traceback": list(failed.values())}
             files.replace(self.folder, [self._whole(FAILURES, to_columns(FAILURES, _FAILURES, rows))])
             self._saved_failures = failed
+        self._cost = time.thread_time() - began
 
     def _extended(self, batch: list[tuple[str, dict[str, Columns]]]) -> Iterator[tuple[Path, bytes]]:
         """Yield the files that save a batch of units. The last, of the table `units`, is what makes them count."""
