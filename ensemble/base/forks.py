@@ -44,13 +44,20 @@ def aside(call: Callable[[], Value]) -> Callable[[], Value]:
 
 
 def side_by_side(calls: Sequence[Callable[[], Value]], processes: int) -> list[Value]:
-    """Return the value of each call. They are dealt out in turn to so many processes, of which this is one."""
+    """Return the value of each call. Each of so many processes, of which this is one, takes the next when free."""
+    values: dict[int, Value] = {}
+    if processes > 1:
+        tickets, writer = os.pipe()
+        os.write(writer, bytes(range(min(len(calls), 256))))
+        os.close(writer)
 
-    def share(first: int) -> dict[int, Value]:
-        return {place: calls[place]() for place in range(first, len(calls), processes)}
+        def share() -> dict[int, Value]:
+            return {place: calls[place]() for (place,) in iter(partial(os.read, tickets, 1), b"")}
 
-    helpers = [aside(partial(share, first)) for first in range(1, min(processes, len(calls)))]
-    values = share(0)
-    for wait in helpers:
-        values |= wait()
-    return [values[place] for place in range(len(calls))]
+        try:
+            for wait in [share, *(aside(share) for _ in range(1, min(processes, len(calls))))]:
+                values |= wait()
+        finally:
+            os.close(tickets)
+    # What is left had no ticket, or was taken by a helper that failed.
+    return [values[place] if place in values else call() for place, call in enumerate(calls)]

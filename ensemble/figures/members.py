@@ -13,7 +13,7 @@ from ensemble.assimilation.hours import timing
 from ensemble.base.labels import FREE_RUN, label
 from ensemble.figures.canvas import BLUE, GREEN, ORANGE, VERMILION, canvas
 from ensemble.figures.folders import Folder
-from ensemble.figures.panels import GREY, PALE_GREY, WIDE, dated, heading, key, legend, literal, stacked, unframed
+from ensemble.figures.panels import GREY, PALE_GREY, WIDE, dated, heading, key, legend, literal, spaced_grid, unframed
 from ensemble.figures.selection import Member, Selection
 from model.kernels.arrays import Floats
 from model.scoring.classes import energy_of_flux
@@ -59,7 +59,7 @@ def series(results: Folder, member: Member = "median", **where: Any) -> Figure:
     figure = canvas(1.2 + (1.0 if span is None else 1.3) * len(methods))
     figure.set_figwidth(WIDE)
     heading(figure, f"{member} member: " * isinstance(member, str) + chosen.name(keys), 110)
-    panels = stacked(figure, len(methods))
+    panels = spaced_grid(figure, len(methods), 1, left=0.85, bottom=0.8, gap=0.3, sharex=True, sharey=True)
     for axes, (method, rows), (_, outcomes) in zip(panels, methods, events, strict=True):
         _fill(axes, edges, observed.clip(0), color=PALE_GREY)
         _fill(axes, edges, np.where(np.isnan(observed), 1, np.nan), color=_GAP, transform=axes.get_xaxis_transform())

@@ -25,6 +25,7 @@ from ensemble.figures.panels import (
     key,
     legend,
     literal,
+    spaced_grid,
     style,
     unframed,
     with_interval,
@@ -63,7 +64,11 @@ def skill(results: Folder, **where: Any) -> Figure:
     columns, records = min(len(measures), 4), [rows.to_dict("records") for _, rows in methods]
     figure = canvas(0.9 + -(-len(measures) // columns) * (0.7 + row_height * len(methods)))
     figure.set_figwidth(WIDE)
-    for axes, (name, measure) in zip(grid(figure, len(measures), columns, sharey=True), measures.items(), strict=True):
+    hours = timing(chosen.results.manifest["observation_sets"], chosen.setting)
+    heading(figure, f"Skill: {chosen.title}" + f"; {hours}" * bool(hours), 110)
+    left = 0.3 + 0.085 * max(len(line) for name in names for line in name.split("\n"))
+    panels = spaced_grid(figure, len(measures), columns, left=left, bottom=0.62, gap=0.6, sharey=True)
+    for axes, (name, measure) in zip(panels, measures.items(), strict=True):
         for place, ((keys, _), rows) in enumerate(zip(methods, records, strict=True)):
             row = next(row for row in rows if row["measure"] == name)
             look = _FREE if keys["method"] == FREE_RUN else _VERDICTS[row["verdict"]]
@@ -82,8 +87,6 @@ def skill(results: Folder, **where: Any) -> Figure:
             axes.autoscale(axis="x")
         axes.locator_params(axis="x", nbins=4)
         unframed(axes)
-    hours = timing(chosen.results.manifest["observation_sets"], chosen.setting)
-    heading(figure, f"Skill: {chosen.title}" + f"; {hours}" * bool(hours), 110)
     if marks:
         legend(figure, [key(verdict, **look) for verdict, look in marks.items()], len(marks))
     return figure

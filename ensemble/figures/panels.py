@@ -65,17 +65,20 @@ def grid(figure: Figure, count: int, columns: int, **shared: Any) -> list[Axes]:
     return panels[:count]
 
 
-def stacked(figure: Figure, count: int) -> list[Axes]:
-    """Return titled panels one above another, under the figure's heading and over a line of legend.
+def spaced_grid(
+    figure: Figure, count: int, columns: int, *, left: float, bottom: float, gap: float, **shared: Any
+) -> list[Axes]:
+    """Return a `grid` of titled panels under the figure's heading, with these margins and this gap between rows.
 
-    The margins are fixed, in inches, since measuring every label to find them takes as long as drawing.
+    They are in inches, and fixed, since measuring every label to find them takes as long as drawing.
     """
     figure.set_layout_engine("none")
-    width, height = figure.get_size_inches()
-    left, right, top, bottom, between = 0.85, 0.45, 0.55 + 0.18 * figure.get_suptitle().count("\n"), 0.8, 0.3
-    each = (height - top - bottom - between * (count - 1)) / count
+    (width, height), rows = figure.get_size_inches(), -(-count // columns)
+    right, top, beside = 0.45, 0.58 + 0.18 * figure.get_suptitle().count("\n"), 0.3
+    wide = (width - left - right - beside * (columns - 1)) / columns
+    high = (height - top - bottom - gap * (rows - 1)) / rows
     margins = {"left": left / width, "right": 1 - right / width, "top": 1 - top / height, "bottom": bottom / height}
-    return grid(figure, count, 1, sharex=True, sharey=True, gridspec_kw=margins | {"hspace": between / each})
+    return grid(figure, count, columns, gridspec_kw=margins | {"wspace": beside / wide, "hspace": gap / high}, **shared)
 
 
 def with_interval(axes: Axes, places: Any, values: Any, low: Any, high: Any, *, across: bool, **look: Any) -> None:
