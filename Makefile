@@ -2,15 +2,18 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
 
-.PHONY: run test lint docs examples
+.PHONY: run test test-slow lint docs examples
 
 run: .venv/installed
 	$(BIN)/flarepile run quick
 	@echo "For the paper's full ensemble (about three minutes on two cores): $(BIN)/flarepile run paper"
 
-# Some tests mostly wait for other processes, so three run at a time. Idle BLAS threads would spin.
+# Idle BLAS threads would spin, and take time from the other tests.
 test: .venv/installed-dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 3 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+
+test-slow: .venv/installed-dev
+	$(BIN)/python -m pytest -m slow
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check

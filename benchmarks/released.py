@@ -1,6 +1,7 @@
 """Today's methods and commands against those of an earlier commit, in turns within one run.
 
-Run it as `python -m benchmarks.released [COMMIT [methods|commands]...]`. The methods' results must be identical.
+Run it as `python -m benchmarks.released [COMMIT [methods|status|report|forecast]...]`. The methods' results
+must be identical.
 """
 
 import os
@@ -16,6 +17,7 @@ from statistics import median, quantiles
 CHECKOUT = Path(__file__).resolve().parents[1]
 RELEASE = "a863a07"
 ROUNDS = 11
+COMMANDS = {"status": "results/quick", "report": "results/quick", "forecast": "flares.csv --at 2014-07-12"}
 MEMBERS = """
 import hashlib, sys, time
 import numpy as np
@@ -89,12 +91,12 @@ def methods(trees: list[Path], folder: Path) -> None:
             _compare(f"a member of `{name.lower()}`", [ask(name, 1 + seed, 100) for seed in range(ROUNDS)])
 
 
-def commands(trees: list[Path], folder: Path) -> None:
+def commands(trees: list[Path], folder: Path, names: list[str]) -> None:
     """Compare the wall time of commands, on the preset `quick` and a made-up list of 60 days' flares."""
     python(trees[1], folder, "-m", "ensemble", "run", "quick")
     flares = (f"{time.strftime('%F %R', time.gmtime(1.4e9 + 13_000 * n))},{'CCCCCCBM'[n % 8]}2.0" for n in range(400))
     (folder / "flares.csv").write_text("\n".join(["peak,class", *flares]))
-    for command in "status results/quick", "report results/quick", "forecast flares.csv --at 2014-07-12":
+    for command in (f"{name} {COMMANDS[name]}" for name in names):
         rounds = [
             [python(tree, folder, "-m", "ensemble", *command.split()) for tree in trees] for _ in range(ROUNDS + 1)
         ]
@@ -108,5 +110,7 @@ if __name__ == "__main__":
         (earlier := Path(scratch, "earlier")).mkdir()
         archive = subprocess.check_output(["git", "archive", commit], cwd=CHECKOUT)
         subprocess.run(["tar", "x", "-C", earlier], input=archive, check=True)
-        for part in parts or ["methods", "commands"]:
-            {"methods": methods, "commands": commands}[part]([earlier, CHECKOUT], Path(scratch))
+        if not parts or "methods" in parts:
+            methods([earlier, CHECKOUT], Path(scratch))
+        if names := [name for name in parts or COMMANDS if name != "methods"]:
+            commands([earlier, CHECKOUT], Path(scratch), names)

@@ -172,6 +172,7 @@ def test_a_regenerated_calibration_forecasts_as_the_hindcast_did(results, catalo
     assert rates[0] < rates[1] < rates[2]
 
 
+@pytest.mark.slow
 def test_the_real_sun_is_forecast_better_than_by_swpc(hindcast, shared, monkeypatch):
     monkeypatch.setattr(cases, "FILTER", Filter(particles=100))
     folder = shared / "goes" / "catalogues"
