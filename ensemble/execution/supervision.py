@@ -54,8 +54,8 @@ def attempt(function: Callable[..., Any], timeout: float | None, isolated: bool,
 def keep_freed_memory() -> None:
     """Give glibc back the limits that it would reach by itself, unless the user has chosen others.
 
-    Dask's default makes it return every block of over 128 kB to the system. The methods then spend a third of their
-    time on asking for the same pages again.
+    Dask's default makes it return every block of over 128 kB to the system. The methods then spend a fifth or
+    more of their time on asking for the same pages again.
     """
     if sys.platform == "linux" and os.environ.get(_TRIM) == ENVIRONMENT[_TRIM]:
         with suppress(AttributeError, OSError):  # It may be another C library.
