@@ -4,7 +4,7 @@
 kind: kubernetes
 
 # Built from deploy/Dockerfile, and pushed to where the nodes can pull it.
-image: registry.example.org/flarepile:0.1.0
+image: registry.example.org/flarepile:0.3.0
 # The secret that opens a private registry.
 image_pull_secret: null
 
