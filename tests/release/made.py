@@ -1,4 +1,4 @@
-"""The calls that wrote the folders in `format-1`. Never write those again: add folders for each new format."""
+"""The calls that wrote the folders in `format-1`. Never write those again: add folders at each release."""
 
 from pathlib import Path
 
@@ -8,6 +8,7 @@ import ensemble
 from ensemble.physics.validation.plan import Plan
 from ensemble.physics.validation.runner import carry_out
 from tests.model.forecasting.sun import flares
+from tests.release.own import Lowered, Sandpile
 
 FORMAT_1 = Path(__file__).with_name("format-1")
 SMALL = {"size": 16, "time_step": 2.7e-3, "kick_low": -27e-5, "kick_high": 108e-5}
@@ -40,17 +41,52 @@ EXPERIMENTS = {
         "drivers": {"count": 1},
         "methods": [PARTICLE],
     },
+    # These, `sizes` and `submitted` are of the second release.
+    "region-days": {
+        "model": {"kind": "deterministic", "size": 12},
+        "observations": {
+            "paths": ["flares.csv"],
+            "train": "2010-01-03..2010-02-20",
+            "test": "2010-02-24..2010-03-20",
+            "least_flares": 4,
+            "runs": 10,
+        },
+        "methods": [{"name": "particle", "particles": 10}],
+    },
+    "surrogates": {
+        "model": SMALL,
+        "window": {"steps": 1000, "bin_width": 50},
+        "observations": {"count": 1, "surrogates": 2},
+        "drivers": {"count": 1},
+        "scoring": {"thresholds": [2, 8], "match_window": 100, "one_to_one": True},
+        "methods": [{"name": "progressive", "candidates": 8, "cycle": 10}, {"name": "anneal", "evaluations": 10}],
+    },
+    "own-code": {
+        "model": Sandpile(size=8),
+        "observations": {"count": 2},
+        "drivers": {"count": 1},
+        "methods": [Lowered()],
+    },
 }
-NAMES = [*EXPERIMENTS, "simulate", "validate", "hindcast"]
+SUBMITTED = EXPERIMENTS["files"] | {"drivers": {"count": 4}}
+"""It was sent over SSH. One member had been fetched, and two were done there, when its folders were copied."""
+SIZES = {"model": "lu-hamilton", "sizes": [10, 14], "replicas": 2, "steps": 10_000}
+NAMES = [*EXPERIMENTS, "simulate", "sizes", "validate", "hindcast"]
+
+
+def write_flares():
+    history = flares(3, 80)
+    table = {"peak": pd.to_datetime(history.peak, unit="s"), "flux": history.flux, "region": history.region}
+    pd.DataFrame(table).to_csv("flares.csv", index=False)
 
 
 def make(name, out, client):
     """Run or resume one of `NAMES`. It writes its input file into the working folder."""
-    history = flares(3, 80)
-    table = {"peak": pd.to_datetime(history.peak, unit="s"), "flux": history.flux, "region": history.region}
-    pd.DataFrame(table).to_csv("flares.csv", index=False)
+    write_flares()
     if name == "simulate":
         return ensemble.simulate(SMALL, steps=20_000, out=out, seed=3, series=True, snapshot_every=10_000)
+    if name == "sizes":
+        return ensemble.simulate(**SIZES, out=out, client=client)
     if name == "validate":
         return carry_out(Plan(model=SMALL, steps=100_000), out=out, client=client)
     if name == "hindcast":

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import ensemble
-from tests.release.made import EXPERIMENTS, FORMAT_1, NAMES, make
+from tests.release.made import EXPERIMENTS, FORMAT_1, NAMES, SIZES, make
 
 
 @pytest.fixture(autouse=True)
@@ -50,7 +50,7 @@ def test_what_users_do_with_an_ensemble_works():
     assert np.sum(member["binned"]) == pytest.approx(141.23476900763671, rel=1e-12)
 
 
-@pytest.mark.parametrize("name", ["lattices", "files", "simulate", "validate", "hindcast"])
+@pytest.mark.parametrize("name", [name for name in NAMES if name != "methods"])
 @pytest.mark.filterwarnings("error::ensemble.base.errors.ResultWarning")
 def test_each_kind_of_folder_gets_its_report(name):
     assert "<img" in ensemble.report(shutil.copytree(FORMAT_1 / name, name)).read_text(encoding="utf-8")
@@ -68,8 +68,19 @@ def test_the_same_call_takes_up_a_released_folder(name, client):
     assert_holds_the_released_numbers(results, name)
 
 
-def test_a_released_ensemble_can_be_extended(client):
-    more = EXPERIMENTS["methods"] | {"drivers": {"count": 2}}
-    results = ensemble.run(more, shutil.copytree(FORMAT_1 / "methods", "out"), client=client)
-    assert len(results.table("units")) == 4
-    assert_holds_the_released_numbers(results, "methods", driver=0)
+@pytest.mark.parametrize(("name", "members"), [("methods", 4), ("surrogates", 10), ("own-code", 4)])
+def test_a_released_ensemble_can_be_extended(name, members, client):
+    more = EXPERIMENTS[name] | {"drivers": {"count": 2}}
+    results = ensemble.run(more, shutil.copytree(FORMAT_1 / name, "out"), client=client)
+    assert len(results.table("units")) == members
+    assert_holds_the_released_numbers(results, name, driver=0)
+    assert "<img" in ensemble.report(results.folder).read_text(encoding="utf-8")
+
+
+def test_a_released_scaling_study_can_gain_replicas(client):
+    out = shutil.copytree(FORMAT_1 / "sizes", "out")
+    results = ensemble.simulate(**SIZES | {"replicas": 3}, out=out, client=client)
+    assert len(results.table("units")) == 6
+    assert results.table("avalanches", replica=[0, 1]).equals(
+        ensemble.open_results(FORMAT_1 / "sizes").table("avalanches")
+    )

@@ -8,7 +8,6 @@ from pathlib import Path
 from tests.release.surface import REQUIRED, surface
 
 RELEASED = json.loads(Path(__file__).with_name("surface.json").read_text(encoding="utf-8"))
-RELEASED["ensemble.run(progress)"] = "None"  # As False, except that a notebook shows a bar.
 
 
 def test_every_released_name_argument_flag_and_key_is_as_it_was():

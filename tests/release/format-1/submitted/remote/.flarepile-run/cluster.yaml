@@ -1,0 +1,1 @@
+{"kind": "local", "workers": 1, "dashboard": null}
