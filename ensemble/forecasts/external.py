@@ -1,6 +1,7 @@
-"""Someone else's daily forecasts, such as SWPC's, from a table."""
+"""Someone else's daily forecasts, from tables or from SWPC's reports."""
 
 import hashlib
+import os
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -9,10 +10,13 @@ import numpy as np
 import pandas as pd
 
 from ensemble.base.errors import InputError
-from ensemble.forecasts.times import minute
+from ensemble.base.phrases import listed
+from ensemble.forecasts.swpc_reports import is_report, read_reports
+from ensemble.forecasts.times import minute, seconds
 from ensemble.records import ReadOptions, Source
-from ensemble.records.inputs.sources import load
-from ensemble.records.notes import Account
+from ensemble.records.inputs.archives import members
+from ensemble.records.inputs.sources import Content, UnrecognisedError, files_in, load
+from ensemble.records.notes import Account, Heading
 from ensemble.records.parsing.column_names import has_unnamed_index, key
 from ensemble.records.parsing.containers import read_table
 from ensemble.records.parsing.numerals import number
@@ -28,22 +32,34 @@ _DATES = ("validdate", "valid", "validfrom", "forecastdate", "date", "issued", "
 _OTHER_DATES = ("datetime", "time", "timetag", "timestamp")
 _FILLER = re.compile(r"probability|prob|forecast|percent|pct|class|flares?|swpc|noaa|plus|next")
 _NAME = re.compile(r"p?([cmx])(?:10?)?p?(?:(\d+)h(?:rs?|ours?)?|(24|48|72)|(1d|1day|day1|d1))?")
+_LATER_DAY = re.compile(r"[23]day|day[23]")
 _LONG = ("flareclass", "horizonhours", "probability")
 _LAYOUT = (
     "give a column `date` and one for each class and horizon, such as `m_24h`; "
-    "or the columns `issued`, `flare_class`, `horizon_hours` and `probability`"
+    "or the columns `issued`, `flare_class`, `horizon_hours` and `probability`; or SWPC's reports (RSGA)"
 )
+_PASSED = Heading("warning: passed over ", "file", " with no forecasts")
 
 
 @dataclass(frozen=True)
 class Outside:
     """Probabilities (day, class, horizon), NaN where there is none, for days that start at `issued`."""
 
-    name: str
-    sha256: str
+    inputs: dict[str, str]
+    """The hash of each file."""
     issued: Integers
     probability: Floats
     notes: list[str]
+
+    @property
+    def name(self) -> str:
+        """The files, in words."""
+        return listed(list(self.inputs))
+
+    @property
+    def sha256(self) -> str:
+        """The hash of the first file."""
+        return next(iter(self.inputs.values()))
 
     def on(self, issued: Integers, scored: Booleans) -> Floats:
         """Return the probabilities at other issue times. Some must be among those that will be `scored`."""
@@ -56,21 +72,62 @@ class Outside:
         return found
 
 
-def read_outside(source: Source, day_first: bool | None) -> Outside:
+def read_outside(sources: Source | Sequence[Source], day_first: bool | None) -> Outside:
     """Read daily probabilities, in per cent or as fractions, each for the hours that follow 00:00 UT of its date."""
-    account, options = Account(), ReadOptions(day_first=day_first)
-    if isinstance(source, pd.DataFrame):
-        table = numbered(FRAME_NAME, *frame_cells(source), options, account, unit="row")
-        sha256 = hashlib.sha256(source.to_csv().encode()).hexdigest()
-    else:
-        content = load(source, options, account)
-        found = read_table(content, _is_header)
-        if found is None:
-            raise InputError(f"{content.name}: not a table of forecasts; {_LAYOUT}")
-        table, sha256 = found, content.sha256
-    if not _is_header(table.header):
-        raise InputError(f"{table.name}: not a table of forecasts; {_LAYOUT}")
+    account, inputs = Account(), dict[str, str]()
+    given = list(sources) if isinstance(sources, list | tuple) else [sources]
+    found = [each for source in given for each in _opened(source, ReadOptions(day_first=day_first), account, inputs)]
+    parts = [(each.name, *_daily(each)) for each in found if isinstance(each, Table)]
+    for report in read_reports([each for each in found if isinstance(each, Content)], account):
+        probability = np.full((1, *TARGETS), np.nan)
+        probability[0, 1:, 0] = np.array(report.percent) / 100
+        parts.append((report.name, seconds([report.day]), probability))
+    if not parts:
+        raise InputError(". ".join([f"{listed(list(inputs)) or 'outside'}: no forecast to read", *account.notes()]))
 
+    issued = np.unique(np.concatenate([days for _, days, _ in parts]))
+    merged = np.full((len(issued), *TARGETS), np.nan)
+    for name, days, probability in parts:
+        rows = np.searchsorted(issued, days)
+        if (differs := (abs(merged[rows] - probability) > 1e-9).any(axis=(1, 2))).any():
+            raise InputError(
+                f"{name}: the forecast from {minute(days[differs][0])} differs from another file's: keep one"
+            )
+        merged[rows] = np.fmax(merged[rows], probability)
+    return Outside(inputs, issued, merged, account.notes())
+
+
+def _opened(source: object, options: ReadOptions, account: Account, inputs: dict[str, str]) -> list[Table | Content]:
+    """Return the tables and the reports in a file, an archive or a folder, and enter the hashes in `inputs`."""
+    if isinstance(source, pd.DataFrame):
+        name = f"{FRAME_NAME} {len(inputs) + 1}" if FRAME_NAME in inputs else FRAME_NAME
+        inputs[name] = hashlib.sha256(source.to_csv().encode()).hexdigest()
+        return [_checked(name, numbered(name, *frame_cells(source), options, account, unit="row"))]
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"outside is a path, an address or a DataFrame, not {type(source).__name__}")
+    found, passed = list[Table | Content](), []
+    for file in files_in(os.fspath(source)) or [os.fspath(source)]:
+        whole = load(file, options, account)
+        inputs[whole.name] = whole.sha256
+        for content in members(whole) or [whole]:
+            try:
+                found.append(content if is_report(content) else _checked(content.name, read_table(content, _is_header)))
+            except UnrecognisedError as error:
+                passed.append(error)
+                account.count(_PASSED, content.name)
+    if not found:
+        raise passed[0]
+    return found
+
+
+def _checked(name: str, table: Table | None) -> Table:
+    if table is None or not _is_header(table.header):
+        raise UnrecognisedError(f"{name}: not a table of forecasts; {_LAYOUT}")
+    return table
+
+
+def _daily(table: Table) -> tuple[Integers, Floats]:
+    """Return a table's days, and their probabilities."""
     days = _days(table)
     cells = [cell for cell in _cells(table) if cell[3]]
     issued, day = np.unique([days[row] for row, *_ in cells], return_inverse=True)
@@ -82,7 +139,7 @@ def read_outside(source: Source, day_first: bool | None) -> Outside:
         probability[index, *target] = np.fmax(earlier, value)
     if not np.isfinite(probability).any():
         raise InputError(f"{table.name}: the table holds no probability")
-    return Outside(table.name, sha256, issued, probability, account.notes())
+    return issued, probability
 
 
 def _target(letter: str, hours: float) -> tuple[int, int] | None:
@@ -132,6 +189,8 @@ def _cells(table: Table) -> Iterator[tuple[int, int, tuple[int, int], str]]:
                 table.note("skipped, not class C, M or X in 24, 48 or 72 hours", [row])
         return
     targets = {column: target for column, name in enumerate(table.header) if (target := _named_target(name))}
+    if any(_LATER_DAY.search(key(name)) for name in table.header):
+        table.account.say(f"{table.name}: a second or third day is a single day, not 48 or 72 hours, and is not scored")
     for column, target in targets.items():
         meaning = f"{list(CLASSES)[target[0]]}1.0 or more in {HORIZONS[target[1]]} hours"
         table.account.say(f"{table.name}: column {table.header[column]!r:.40} is read as {meaning}")

@@ -66,3 +66,79 @@ def test_a_frame_is_read_and_placed_on_other_days():
 def test_faults_are_named(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, text)
+
+
+def report(issued, first, m="85/70/60", x="12/10/05"):
+    return (
+        f":Product: RSGA.txt\n:Issued: {issued} UTC\nIB.  A chance of Class M 99/99/99\n"
+        f"III.  Event probabilities {first}-00 Xxx\nClass M    {m}\nClass X    {x}\nProton     01/01/01\n"
+    )
+
+
+@pytest.mark.parametrize(
+    ("issued", "first", "day"),
+    [
+        ("2014 Oct 22 2200", "23 Oct", "2014-10-23"),
+        ("2014 Feb 07 1645", "07 Feb", "2014-02-07"),
+        ("2015 Dec 31 2200", "01 Jan", "2016-01-01"),
+        ("2016 Jan 01 0010", "31 Dec", "2015-12-31"),
+        ("2016 Feb 28 2200", "29 Feb", "2016-02-29"),
+    ],
+)
+@pytest.mark.parametrize("spelling", [str, str.upper, lambda text: text.replace("\n", "\r\n")])
+def test_a_report_gives_its_first_day_and_no_longer_horizon(tmp_path, issued, first, day, spelling):
+    found, expected = read(tmp_path, spelling(report(issued, first))), np.full((1, 3, 3), np.nan)
+    expected[0, 1:, 0] = 0.85, 0.12
+    assert found.issued.tolist() == seconds([day]).tolist()
+    np.testing.assert_equal(found.probability, expected)
+    assert any("not 48 and 72 hours" in note for note in found.notes)
+
+
+def test_a_correction_counts_only_if_it_came_before_the_day(tmp_path):
+    stamps = {"22 2200": 10, "22 2330": 20, "23 0010": 90}
+    found = read(tmp_path, "".join(report(f"2014 Oct {at}", "23 Oct", f"{m}/01/01") for at, m in stamps.items()))
+    assert found.probability[:, 1, 0].tolist() == [0.2] and "1 day with reports that differ" in found.notes[-1]
+    with pytest.raises(InputError, match="left out 1 day with different forecasts under one issue time"):
+        read(tmp_path, report("2014 Oct 22 2200", "23 Oct") + report("2014 Oct 22 2200", "23 Oct", x="50/50/50"))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (report("2014 Oct 22 2200", "23 Oct", m="185/70/60"), "no percentages"),
+        (report("2014 Oct 22 2200", "23 Oct", x="??/10/05"), "no percentages"),
+        (report("2014 Oct 22 2200", "23 Nov"), "but for 2014-11-23"),
+        (report("2014 Oct 22 2200", "32 Oct"), "out of range"),
+        (report("yesterday", "23 Oct"), "no line such as ':Issued"),
+        (report("2014 Oct 22 2200", "23 Oct")[:70], "no line such as 'III"),
+    ],
+)
+def test_a_faulty_report_is_named_and_costs_only_its_own_day(tmp_path, text, message):
+    with pytest.raises(InputError, match=f"theirs.csv .*{message}"):
+        read(tmp_path, text)
+    (tmp_path / "good.txt").write_text(report("2014 Oct 23 2200", "24 Oct"))
+    (tmp_path / "README").write_text("Reports of one week\n")
+    found = read_outside(tmp_path, None)
+    assert found.issued.tolist() == [DAYS[1]] and message in found.notes[-1] and "README" in found.notes[-2]
+
+
+def test_several_sources_are_joined_unless_they_differ(tmp_path):
+    (path := tmp_path / "report.txt").write_text(report("2014 Oct 22 2200", "23 Oct"))
+    table = pd.DataFrame({"date": ["2014-10-23", "2014-10-24"], "m_24h": [85, 40]})
+    found = read_outside([table, path], None)
+    np.testing.assert_equal(found.probability[:, 1:, 0], [[0.85, 0.12], [0.4, np.nan]])
+    with pytest.raises(InputError, match=r"report\.txt: the forecast from 2014-10-23 .* differs"):
+        read_outside([table.assign(m_24h=30), path], None)
+
+
+def test_swpcs_archives_agree_with_a_table_that_was_made_from_them(shared):
+    found = read_outside(shared / "goes" / "swpc_forecasts", None)
+    table = pd.read_csv(shared / "goes" / "catalogues" / "swpc_daily_forecasts_2010_2021.csv")
+    # The table goes by the files' names, and so has the report for 20 May 2014 on the next day.
+    table.loc[table["date"] == "2014-05-20", ["m_24h", "x_24h"]] = 10, 1
+    _, ours, theirs = np.intersect1d(found.issued, seconds(table["date"].tolist()), return_indices=True)
+    assert (len(found.issued), len(ours)) == (362 + 362, 362)
+    np.testing.assert_allclose(100 * found.probability[ours, 1:, 0], table[["m_24h", "x_24h"]].to_numpy()[theirs])
+    assert np.isnan(found.probability[..., 1:]).all()
+    (warning,) = (note for note in found.notes if note.startswith("warning"))
+    assert "one issue time: 2014-10-10" in warning
