@@ -11,7 +11,8 @@ from ensemble.base.errors import InputError
 from ensemble.base.options import checked, worded
 from ensemble.base.paths import exists, expanded
 from ensemble.base.text import parse_yaml, read_yaml
-from ensemble.experiment.schema import Experiment, build_lattice, implied_kind
+from ensemble.experiment.schema import Experiment, build_lattice, build_method, implied_kind
+from ensemble.own.names import scope
 from ensemble.records.inputs.sources import looked_for_in
 from model.lattices import Lattice
 from model.options import unknown
@@ -25,19 +26,20 @@ def load_experiment(source: ExperimentChoice, changes: Sequence[str] = ()) -> Ex
     if isinstance(source, Experiment) and not changes:
         return source
     if isinstance(source, Experiment | Mapping):
-        where, values = "the experiment", deepcopy(dict(source))
+        where, values, folder = "the experiment", deepcopy(dict(source)), None
     else:
         where, file = str(source), _find(source)
-        values = read_yaml(file)
+        values, folder = read_yaml(file), None if file in PRESETS.values() else file.parent
         _anchor_paths(values.get("observations"), file.parent)
-    # Another kind of observations has other keys, so a change of kind comes first and clears the section.
-    for change in sorted(changes, key=lambda change: not change.startswith("observations.kind=")):
-        _apply(values, change)
-    return checked(Experiment, values, f"{where} with --set" if changes else where)
+    with scope(folder=folder):
+        # Another kind of observations has other keys, so a change of kind comes first and clears the section.
+        for change in sorted(changes, key=lambda change: not change.startswith("observations.kind=")):
+            _apply(values, change)
+        return checked(Experiment, values, f"{where} with --set" if changes else where)
 
 
 def lattice_from(values: Mapping[str, Any], where: str) -> Lattice:
-    """Return the built-in lattice that a mapping of options describes."""
+    """Return the lattice that a mapping of options describes. Naming one of the user's own runs its file."""
     try:
         return build_lattice(values)
     except ValidationError as error:
@@ -76,7 +78,9 @@ def _apply(values: dict[str, Any], change: str) -> None:
         if not isinstance(section, dict) or section.get("kind", implied_kind(section)) != value:
             values["observations"] = {}
     if path[0] == "methods" and len(path) > 2:
-        targets, path = _methods_named(values, path[1], change), path[2:]
+        # A name such as methods.py:Mine has dots of its own.
+        end = next((place + 1 for place, part in enumerate(path[:-1]) if ":" in part), 2)
+        targets, path = _methods_named(values, ".".join(path[1:end]), change), path[end:]
     else:
         targets = [values]
     for part in path[:-1]:
@@ -102,7 +106,11 @@ def _methods_named(values: dict[str, Any], name: str, change: str) -> list[dict[
     listed = values.get("methods", ["4dvar"])
     listed = listed if isinstance(listed, list) else [listed]
     values["methods"] = [{"name": entry} if isinstance(entry, str) else entry for entry in listed]
-    entries = [entry for entry in values["methods"] if isinstance(entry, dict) and entry.get("name") == name]
+    entries = [
+        entry
+        for entry in values["methods"]
+        if isinstance(entry, dict) and (name == entry.get("name") or name == build_method.own(entry.get("name")))
+    ]
     if not entries:
         raise InputError(f"--set {change}: the experiment has no method {name!r}; list it under methods first")
     return entries

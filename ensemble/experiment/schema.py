@@ -9,7 +9,7 @@ from pydantic import PlainSerializer, PlainValidator, ValidationError, model_val
 from ensemble.base.options import worded
 from ensemble.experiment.region_days import RegionDays
 from ensemble.experiment.sections import Drivers, Execution, Files, Forecast, Scoring, Synthetic, Window
-from ensemble.experiment.sweeps import MOST_VARIANTS, chosen, swept, variants
+from ensemble.experiment.sweeps import MOST_VARIANTS, Choice, swept, variants
 from ensemble.records.inputs.sources import shown
 from model.lattices import LATTICES, Hyperdiffusion, Lattice
 from model.methods import METHODS, FourDVar, FreeRun, Method, Particle
@@ -25,7 +25,8 @@ MOST_WINDOWS_A_DAY = 100
 """How fast a fixed pace may be, in the lattice's own windows."""
 Observations = Synthetic | Files | RegionDays
 OBSERVATIONS: dict[str, type[Observations]] = {"synthetic": Synthetic, "files": Files, "region-days": RegionDays}
-build_lattice = chosen(LATTICES, "kind", "lattice", "hyperdiffusion")
+build_lattice = Choice(LATTICES, "kind", "lattice", "hyperdiffusion", Lattice)  # type: ignore[type-abstract]
+build_method = Choice(METHODS, "name", "method", base=Method)  # type: ignore[type-abstract]
 
 
 def _one_or_several(records: tuple[Options, ...]) -> Any:
@@ -43,7 +44,7 @@ def _windows(section: Any) -> Any:
 
 
 def _methods(section: Any) -> tuple[Method, ...]:
-    methods = variants(section, Method, chosen(METHODS, "name", "method"))
+    methods = variants(section, Method, build_method)
     methods = (FreeRun(), *(method for method in methods if method != FreeRun()))
     if len({(method.name, type(method)) for method in methods}) > len({method.name for method in methods}):
         raise ValueError("two different methods have the same name")
@@ -57,9 +58,11 @@ def implied_kind(observations: Any) -> str:
 
 
 def _observations(section: Any) -> Any:
-    if isinstance(section, Observations):
-        return section
-    return chosen(OBSERVATIONS, "kind", "kind of observations", implied_kind(section))(section)
+    if not isinstance(section, Observations):
+        section = Choice(OBSERVATIONS, "kind", "kind of observations", implied_kind(section))(section)
+    if isinstance(section, Synthetic) and (own := build_lattice.own(section.truth.get("kind"))):
+        return section.model_copy(update={"truth": section.truth | {"kind": own}})
+    return section
 
 
 def _dump(value: Any) -> Any:
@@ -212,9 +215,10 @@ def settings_of(experiment: Experiment) -> list[Setting]:
 
 def _true_lattice(lattice: Lattice, changes: dict[str, Any]) -> Lattice:
     try:
-        if changes.get("kind", lattice.kind) != lattice.kind:
+        kind = changes.get("kind", lattice.kind)
+        if kind != lattice.kind or getattr(kind, "kind", type(lattice)) is not type(lattice):
             return build_lattice({"size": lattice.size} | changes)
-        return type(lattice).model_validate(dict(lattice) | changes) if changes else lattice
+        return type(lattice).model_validate(dict(lattice) | changes | {"kind": lattice.kind}) if changes else lattice
     except ValidationError as error:
         raise worded(error, "observations.truth") from None
 

@@ -16,6 +16,7 @@ from ensemble.figures.canvas import VERMILION, canvas
 from ensemble.figures.folders import Folder
 from ensemble.figures.panels import GREY, arranged, grid, heading, literal
 from ensemble.figures.selection import Member, Selection
+from ensemble.own.names import without_loading
 from ensemble.store.rows import unpacked_lattice
 from model.kernels.arrays import Floats
 from model.lattices.threshold import ThresholdLattice
@@ -93,7 +94,8 @@ def has_corrections(chosen: Selection, member: dict[str, int]) -> bool:
 
 def _built_in(options: dict[str, Any]) -> ThresholdLattice | None:
     try:
-        lattice = lattice_from(options, "model")
+        with without_loading():
+            lattice = lattice_from(options, "model")
     except InputError:
         return None
     return lattice if isinstance(lattice, ThresholdLattice) else None

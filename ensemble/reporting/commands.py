@@ -7,6 +7,7 @@ from typing import Any
 
 from ensemble.base.errors import InputError
 from ensemble.experiment import load_experiment, resolved
+from ensemble.own.names import without_loading
 from ensemble.reporting.blocks import Code, Text
 from ensemble.store import Results
 
@@ -28,6 +29,7 @@ def change(key: str, value: Any) -> str:
     return key + "=" + "".join(each if each.isprintable() else f"\\U{ord(each):08x}" for each in text)
 
 
+@without_loading()
 def run_command(results: Results) -> Code | Text:
     """Return the command that runs an experiment again, if it reads back the same. It sets every section anew."""
     experiment = results.manifest["experiment"]

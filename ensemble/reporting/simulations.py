@@ -10,6 +10,7 @@ from ensemble.base.text_tables import Sheet
 from ensemble.experiment import lattice_from
 from ensemble.figures.physics import distributions
 from ensemble.figures.scaling import data_collapse
+from ensemble.own.names import without_loading
 from ensemble.physics.free_runs.plan import MOST_SIZES
 from ensemble.physics.free_runs.summary import cautions, fit_sheet, headline, sheets, sizes_of
 from ensemble.physics.rounding import with_errors
@@ -79,6 +80,7 @@ def _percentage(shares: Floats) -> str:
     return with_errors(*block_mean(100 * shares, np.ones(len(shares))))
 
 
+@without_loading()
 def _command(results: Results, identity: dict[str, Any]) -> Code | Text:
     manifest, sizes = results.manifest, sizes_of(results)
     model = identity["model"] | {"size": sizes[0]}

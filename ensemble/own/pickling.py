@@ -1,0 +1,109 @@
+"""Makes the pickle of a lattice or a method carry the source that it needs.
+
+Whoever unpickles it then has the code: a scheduler, a worker that joins late, or a task's process of its own.
+"""
+
+import copyreg
+import io
+import pickle
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial, reduce
+from types import FunctionType, ModuleType
+from typing import Any, NamedTuple
+
+import cloudpickle
+
+from ensemble.own.importing import import_from, importer
+from ensemble.own.sources import Sources, on_path
+
+
+class Origin(NamedTuple):
+    """Where a class is found. Without `sources`, its module is installed."""
+
+    sources: Sources | None
+    module: str
+    name: str
+
+    def load(self) -> Any:
+        """Return the class, whose instances can from now on be unpickled anywhere."""
+        module = import_from(self.sources, self.module) if self.sources else _whole(__import__, self.module)
+        found = reduce(getattr, self.name.split("."), module)
+        if self.sources and isinstance(found, type) and found.__module__.startswith(("_own_", "__main__")):
+            ORIGINS[found] = self
+            copyreg.pickle(found, _by_origin)
+        return found
+
+
+ORIGINS: dict[type, Origin] = {}
+"""The classes that were loaded from `Sources`."""
+_IMPORTED: dict[str, bytes] = {}
+"""The files that pickles have had this process import in the usual way, which it does only once."""
+
+
+def _by_origin(record: Any) -> tuple[Any, ...]:
+    return _blank, (ORIGINS[type(record)],), record.__getstate__()
+
+
+def _blank(origin: Origin) -> Any:
+    return object.__new__(origin.load())
+
+
+@contextmanager
+def carrying(kinds: list[type], sources: Sources) -> Iterator[None]:
+    """Meanwhile, let instances of classes that the user has imported or defined take these modules along."""
+    for kind in kinds:
+        copyreg.pickle(kind, partial(_with_modules, sources))
+    try:
+        yield
+    finally:
+        for kind in kinds:
+            copyreg.dispatch_table.pop(kind, None)
+
+
+def _with_modules(sources: Sources, record: Any) -> tuple[Any, ...]:
+    return _rebuilt, (sources, cloudpickle.dumps((type(record), record.__getstate__())))
+
+
+def _rebuilt(sources: Sources, pickled: bytes) -> Any:
+    """Use this machine's own modules if they are the same: they may have data or compiled parts beside them."""
+    from_sources = importer(sources)
+    same = all(
+        sources.lies_at(name, on_path(name)) and _IMPORTED.setdefault(name, content) == content
+        for name, content in sources.files.items()
+    )
+    kind, state = unpickled(pickled, __import__ if same else from_sources)
+    copyreg.pickle(kind, partial(_with_modules, sources))
+    record = object.__new__(kind)
+    record.__setstate__(state)
+    return record
+
+
+def pickled(value: Any) -> tuple[bytes, list[str]]:
+    """Return a pickle that holds the code of a script's classes, and the modules that it names."""
+    modules = set()
+
+    class Noting(cloudpickle.Pickler):  # type: ignore[misc]
+        def reducer_override(self, each: Any) -> Any:
+            if isinstance(each, type | FunctionType | ModuleType):
+                modules.add(each.__name__ if isinstance(each, ModuleType) else str(each.__module__))
+            return super().reducer_override(each)
+
+    Noting(stream := io.BytesIO()).dump(value)
+    return stream.getvalue(), sorted(modules)
+
+
+def unpickled(pickled: bytes, imports: Callable[..., ModuleType]) -> Any:
+    """Unpickle, with `imports` in the place of `__import__`."""
+
+    class Turned(pickle.Unpickler):
+        def find_class(self, module: str, name: str) -> Any:
+            if module.startswith("cloudpickle") and name == "subimport":  # This is how it stores a module.
+                return partial(_whole, imports)
+            return reduce(getattr, name.split("."), _whole(imports, module))
+
+    return Turned(io.BytesIO(pickled)).load()
+
+
+def _whole(imports: Callable[..., ModuleType], module: str) -> ModuleType:
+    return imports(module, None, None, ["__name__"])
