@@ -20,7 +20,7 @@ from ensemble.assimilation.observations.files import set_from_file
 from ensemble.assimilation.observations.surrogates import Surrogate, surrogates_of
 from ensemble.assimilation.observations.synthetic import synthetic_set
 from ensemble.assimilation.plan import Plan
-from ensemble.cli.ensembles import print_ensemble
+from ensemble.cli.working import print_summary
 from ensemble.execution.critical_states import critical_state
 from ensemble.experiment import load_experiment
 from model import Analysis, Driver, Observed, Problem, Progressive
@@ -46,7 +46,7 @@ def show(results: ensemble.Results) -> None:
     keys = ["method", "measure"]
     rows = rows.drop_duplicates(keys, keep="last")[[*keys, "value", "low", "high", "control_value", "seconds"]]
     print(rows.to_string(index=False, float_format="{:.3g}".format))
-    print_ensemble(results)
+    print_summary(results)
 
 
 def hyperdiffusion(folder: Path, _: Path | None) -> None:
@@ -101,7 +101,7 @@ def power(folder: Path, _: Path | None) -> None:
     """How often the test finds the lattice in its own series, for samples of records drawn from those fitted."""
     observations = {"count": 20, "same_state": False, "surrogates": 4}
     results = run(folder, model=SMALL, observations=observations, methods=FILTER)
-    print_ensemble(results)
+    print_summary(results)
     real = results.table("runs", method="particle").groupby("observation")["cost"].first()
     for kind, rows in results.table("surrogates", method="particle").groupby("surrogate"):
         costs = np.column_stack([real, rows.pivot_table("cost", "observation", "copy")])
@@ -121,7 +121,7 @@ def busiest(catalogue: Path | None) -> dict[str, Any]:
 def regions(folder: Path, catalogue: Path | None) -> None:
     """The test's verdict on the Sun."""
     results = run(folder, observations=busiest(catalogue) | {"surrogates": 4}, methods=FILTER)
-    print_ensemble(results)
+    print_summary(results)
     for table in "runs", "surrogates":
         rows = results.table(table, method="particle", threshold=140)
         print(f"{table}: {rows['observed_matched'].sum()} of {rows['observed_events'].sum()} events matched")

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import ensemble
-from ensemble.cli.regions import print_regions
+from ensemble.cli.working import print_summary
 from model.driver import Driver
 from model.kernels.arrays import Floats
 from model.lattices import Deterministic, Lattice
@@ -68,7 +68,7 @@ def main(source: str, folder: Path, seed: int, cluster: str) -> None:
     observations = {"kind": "region-days", "paths": folder / "flares.csv", "train": period(0, 30)}
     observations |= {"test": period(30, 70), "pace": PACE if source == "lattice" else "recent"}
     experiment = {"model": LATTICE, "observations": observations, "methods": [{"name": "particle", "particles": 100}]}
-    print_regions(ensemble.run(experiment, folder / "results", cluster=cluster, progress=True), verbose=True)
+    print_summary(ensemble.run(experiment, folder / "results", cluster=cluster, progress=True), verbose=True)
 
 
 if __name__ == "__main__":

@@ -15,7 +15,8 @@ from pathlib import Path
 
 import ensemble
 from benchmarks.commands import measure
-from ensemble.assimilation.runner import plan_of, store_of
+from ensemble.assimilation.running import plan_of
+from ensemble.execution.performing import claimed
 from ensemble.store.files import part_path
 from tests.ensemble.remote.server import Server
 
@@ -24,7 +25,7 @@ MEMBERS, FILES, REPEATS = 20_000, 500, 3
 
 def fill(folder: Path) -> None:
     """Save so many members in a run's folder, and give its largest table so many files, of no rows."""
-    with store_of(plan_of("quick"), folder) as store:
+    with claimed(plan_of("quick"), folder) as store:
         for index in range(MEMBERS):
             store.add(f"observation {index // 10}, driver {index % 10}", {})
     for number in range(1, FILES):

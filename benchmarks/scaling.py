@@ -22,10 +22,11 @@ from distributed import Client, LocalCluster, as_completed
 from pandas.util import hash_pandas_object
 
 import ensemble
-from ensemble.assimilation.runner import plan_of
+from ensemble.assimilation.running import plan_of
 from ensemble.clusters import connect
 from ensemble.clusters.local import Local
-from ensemble.execution.dispatch import FEWEST_IN_FLIGHT, Task
+from ensemble.execution.dispatch import FEWEST_IN_FLIGHT
+from ensemble.execution.work import Task
 
 PAPER = {"methods": ["4dvar"]}
 SHORT = {"methods": [], "window": {"steps": 1000, "bin_width": 10}}

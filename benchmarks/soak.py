@@ -49,7 +49,9 @@ MEMBER_SECONDS = 5.0
 PATIENCE_SECONDS = 600
 # Forking spares each new client, scheduler and worker its imports.
 FORKS = get_context("forkserver")
-FORKS.set_forkserver_preload(["ensemble.assimilation.runner", "ensemble.cli.results", "dask_jobqueue", "scipy.linalg"])
+FORKS.set_forkserver_preload(
+    ["ensemble.assimilation.running", "ensemble.assimilation.terminal", "dask_jobqueue", "scipy.linalg"]
+)
 
 
 def _experiment(members: int) -> dict[str, Any]:

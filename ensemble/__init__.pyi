@@ -4,6 +4,8 @@ from .assimilation.predictability import forecast_reliability as forecast_reliab
 from .assimilation.predictability import forecast_skill as forecast_skill
 from .assimilation.predictability import next_event_skill as next_event_skill
 from .assimilation.rescoring import score as score
+from .assimilation.running import run as run
+from .assimilation.running import submit as submit
 from .assimilation.skill import summary as summary
 from .assimilation.surrogate_test import surrogate_test as surrogate_test
 from .base.errors import InputError as InputError
@@ -13,15 +15,13 @@ from .experiment.starter import init as init
 from .forecasts import forecast as forecast
 from .forecasts import hindcast as hindcast
 from .physics.simulation import simulate as simulate
+from .physics.validation.work import validate as validate
 from .records import read_flares as read_flares
 from .remote.doctor import doctor as doctor
-from .remote.running import run as run
 from .remote.status import cancel as cancel
 from .remote.status import status as status
-from .remote.submitting import submit as submit
 from .remote.watching import fetch as fetch
 from .remote.watching import watch as watch
 from .reporting import report as report
-from .reporting.validations import validate as validate
 from .store import Results as Results
 from .store import open_results as open_results

@@ -1,6 +1,8 @@
 """An experiment whose files have been read: its members, their tasks, and what its manifest says."""
 
-from collections.abc import Container, Iterator
+from collections.abc import Iterator, Mapping
+from collections.abc import Set as AbstractSet
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, cast
 from uuid import uuid4
@@ -8,17 +10,22 @@ from uuid import uuid4
 from distributed import Client, Future, fire_and_forget
 
 from ensemble.assimilation.hours import timings
+from ensemble.assimilation.live_table import Tally
 from ensemble.assimilation.member import Recipe, run_member, run_surrogate
 from ensemble.assimilation.observations.files import Reading, read_files, set_from_file
+from ensemble.assimilation.observations.kept import Kept, kept_sets, replay_free_runs
 from ensemble.assimilation.observations.surrogates import check_reorderable, surrogates_of
 from ensemble.assimilation.observations.synthetic import synthetic_set
+from ensemble.assimilation.skill import consecutive
+from ensemble.assimilation.tables import schemas
 from ensemble.base.errors import InputError, warn
 from ensemble.execution.critical_states import critical_state, slow_spin_ups
-from ensemble.execution.dispatch import Task
-from ensemble.experiment import Experiment, Setting, resolved, settings_of
-from ensemble.experiment.schema import MOST_MEMBERS
+from ensemble.execution.work import Agenda, Layout, Settings, Task
+from ensemble.experiment import Experiment, Setting, load_experiment, resolved, settings_of
 from ensemble.experiment.sections import Files, Synthetic
 from ensemble.experiment.variants import sweep_columns
+from ensemble.experiment.work import ExperimentWork
+from ensemble.store import Results, Store
 from model.lattices import Lattice
 from model.methods.cycling import InitialStateMethod
 from model.methods.rehearsal import rehearse, with_own_kernels
@@ -26,18 +33,18 @@ from model.predictability import Climate
 
 
 @dataclass(frozen=True)
-class Plan:
-    """All that can be known, and can be wrong, before a cluster starts."""
+class Plan(ExperimentWork):
+    """Every observation set under every driver."""
 
-    experiment: Experiment
-    settings: list[Setting]
+    kind = "ensemble"
     reading: Reading
     sets: int
     """How many observation sets."""
 
     @classmethod
-    def of(cls, experiment: Experiment) -> "Plan":
+    def of(cls, given: Settings | Experiment) -> "Plan":
         """Read the experiment's files, and check that each fits each window."""
+        experiment = load_experiment(given)
         options, settings = cast(Synthetic | Files, experiment.observations), settings_of(experiment)
         reading = read_files(options) if isinstance(options, Files) else Reading()
         for setting in settings:
@@ -50,8 +57,6 @@ class Plan:
         plan = cls(
             experiment, settings, reading, options.count if isinstance(options, Synthetic) else len(reading.sources)
         )
-        if plan.members > MOST_MEMBERS:
-            raise InputError(f"the ensemble has {plan.members:,} members, and may have at most {MOST_MEMBERS:,}")
         for advice in dict.fromkeys(
             method.advice(setting.lattice, setting.steps, setting.bins)
             for method in experiment.methods
@@ -67,20 +72,13 @@ class Plan:
         """The experiment's observations. Those of the kind `region-days` have a plan of their own."""
         return cast(Synthetic | Files, self.experiment.observations)
 
-    @property
-    def members(self) -> int:
-        """How many members the ensemble has. Each surrogate, of either kind, is a member too."""
+    def total(self, done: AbstractSet[str] = frozenset()) -> int:
+        """Return how many members the ensemble has. Each surrogate, of either kind, is a member too."""
         copies = 1 + 2 * self.observations.surrogates
         return len(self.settings) * self.sets * self.experiment.drivers.count * copies
 
-    @property
-    def lattices(self) -> list[Lattice]:
-        """The lattices of the members and of the truth, in every setting."""
-        return [lattice for setting in self.settings for lattice in (setting.lattice, setting.true_lattice)]
-
-    def describe(self) -> str:
-        """Return how much work there is, for `--dry-run`."""
-        return f"{self.members:,} members"
+    def layout(self) -> Layout:
+        return Layout(*schemas(self.experiment))
 
     def notes(self) -> list[str]:
         """Return what the user should know before the work starts."""
@@ -129,7 +127,42 @@ class Plan:
                     "shrink: raise the count, or choose another folder."
                 )
 
-    def tasks(self, client: Client, done: Container[str]) -> Iterator[Task]:
+    def check_unprobed(self, results: Results) -> bool:
+        return replay_free_runs(results, self.settings, self._kept(results, first_only=True))
+
+    @contextmanager
+    def agenda(self, store: Store) -> Iterator[Agenda]:
+        tally = Tally(results := store.results())
+        kept = self._kept(results)
+        try:
+            yield Agenda(lambda client: self.tasks(client, store.done, kept), self.notes(), tally.add, tally.sheet)
+        finally:
+            store.replace("consecutive", consecutive(store.results()).to_dict("series"))  # type: ignore[arg-type]
+
+    def finish(self, store: Store) -> None:
+        """`agenda` has written the one derived table, which a run that is cut short needs too."""
+
+    def unit(self, setting: int, index: int, driver: int) -> str:
+        """Name a member."""
+        return f"setting {setting}, " * (len(self.settings) > 1) + f"observation {index}, driver {driver}"
+
+    def _kept(self, results: Results, *, first_only: bool = False) -> dict[tuple[int, int], Kept]:
+        """Return what the folder has of each set that is begun but not whole, or else of each setting's first set."""
+        done, witnesses = set(results.table("units", "unit")["unit"]), {}
+        for number, setting in enumerate(self.settings if done else ()):
+            endings = ["", *(f", {each.kind} {each.copy}" for each in surrogates_of(self.observations, setting.bins))]
+            for index in range(self.sets):
+                units = [self.unit(number, index, driver) for driver in range(self.experiment.drivers.count)]
+                witness = next(filter(done.__contains__, units), None)
+                if witness and (first_only or any(unit + end not in done for unit in units for end in endings)):
+                    witnesses[number, index] = witness
+                    if first_only:
+                        break
+        return kept_sets(results, witnesses)
+
+    def tasks(
+        self, client: Client, done: AbstractSet[str], kept: Mapping[tuple[int, int], Kept] | None = None
+    ) -> Iterator[Task]:
         """Yield the members that are not done, and submit the spin-ups, climates and observation sets they need."""
         criticals: dict[str, Future] = {}
 
@@ -138,12 +171,15 @@ class Plan:
                 criticals[repr(lattice)] = client.submit(critical_state, lattice, key=f"spinup-{uuid4().hex}")
             return criticals[repr(lattice)]
 
-        def observe(setting: Setting, index: int) -> Future:
-            options, key = self.experiment.observations, f"observations-{uuid4().hex}"
-            shared = options, setting, index, critical(setting.lattice)
+        def observe(number: int, index: int) -> Future:
+            options, setting, key = self.observations, self.settings[number], f"observations-{uuid4().hex}"
+            shared, earlier = (options, setting, index, critical(setting.lattice)), (kept or {}).get((number, index))
             if isinstance(options, Synthetic):
-                return client.submit(synthetic_set, *shared, critical(setting.true_lattice), key=key)
-            return client.submit(set_from_file, *shared, self.reading.sources[index].binned(setting), key=key)
+                return client.submit(synthetic_set, *shared, critical(setting.true_lattice), earlier, key=key)
+            source = self.reading.sources[index]
+            if earlier and not earlier.has_observed(source.binned(setting)):
+                warn(f"{source.label} now reads otherwise than it did. Its added members keep the folder's series.")
+            return client.submit(set_from_file, *shared, source.binned(setting), earlier, key=key)
 
         def climate_of(setting: Setting) -> Future | None:
             if not (forecast := self.experiment.forecast):
@@ -155,16 +191,16 @@ class Plan:
             # A worker that would wait for the spin-up compiles meanwhile, into the cache that its machine shares.
             fire_and_forget(client.submit(rehearse, names, key=f"compile-{uuid4().hex}"))
         for number, setting in enumerate(self.settings):
-            recipe, prefix = Recipe.of(self.experiment, setting), f"setting {number}, " * (len(self.settings) > 1)
+            recipe = Recipe.of(self.experiment, setting)
             climate, surrogates = None, surrogates_of(self.observations, setting.bins)
             for index in range(self.sets):
                 observations = None
                 for driver in range(self.experiment.drivers.count):
-                    if (unit := f"{prefix}observation {index}, driver {driver}") not in done:
-                        observations = observations or observe(setting, index)
+                    if (unit := self.unit(number, index, driver)) not in done:
+                        observations = observations or observe(number, index)
                         climate = climate or climate_of(setting)
                         yield Task("member", unit, run_member, (recipe, observations, driver, climate))
                     for surrogate in surrogates:
                         if (copy := f"{unit}, {surrogate.kind} {surrogate.copy}") not in done:
-                            observations = observations or observe(setting, index)
+                            observations = observations or observe(number, index)
                             yield Task("member", copy, run_surrogate, (recipe, observations, driver, surrogate))

@@ -33,6 +33,14 @@ class Answer(NamedTuple):
     claims: list[Claim]
 
 
+class Note(str):
+    """A line that is no part of the result, and goes to standard error."""
+
+
+Shown = str | Sheet | Answer
+"""A piece of a summary in the terminal. Text is a paragraph, and empty text a blank line."""
+
+
 def figure(value: float, digits: int, sign: str = "") -> str:
     """Format a figure, or a dash if there is none."""
     return "-" if math.isnan(value) else f"{value:{sign}.{digits}f}"

@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Iterable
 from typing import Any
 
-from ensemble.base.text_tables import Answer, Sheet
+from ensemble.base.text_tables import Answer, Note, Sheet, Shown
 
 _LONGEST_LINE, _PIPE_WIDTH = 100, 400
 _GAP = 3
@@ -26,6 +26,17 @@ def say(text: str, *, indent: str = "") -> None:
         return
     width = min(shutil.get_terminal_size().columns, _LONGEST_LINE)
     print(textwrap.fill(text, width, initial_indent=indent, subsequent_indent=indent, **_WHOLE_WORDS))
+
+
+def print_shown(pieces: Iterable[Shown]) -> None:
+    """Print a summary."""
+    for piece in pieces:
+        if isinstance(piece, Sheet):
+            print_sheet(piece)
+        elif isinstance(piece, Answer):
+            print_answers([piece])
+        else:
+            (note if isinstance(piece, Note) else say)(piece)
 
 
 def print_answers(answers: Iterable[Answer]) -> None:

@@ -5,7 +5,7 @@ import pickle
 import time
 import traceback
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import dataclass
@@ -19,6 +19,7 @@ from distributed.protocol.pickle import dumps
 from ensemble.base.errors import RunError
 from ensemble.clusters.connection import in_background
 from ensemble.execution.supervision import AttemptError, HangError, attempt
+from ensemble.execution.work import Task
 
 FEWEST_IN_FLIGHT = 32
 """Enough waiting tasks to make an adaptive cluster grow."""
@@ -29,17 +30,6 @@ MOST_MISHAPS = 10
 """How often a task starts again for what may be no fault of its own."""
 SILENCE_SECONDS = 60.0
 """How long a scheduler may leave a question unanswered before the link to it counts as broken."""
-
-
-@dataclass(frozen=True)
-class Task:
-    """One unit of work: `function(*args)` returns its rows for `Store.add`. Futures in `args` arrive as values."""
-
-    kind: str
-    """The name that the dashboard groups it under, such as `member`."""
-    unit: str
-    function: Callable[..., Any]
-    args: tuple[Any, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The loop of `run`, `validate` and `hindcast`: compute on a cluster whatever a result folder still lacks."""
+"""The loop of all work: compute on a cluster whatever a result folder still lacks."""
 
 import signal
 import threading
@@ -19,8 +19,9 @@ from ensemble.clusters import ClusterChoice, connect
 from ensemble.clusters.connection import LOST, Connection
 from ensemble.clusters.reconnection import reconnect
 from ensemble.execution.dashboard import Panel
-from ensemble.execution.dispatch import Dispatcher, Finished, SilenceError, Task
+from ensemble.execution.dispatch import Dispatcher, Finished, SilenceError
 from ensemble.execution.progress import Progress
+from ensemble.execution.work import Task
 from ensemble.store import Rows, Store
 
 TICK_SECONDS = 0.25

@@ -11,7 +11,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from ensemble.base.errors import InputError
+from ensemble.base.errors import InputError, RunError
 from ensemble.figures.canvas import BLUE, GREEN, ORANGE, PALE_BLUE, VERMILION, canvas
 from ensemble.figures.cold_start import growth, released_energy
 from ensemble.figures.folders import Folder, opened
@@ -44,6 +44,16 @@ def bin_centres(rows: pd.DataFrame, quantity: str) -> pd.Series:
     # The last whole number in a bin is one short of its high edge.
     low, high = rows["low"], rows["high"] - (quantity in ("duration", "wait"))
     return (low + high) / 2 if quantity == "wait" else (low * high) ** 0.5
+
+
+def save_physics_figures(results: Results) -> None:
+    """Write each figure into the folder, as a PNG file."""
+    for name, figure in physics_figures(results).items():
+        file = results.folder / f"{name}.png"
+        try:
+            figure.savefig(file)
+        except OSError as error:
+            raise RunError(f"cannot write {file}: {error.strerror or error}. The tables are saved.") from None
 
 
 def physics_figures(results: Results) -> dict[str, Figure]:

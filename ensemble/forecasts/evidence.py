@@ -6,12 +6,11 @@ import numpy as np
 from distributed import Client
 
 from ensemble.base.errors import RunError
-from ensemble.clusters import ClusterChoice
-from ensemble.execution.dispatch import Task
 from ensemble.execution.loop import complete
+from ensemble.execution.work import Task
 from ensemble.forecasts import cases
 from ensemble.forecasts.cases import TARGET, Batch, View, case_columns
-from ensemble.store import Rows, Store
+from ensemble.store import Results, Rows, Store
 from model.forecasting.evidence import COLUMNS, gather
 from model.forecasting.history import TARGETS, History
 from model.forecasting.particles import Filter
@@ -21,29 +20,25 @@ from model.kernels.arrays import Floats, Integers
 EVIDENCE = {"issued": "datetime", **TARGET, **dict.fromkeys(COLUMNS, "float64")}
 
 
-def evidence_of(
-    batches: Mapping[str, Batch],
-    store: Store,
-    *,
-    cluster: ClusterChoice = "local",
-    client: Client | None,
-    progress: bool,
-) -> Floats:
-    """Return the batches' evidence in their order, computing on the cluster what `store` lacks."""
+def evidence_tasks(batches: Mapping[str, Batch]) -> Iterator[Task]:
+    """Yield a task for each batch."""
+    for unit, batch in batches.items():
+        past = batch.history.between(batch.issued[0] - MEMORY, batch.issued[-1])
+        yield Task("forecasts", unit, _evidence_rows, (batch.view, past, batch.issued, cases.FILTER))
 
-    def tasks(_: object) -> Iterator[Task]:
-        for unit, batch in batches.items():
-            past = batch.history.between(batch.issued[0] - MEMORY, batch.issued[-1])
-            yield Task("forecasts", unit, _evidence_rows, (batch.view, past, batch.issued, cases.FILTER))
 
-    if failed := complete(store, tasks, total=len(batches), cluster=cluster, client=client, progress=progress).failed:
-        raise RunError(
-            f"{failed} of {len(batches)} blocks of days failed, so nothing was scored. Their tracebacks are in "
-            f"{store.folder / 'failures'}, and the same command tries them again."
-        )
-    units = dict(iter(store.results().table("evidence", ["unit", *COLUMNS]).groupby("unit")))
+def stored_evidence(batches: Mapping[str, Batch], results: Results) -> Floats:
+    """Return the batches' evidence, in their order."""
+    units = dict(iter(results.table("evidence", ["unit", *COLUMNS]).groupby("unit")))
     rows = [units[unit][list(COLUMNS)].to_numpy(np.float64) for unit in batches]
     return np.concatenate(rows).reshape(-1, *TARGETS, len(COLUMNS))
+
+
+def evidence_of(batches: Mapping[str, Batch], store: Store, *, client: Client | None, progress: bool) -> Floats:
+    """Compute on a cluster what `store` lacks of the batches' evidence, and return all of it."""
+    if complete(store, lambda _: evidence_tasks(batches), total=len(batches), client=client, progress=progress).failed:
+        raise RunError(f"some blocks of days failed. Their tracebacks are in {store.folder / 'failures'}")
+    return stored_evidence(batches, store.results())
 
 
 def _evidence_rows(view: View, history: History, issued: Integers, settings: Filter) -> dict[str, Rows]:

@@ -1,9 +1,12 @@
 """Daily forecasts over the past, fitted on one period and verified on another."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Set as AbstractSet
+from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -11,18 +14,22 @@ from distributed import Client
 
 from ensemble.base.errors import InputError
 from ensemble.base.options import checked
-from ensemble.clusters import ClusterChoice, load_cluster
+from ensemble.clusters import ClusterChoice
+from ensemble.execution.work import Layout, Send, Settings, Task, Work
 from ensemble.forecasts import cases
-from ensemble.forecasts.evidence import EVIDENCE, evidence_of
+from ensemble.forecasts.evidence import EVIDENCE, evidence_tasks, stored_evidence
 from ensemble.forecasts.external import read_outside
 from ensemble.forecasts.skill import SCHEMAS, Verified, lattice_verdict
 from ensemble.forecasts.times import Period, minute, read_periods
 from ensemble.records import ReadOptions, Source, read_record
+from ensemble.remote.launching import launch
+from ensemble.remote.status import Controller
 from ensemble.store import Results, Store
 from model.forecasting.calibration import FEW_EVENTS, calibrate, warning_thresholds
 from model.forecasting.history import CLASSES, DAY, History
 from model.forecasting.views import disk_view
 from model.kernels.arrays import Floats, Integers
+from model.lattices import Deterministic, Lattice
 
 LEAST_TRAINING_DAYS = 56
 FORECASTS = {"issued": "datetime", "method": "str", **cases.TARGET, "probability": "float64", "occurred": "boolean"}
@@ -42,8 +49,9 @@ def hindcast(
     input_scale: Literal["operational", "goes-r"] | None = None,
     cluster: ClusterChoice = "local",
     client: Client | None = None,
+    detach: bool = False,
     progress: bool = False,
-) -> Results:
+) -> Results | Controller:
     """Issue every method's forecast at 00:00 UT on each test day, and verify it. The same call again resumes.
 
     Args:
@@ -53,7 +61,8 @@ def hindcast(
         test: The days to forecast, none of them a training day.
         out: The result folder.
         outside: A table of someone else's daily probabilities, to score on the same days as the method `outside`.
-        cluster: Where to run, unless a `client` of your own is given.
+        cluster: Where to run, as for `run`, unless a `client` of your own is given.
+        detach: Whether to submit the work and return its controller at once.
         progress: Whether to show progress on standard error.
 
     Returns:
@@ -64,35 +73,85 @@ def hindcast(
         >>> results = ensemble.hindcast("catalogue.csv", **periods, out="hindcast")
         >>> results.table("scores", flare_class="M", horizon_hours=24)
     """
-    training, testing = read_periods(train, test)
-    cluster = cluster if client else load_cluster(cluster)
-    given = {"columns": columns or {}, "day_first": day_first, "scale": scale, "input_scale": input_scale}
-    options = checked(ReadOptions, given, "hindcast")
-    record = read_record(sources, options)
-    history = cases.history_of(record)
-    issued = cases.issue_times(disk_view, history, training, testing)
-    outcomes = cases.Batch(disk_view, history, issued).outcomes(training)
-    trained, tested = training.holds(issued), testing.holds(issued)
-    notes = [*record.notes, *_check_periods(history, training, testing, outcomes[trained], outcomes[tested])]
-    inputs, others = dict(record.inputs), {}
-    if outside is not None:
-        theirs = read_outside(outside, day_first)
-        others["outside"] = theirs.on(issued, np.isfinite(outcomes) & tested[:, None, None])
-        notes, inputs = notes + theirs.notes, inputs | {theirs.name: theirs.sha256}
-    main_notes = [*cases.notes_on(record, training, testing), *notes[len(record.notes) :]]
+    reading = {"columns": columns or {}, "day_first": day_first, "scale": scale, "input_scale": input_scale}
+    work = Hindcast.of({"sources": sources, "train": train, "test": test, "outside": outside, "reading": reading})
+    return launch(work, out, cluster=cluster, client=client, detach=detach, progress=progress)
 
-    with Store(
-        out,
-        kind="hindcast",
-        identity=cases.identity(history, training, testing),
-        details={"inputs": inputs, "reading": options.model_dump(), "notes": notes, "main_notes": main_notes},
-        tables={"evidence": EVIDENCE},
-        derived={"forecasts": FORECASTS, **SCHEMAS},
-    ) as store:
-        batches = cases.daily_batches(disk_view, history, issued)
-        evidence = evidence_of(batches, store, cluster=cluster, client=client, progress=progress)
+
+@dataclass(frozen=True)
+class Hindcast(Work):
+    """The evidence for each block of days is a task. The forecasts and their scores are derived from it."""
+
+    kind = "hindcast"
+    given: Settings
+    history: History
+    training: Period
+    testing: Period
+    issued: Integers
+    outcomes: Floats
+    others: dict[str, Floats]
+    """Any outside forecasts."""
+    account: dict[str, Any]
+    """What the manifest says of the inputs."""
+
+    @classmethod
+    def of(cls, settings: Settings) -> Self:
+        training, testing = read_periods(settings["train"], settings["test"])
+        options = checked(ReadOptions, settings["reading"], "hindcast")
+        record = read_record(settings["sources"], options)
+        history = cases.history_of(record)
+        issued = cases.issue_times(disk_view, history, training, testing)
+        outcomes = cases.Batch(disk_view, history, issued).outcomes(training)
+        trained, tested = training.holds(issued), testing.holds(issued)
+        notes = [*record.notes, *_check_periods(history, training, testing, outcomes[trained], outcomes[tested])]
+        inputs, others, name = dict(record.inputs), {}, None
+        if settings["outside"] is not None:
+            theirs = read_outside(settings["outside"], options.day_first)
+            others["outside"] = theirs.on(issued, np.isfinite(outcomes) & tested[:, None, None])
+            notes, inputs, name = notes + theirs.notes, inputs | {theirs.name: theirs.sha256}, theirs.name
+        main_notes = [*cases.notes_on(record, training, testing), *notes[len(record.notes) :]]
+        account: dict[str, Any] = {"inputs": inputs, "reading": options.model_dump(), "outside": name}
+        account |= {"notes": notes, "main_notes": main_notes}
+        return cls(settings, history, training, testing, issued, outcomes, others, account)
+
+    def plain(self, send: Send) -> Settings:
+        sources, outside = self.given["sources"], self.given["outside"]
+        return {
+            "sources": [send(str(each)) for each in ([sources] if isinstance(sources, str | Path) else sources)],
+            "train": str(self.training),
+            "test": str(self.testing),
+            "outside": outside and send(str(outside)),
+            "reading": self.account["reading"],
+        }
+
+    def identity(self) -> dict[str, Any]:
+        return cases.identity(self.history, self.training, self.testing)
+
+    def details(self) -> dict[str, Any]:
+        return self.account
+
+    def layout(self) -> Layout:
+        return Layout({"evidence": EVIDENCE}, {"forecasts": FORECASTS, **SCHEMAS})
+
+    def total(self, done: AbstractSet[str] = frozenset()) -> int:
+        return len(self._batches)
+
+    def tasks(self, client: Client, done: AbstractSet[str]) -> Iterator[Task]:
+        return evidence_tasks(self._batches)
+
+    @property
+    def lattices(self) -> Sequence[Lattice]:
+        return [Deterministic(size=cases.FILTER.size)]
+
+    @cached_property
+    def _batches(self) -> dict[str, cases.Batch]:
+        return cases.daily_batches(disk_view, self.history, self.issued)
+
+    def finish(self, store: Store) -> None:
+        issued, outcomes, evidence = self.issued, self.outcomes, stored_evidence(self._batches, store.results())
+        trained, tested = self.training.holds(issued), self.testing.holds(issued)
         calibration = calibrate(evidence[trained], outcomes[trained])
-        every = calibration.forecast(evidence) | others
+        every = calibration.forecast(evidence) | self.others
         thresholds = {
             method: warning_thresholds(found[trained], outcomes[trained], calibration.climatology)
             for method, found in every.items()
@@ -108,10 +167,7 @@ def hindcast(
         for name, table in tables.items():
             store.replace(name, dict(table))
         lattice = lattice_verdict(tables["differences"], calibration.weights["flarepile"]["avalanche"])
-        store.update(
-            {"weights": calibration.weights, "lattice": lattice, "outside": None if outside is None else theirs.name}
-        )
-        return store.results()
+        store.update({"weights": calibration.weights, "lattice": lattice})
 
 
 def _check_periods(history: History, training: Period, testing: Period, trained: Floats, tested: Floats) -> list[str]:

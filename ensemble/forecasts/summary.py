@@ -3,13 +3,24 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ensemble.base.text_tables import Answer, Claim, Sheet, bounds, estimated, figure
+from ensemble.base.text_tables import Answer, Claim, Note, Sheet, Shown, bounds, estimated, figure
 from ensemble.forecasts.skill import BLOCK_DAYS, HEADLINE
 from ensemble.store import Results
 from model.verification import Estimate, verdict
 from model.verification.bootstrap import FEWEST_BLOCKS
 
 _DIGITS = {"bss": 3, "tss": 2, "roc_area": 3, "reliability": 4}
+
+
+def show(results: Results, *, verbose: bool = False, quick: bool = False) -> Iterator[Shown]:
+    """Yield what the terminal shows of a finished folder."""
+    if "weights" not in (manifest := results.manifest):
+        return
+    yield from map(Note, manifest["notes" if verbose or "main_notes" not in manifest else "main_notes"])
+    yield "Verified on {test}, fitted on {train}. Intervals are 95%.".format(**manifest["identity"])
+    yield from [score_sheet(results, **HEADLINE), lattice_sheet(results)]
+    yield from ["", lattice_and_blend(results), ""]
+    yield from answers(results)
 
 
 def answers(results: Results) -> Iterator[Answer]:

@@ -1,36 +1,37 @@
 """A region-days experiment whose flare list has been read: its members, their tasks, and what its manifest says."""
 
-from collections.abc import Container, Iterator
+from collections.abc import Iterator
+from collections.abc import Set as AbstractSet
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 from uuid import uuid4
 
 from distributed import Client, Future
 
 from ensemble.base.errors import InputError
 from ensemble.execution.critical_states import critical_state, slow_spin_ups
-from ensemble.execution.dispatch import Task
-from ensemble.experiment import Experiment, Setting, resolved, settings_of
+from ensemble.execution.work import Layout, Settings, Task
+from ensemble.experiment import Experiment, Setting, load_experiment, resolved, settings_of
 from ensemble.experiment.region_days import RegionDays
-from ensemble.experiment.schema import MOST_MEMBERS
 from ensemble.experiment.variants import sweep_columns, swept_methods
+from ensemble.experiment.work import ExperimentWork
 from ensemble.forecasts.cases import digest_of, history_of, notes_on
 from ensemble.forecasts.times import Period, read_periods, timestamp
 from ensemble.records import read_record
 from ensemble.regions.cases import Cases
 from ensemble.regions.member import Recipe, run_member
-from model.lattices import Lattice
+from ensemble.regions.skill import region_schemas, verify
+from ensemble.store import Store
 from model.methods import Particle
 from model.regions.climate import FlareClimate, horizon_steps
 
 
 @dataclass(frozen=True)
-class RegionPlan:
-    """All that can be known, and can be wrong, before a cluster starts."""
+class RegionPlan(ExperimentWork):
+    """Every region-day under every driver."""
 
-    experiment: Experiment
+    kind = "region-days"
     options: RegionDays
-    settings: list[Setting]
     cases: Cases
     inputs: dict[str, str]
     """The SHA-256 of each file."""
@@ -38,31 +39,28 @@ class RegionPlan:
     """How the files were read, and what weakens the result."""
 
     @classmethod
-    def of(cls, experiment: Experiment, options: RegionDays) -> "RegionPlan":
+    def of(cls, given: Settings | Experiment) -> "RegionPlan":
         """Read the flare list, and find the cases."""
+        experiment = load_experiment(given)
+        options = cast(RegionDays, experiment.observations)
         periods = read_periods(options.train, options.test) if options.test else None
         training, testing = periods or (Period.read(options.train, "train"), None)
         record = read_record(options.paths, options)
         cases = Cases.of(history_of(record), options, training, testing)
         account = [*notes_on(record, training, testing or training), cases.describe(), *cases.warnings()]
-        plan = cls(experiment, options, settings_of(experiment), cases, record.inputs, account)
-        if plan.members > MOST_MEMBERS:
-            raise InputError(f"the ensemble has {plan.members:,} members, and may have at most {MOST_MEMBERS:,}")
-        return plan
+        return cls(experiment, settings_of(experiment), options, cases, record.inputs, account)
 
-    @property
-    def members(self) -> int:
-        """How many members the ensemble has."""
+    def total(self, done: AbstractSet[str] = frozenset()) -> int:
         return len(self.settings) * len(self.cases.each) * self.experiment.drivers.count
 
-    @property
-    def lattices(self) -> list[Lattice]:
-        """The lattice of every setting."""
-        return [setting.lattice for setting in self.settings]
+    def layout(self) -> Layout:
+        return Layout(*region_schemas(self.experiment))
+
+    def finish(self, store: Store) -> None:
+        verify(self, store)
 
     def describe(self) -> str:
-        """Return how much work there is, for `--dry-run`."""
-        return f"{self.members:,} members, for {self.cases.describe()}"
+        return f"{super().describe()}, for {self.cases.describe()}"
 
     def notes(self) -> list[str]:
         """Return what the user should know before the work starts."""
@@ -102,7 +100,7 @@ class RegionPlan:
                     f"observations.test is {before} in the output folder and {now or 'not set'} now. {advice}"
                 )
 
-    def tasks(self, client: Client, done: Container[str]) -> Iterator[Task]:
+    def tasks(self, client: Client, done: AbstractSet[str]) -> Iterator[Task]:
         """Yield the members that are not done, and submit the long free runs that they need."""
         experiment = self.experiment
         for number, setting in enumerate(self.settings):

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,6 @@ from ensemble.forecasts.skill import ALL_CLEAR, SCHEMAS, Verified
 from ensemble.regions.cases import LEAST_TRAINING_CASES, REPORTED, Cases
 from ensemble.regions.member import CASE, member_tables
 from ensemble.regions.names import CLIMATOLOGY, HISTORY, WITH_HISTORY
-from ensemble.regions.plan import RegionPlan
 from ensemble.store import Store
 from ensemble.store.rows import Row
 from model.forecasting.calibration import base_rates, warning_thresholds
@@ -24,6 +24,9 @@ from model.forecasting.history import CLASSES, HORIZONS, TARGETS
 from model.kernels.arrays import Booleans, Floats
 from model.regions import calibration
 from model.verification import group_resamples
+
+if TYPE_CHECKING:
+    from ensemble.regions.plan import RegionPlan
 
 _CASES = CASE | {"period": "str", "flares": "int64", "rate": "float64"}
 _FLARES = {"region": "int64", "peak": "datetime", "flux": "float64"}
@@ -40,7 +43,7 @@ def region_schemas(experiment: Experiment) -> tuple[dict[str, dict[str, str]], d
     return member_tables(sweeps), tables
 
 
-def verify(plan: RegionPlan, store: Store) -> None:
+def verify(plan: "RegionPlan", store: Store) -> None:
     """Write the derived tables. A case whose members all failed is left out, and so is a setting
     that is left with too few to calibrate on.
     """
@@ -63,7 +66,7 @@ def verify(plan: RegionPlan, store: Store) -> None:
     store.update({"scored": bool(tables)})
 
 
-def _log_odds(plan: RegionPlan, setting: int, raw: pd.DataFrame) -> Floats:
+def _log_odds(plan: "RegionPlan", setting: int, raw: pd.DataFrame) -> Floats:
     """Pool each case's runs over its drivers. Return (case, method, class, horizon), with NaN if it has none."""
     count, shape = len(plan.cases.each), (len(plan.experiment.methods), *TARGETS)
     drivers = range(plan.experiment.drivers.count)

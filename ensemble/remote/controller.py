@@ -102,8 +102,9 @@ class Term:
 
     def _work(self, request: dict[str, Any]) -> str | None:
         """Return None if the run came to its end, and otherwise the error, which is empty if it was cut short."""
-        from ensemble.assimilation.runner import run
         from ensemble.clusters import load_cluster
+        from ensemble.execution.performing import perform
+        from ensemble.execution.work import work_of
 
         try:
             try:
@@ -115,7 +116,8 @@ class Term:
                 write_whole(file, json.dumps(request["cluster"], ensure_ascii=False).encode())
                 cluster = load_cluster(file)
                 self.monitor.listener = getattr(cluster, "dashboard", "")
-                run(request["experiment"], self.run.folder, cluster=cluster, progress=True)
+                work = work_of(request["manifest"]["kind"], request["experiment"])
+                perform(work, self.run.folder, cluster=cluster, progress=True)
             finally:
                 self.interruptible = False
         except SystemExit:

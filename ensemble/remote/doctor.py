@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ensemble.base.errors import InputError, RunError
 from ensemble.clusters import ClusterChoice
+from ensemble.execution.work import work_of
 from ensemble.remote.agent.controllers import ACTIVE, State
 from ensemble.remote.destination import Destination
 from ensemble.remote.fetching import update
@@ -64,7 +65,7 @@ def doctor(cluster: ClusterChoice = "local", *, progress: bool = False) -> dict[
             destination = Destination.of(cluster)
             found["cluster file"] = f"kind {destination.settings['kind']}"
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()), f"doctor-{uuid.uuid4().hex[:8]}")
-        trial = stack.enter_context(prepared(TRIAL, folder, destination))
+        trial = stack.enter_context(prepared(work_of("ensemble", TRIAL), folder, destination))
         with trying("login"):
             link = stack.enter_context(Link(destination.login, note))
             found["login"] = f"{link.host}, with Python {'.'.join(map(str, link.python))}"

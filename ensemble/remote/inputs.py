@@ -1,45 +1,46 @@
-"""Sends an experiment's input files. They count by their content, so the results do not depend on where they lie."""
+"""Sends the input files of any work. They count by their content, so the results do not depend on where they lie."""
 
 import hashlib
 import os
-from collections.abc import Iterable
+import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from urllib.parse import urlsplit
 
 from ensemble.base.errors import InputError
 from ensemble.base.paths import expanded
-from ensemble.records.inputs.sources import files_in, is_address, shown, stored_bytes
+from ensemble.records.inputs.sources import files_in, is_address, looked_for_in, shown, stored_bytes
 from ensemble.remote.link import Link
 
 _BATCH_BYTES = 8_000_000
-
-
-def downloaded(paths: Iterable[str], scratch: Path) -> list[str]:
-    """Return the paths with each address replaced by a file in `scratch`. Compute nodes often have no internet."""
-    local = []
-    for index, path in enumerate(paths):
-        if is_address(path):
-            file = scratch / str(index) / (PurePosixPath(urlsplit(shown(path)).path).name[-100:].strip(".") or "index")
-            file.parent.mkdir()
-            file.write_bytes(stored_bytes(path))
-            path = str(file)
-        local.append(path)
-    return local
 
 
 @dataclass
 class Parcel:
     """Input files, under their names in the run's private folder, which is where its controller works."""
 
-    paths: list[str] = field(default_factory=list)
-    """What stands in the experiment there for each of its paths here."""
+    scratch: Path
+    elsewhere: bool
+    """Whether the controller is on another machine. If not, it reads files and addresses where they are."""
     files: dict[str, Path] = field(default_factory=dict)
+    users_files: list[Path] = field(default_factory=list)
+    """Those of `files` that flarepile did not write itself."""
+    downloads: dict[str | bytes, str] = field(default_factory=dict)
+    """The copy of each address. Compute nodes often have no internet."""
 
-    def add(self, source: str) -> None:
-        """Add a file, a folder or a pattern. The last two become a folder, in which the files keep their order."""
-        found = files_in(source)
-        files = [Path(os.path.abspath(file)) for file in found or [expanded(source)]]  # noqa: PTH100
+    def add(self, source: str | bytes) -> str:
+        """Add a file's content, an address, a file, a folder or a pattern, and return its path for the controller.
+
+        The last two become a folder, in which the files keep their order.
+        """
+        if isinstance(source, str) and not self.elsewhere:
+            return source if is_address(source) else looked_for_in(Path.cwd(), str(expanded(source)))
+        if isinstance(source, str) and is_address(source):
+            name = PurePosixPath(urlsplit(shown(source)).path).name[-100:].strip(".") or "index"
+            self.downloads[source] = self.kept(stored_bytes(source), name)
+        path = self.downloads.get(source) or self.kept(source)
+        found = files_in(path)
+        files = [Path(os.path.abspath(file)) for file in found or [expanded(path)]]  # noqa: PTH100
         top = os.path.commonpath([file.parent for file in files])
         names = {file.relative_to(top).as_posix(): file for file in files}
         digest = hashlib.sha256()
@@ -47,12 +48,21 @@ class Parcel:
             digest.update(os.fsencode(name) + hashlib.sha256(_content(file)).digest())
         place = f"inputs/{digest.hexdigest()[:16]}"
         self.files |= {f"{place}/{name}": file for name, file in names.items()}
-        self.paths.append(place if found else f"{place}/{files[0].name}")
+        self.users_files += files if isinstance(source, str) else []
+        return place if found else f"{place}/{files[0].name}"
+
+    def kept(self, source: str | bytes, name: str = "input") -> str:
+        """Return a path as it is, and for content the path of a file on this machine that holds it."""
+        if isinstance(source, str):
+            return source
+        file = Path(tempfile.mkdtemp(dir=self.scratch), name)
+        file.write_bytes(source)
+        return str(file)
 
     def send(self, link: Link) -> None:
         """Send the files that are not there yet."""
-        missing = link.call("missing", sizes={name: file.stat().st_size for name, file in self.files.items()})
-        send_files(link, {name: self.files[name] for name in missing}, "input")
+        if sizes := {name: file.stat().st_size for name, file in self.files.items()}:
+            send_files(link, {name: self.files[name] for name in link.call("missing", sizes=sizes)}, "input")
 
 
 def send_files(link: Link, files: dict[str, Path], what: str) -> None:

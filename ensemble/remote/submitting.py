@@ -1,4 +1,4 @@
-"""Checks an experiment here, sends it, and sees to it that a controller works on it."""
+"""Sends checked work to where it is to be done, and sees to it that a controller works on it."""
 
 import hashlib
 import json
@@ -12,97 +12,70 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from ensemble.assimilation.runner import plan_of, store_of
-from ensemble.base.errors import InputError
-from ensemble.base.paths import expanded, writable
+from ensemble.base.errors import InputError, warn
+from ensemble.base.kinds import kind_of
+from ensemble.base.package_files import source_digest
+from ensemble.base.paths import writable
 from ensemble.base.phrases import listed
-from ensemble.clusters import ClusterChoice
-from ensemble.experiment import ExperimentChoice, load_experiment
-from ensemble.records.inputs.sources import files_in, is_address, looked_for_in
+from ensemble.execution.performing import claimed
+from ensemble.execution.probes import changed_between, two_truths
+from ensemble.execution.work import Settings, Work
 from ensemble.remote.agent.controllers import ACTIVE, State
 from ensemble.remote.agent.results import MANIFEST, stamps
 from ensemble.remote.agent.run_folder import read_json
 from ensemble.remote.destination import Destination
 from ensemble.remote.fetching import has_own_work, in_order, of_units
-from ensemble.remote.inputs import Parcel, downloaded, send_files
+from ensemble.remote.inputs import Parcel, send_files
 from ensemble.remote.installing import MODULES, python_for
-from ensemble.remote.link import Link, notes
+from ensemble.remote.link import Link
 from ensemble.remote.status import Controller, controller_of
 from ensemble.remote.whereabouts import MEMO, Place, place_of, read_memo, remember, write_memo
 from ensemble.store import Results
 from ensemble.store.locking import Lock, current_writer
-from ensemble.store.manifest import check_same_work, read_manifest
+from ensemble.store.manifest import check_same_work, productive_runs, read_manifest
 from ensemble.store.reading import units_done
 
 
-def submit(
-    experiment: ExperimentChoice, out: str | Path, *, cluster: ClusterChoice = "local", progress: bool = False
-) -> Controller:
-    """Start or resume a run that outlives this program and this machine, and return at once.
-
-    Submitting again resumes a run that has stopped, and extends one whose counts you have raised. It never starts a
-    second controller.
-
-    Args:
-        experiment: An `Experiment`, a mapping, a preset's name or a YAML file. Its input files are sent with it.
-            Lattices and methods of your own cannot be submitted.
-        out: The local result folder. It remembers where the run is, for `status`, `watch`, `fetch` and `cancel`.
-        cluster: A cluster file. Without a `remote` section, the run is detached on this machine.
-        progress: Whether to print notes on standard error, such as those of a first installation.
-
-    Returns:
-        The run's controller, which is `queued` or `running`.
-
-    Examples:
-        >>> ensemble.submit("paper", "results/paper", cluster="remote.yaml")
-        >>> results = ensemble.fetch("results/paper", wait=True)
-    """
-    destination = Destination.of(cluster)
-    with prepared(experiment, out, destination) as submission, Link(destination.login, notes(progress)) as link:
-        return submission.send(link)
-
-
 @contextmanager
-def prepared(experiment: ExperimentChoice, out: str | Path, destination: Destination) -> Iterator["Submission"]:
+def prepared(work: Work, out: str | Path, destination: Destination) -> Iterator["Submission"]:
     """Check all that can be checked on this machine."""
-    chosen, folder = load_experiment(experiment), writable(out).absolute()
+    folder = writable(out).absolute()
     with tempfile.TemporaryDirectory(prefix="flarepile-") as scratch:
-        paths = list(getattr(chosen.observations, "paths", ()))
-        if destination.login and any(map(is_address, paths)):
-            paths = downloaded(paths, Path(scratch))
-            observations = chosen.observations.model_copy(update={"paths": tuple(paths)})
-            chosen = chosen.model_copy(update={"observations": observations})
-        plan = plan_of(chosen)
-        with store_of(plan, Path(scratch, "empty")) as empty:
-            empty.update({"total_units": plan.members})
+        parcel = Parcel(Path(scratch), elsewhere=destination.login is not None)
+        settings = work.plain(parcel.add)
+        if parcel.downloads:  # What is checked must be what is sent, and an address may give something else by now.
+            work = work.of(work.plain(lambda source: parcel.downloads.get(source) or parcel.kept(source)))
+        with claimed(work, Path(scratch, "empty")) as empty:
+            empty.update({"total_units": work.total()})
         if own := list(empty.manifest["own_code"]["fingerprints"]):
             raise InputError(
                 f"your own {listed(own)} cannot be submitted, since the controller is a new process that has only "
                 "flarepile. Call `ensemble.run` from a script on the cluster itself, without a `remote` section"
             )
-        submission = Submission(destination, folder, plan, paths, empty.folder, empty.manifest)
+        submission = Submission(destination, folder, work, settings, parcel, empty.folder, empty.manifest)
         submission.check_folder()
         yield submission
 
 
 @dataclass(frozen=True)
 class Submission:
-    """An experiment that has passed the checks on this machine."""
+    """Work that has passed the checks on this machine."""
 
     destination: Destination
     folder: Path
-    plan: Any
-    paths: list[str]
-    """The input files."""
+    work: Work
+    settings: Settings
+    parcel: Parcel
+    """The inputs that `settings` names."""
     empty: Path
-    """A result folder of this experiment that has no members yet."""
+    """A result folder of this work that has no units yet."""
     manifest: dict[str, Any]
 
     def check_folder(self) -> None:
         """Refuse a local folder that holds something else."""
         folder = self.folder
         if (folder / MANIFEST).exists():
-            self._check_against(folder, read_manifest(folder))
+            self._check_against(folder, read_manifest(folder), units_done(Results(folder)))
         elif folder.is_dir():
             for other in sorted(path.name for path in folder.iterdir() if not path.name.startswith(".")):
                 raise InputError(f"{folder} holds something other than results ({other}); choose a new or empty folder")
@@ -129,7 +102,7 @@ class Submission:
 
     def send(self, link: Link) -> Controller:
         """Send what is missing there, and start a controller unless there is one."""
-        for note in self.plan.notes():
+        for note in self.work.notes():
             link.note(note)
         if self.destination.is_slurm:
             link.call("check_slurm")
@@ -139,7 +112,9 @@ class Submission:
         # Of a controller that is still queued there is only the request.
         for manifest in there["manifest"], there["request"].get("manifest") if active else None:
             if manifest:
-                self._check_against(Path(str(place)), manifest)
+                self._check_against(Path(str(place)), manifest, there["state"].get("done", 0))
+        if link.login and there["manifest"] and read_memo(self.folder).get("place") != str(place):
+            self._say_found(link, place, there["manifest"], there["state"].get("done", 0))
         if (writer := current_writer(self.folder)) and not active:
             raise InputError(
                 f"{self.folder} is being written by {writer}. Wait for it, stop it or choose another folder."
@@ -175,31 +150,43 @@ class Submission:
     def _may_need_goes(self) -> bool:
         """Return whether an input may be netCDF or FITS, or an archive of them. This machine has just read them all."""
         if find_spec(MODULES["goes"]):
-            for file in (file for path in self.paths for file in files_in(path) or [expanded(path)]):
+            for file in self.parcel.users_files:
                 with file.open("rb") as stored:
                     head = stored.read(1024)
                 if head.startswith(b"SIMPLE ") or (b"\0" in head and not head.startswith(b"PAR1")):
                     return True
         return False
 
-    def _check_against(self, where: Path, earlier: dict[str, Any]) -> None:
-        check_same_work(where, earlier, self.manifest)
-        self.plan.check_extends(earlier)
+    def _check_against(self, where: Path, earlier: dict[str, Any], done: int) -> None:
+        check_same_work(where, earlier, self.manifest, self.work.layout().added)
+        self.work.check_extends(earlier)
+        if 0 < done < self.work.total() and (changed := changed_between(earlier, self.manifest)):
+            raise two_truths(where, changed)
+
+    def _say_found(self, link: Link, place: Place, earlier: dict[str, Any], done: int) -> None:
+        """Say that results which this folder has never seen will come back, and are not new."""
+        if not (runs := productive_runs(earlier, done)):
+            return
+        dates = " to ".join(dict.fromkeys(run["started"][:10] for run in (runs[0], runs[-1])))
+        found = f"{place} already has {done:,} {kind_of(self.work.kind).units} of this run, from {dates}. "
+        found += "They are fetched, and not computed again. "
+        anew = " To compute them anew, choose another output folder (--out)."
+        if changed := changed_between(earlier, self.manifest):
+            warn(f"{found}Their code differs from yours, and their lattice {changed} behaved otherwise.{anew}")
+        elif earlier.get("own_code", {}).get("fingerprints", {}) != self.manifest["own_code"]["fingerprints"] or any(
+            run.get("source") != source_digest() for run in runs
+        ):
+            warn(f"{found}Their code differs from yours.{anew}")
+        else:
+            link.note(f"{found}Their code is the same as yours.")
 
     def _request(self, link: Link) -> dict[str, Any]:
-        experiment, python = self.plan.experiment.model_dump(mode="json"), self.python(link)
-        if self.paths and link.login:
-            parcel = Parcel()
-            for path in self.paths:
-                parcel.add(path)
-            parcel.send(link)
-            experiment["observations"]["paths"] = parcel.paths
-        elif self.paths:
-            experiment["observations"]["paths"] = list(map(_from_anywhere, self.paths))
-        destination = self.destination
-        request = {"experiment": experiment, "cluster": destination.settings, "python": python, "job": destination.job}
+        python, destination, job = self.python(link), self.destination, self.destination.job
+        self.parcel.send(link)
+        # The settings of any kind stand under the key that released controllers read. The manifest has the kind.
+        request = {"experiment": self.settings, "cluster": destination.settings, "python": python, "job": job}
         request["id"] = hashlib.sha256(json.dumps(request, sort_keys=True).encode()).hexdigest()
-        return request | {"slurm": destination.is_slurm, "total": self.plan.members, "manifest": self.manifest}
+        return request | {"slurm": destination.is_slurm, "total": self.work.total(), "manifest": self.manifest}
 
     def _make_folder(self) -> None:
         """Make the local folder one that can be opened, before there is anything to fetch."""
@@ -224,13 +211,10 @@ class Submission:
         lock = Lock(self.folder)
         try:
             names = in_order(list(stamps(self.folder)), read_json(self.folder / MANIFEST))
-            link.note(f"Sending the {units_done(Results(self.folder)):,} members that are done.")
+            link.note(
+                f"Sending the {units_done(Results(self.folder)):,} {kind_of(self.work.kind).units} that are done."
+            )
             send_files(link, {f"sent/{name}": self.folder / name for name in names}, "result")
         finally:
             lock.release()
         link.call("adopt", names=names, sent="sent")
-
-
-def _from_anywhere(path: str) -> str:
-    """Return a path or a pattern that does not depend on the working directory."""
-    return path if is_address(path) else looked_for_in(Path.cwd(), str(expanded(path)))

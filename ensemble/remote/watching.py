@@ -7,8 +7,9 @@ from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from shlex import quote
 
-from ensemble.base.errors import RunError, warn
+from ensemble.base.errors import RunError
 from ensemble.base.paths import expanded
+from ensemble.execution.delivery import delivered
 from ensemble.remote.agent.controllers import ACTIVE, State
 from ensemble.remote.agent.tunnel import in_background, stop_listening
 from ensemble.remote.fetching import UnevenError, update
@@ -17,7 +18,6 @@ from ensemble.remote.ssh import LostError, UnknownHostError
 from ensemble.remote.status import Controller, controller_of
 from ensemble.remote.whereabouts import Place, require_place
 from ensemble.store import Results
-from ensemble.store.files import FAILURES
 from ensemble.store.status import status
 
 POLL_SECONDS = 2.0
@@ -52,7 +52,8 @@ def collect(folder: Path, *, wait: bool, note: Note) -> tuple[Results, Controlle
     place = require_place(folder)
     with closing(Follower(place, folder, place.connect(note))) as follower:
         state = follower.follow() if wait else update(follower.link, folder)[0]
-    return outcome(place, folder, state) if wait else Results(folder), controller_of(place, state)
+    ended = wait or state["phase"] == "finished"
+    return outcome(place, folder, state) if ended else Results(folder), controller_of(place, state)
 
 
 def watch(folder: str | Path, *, progress: bool = True) -> Results:
@@ -90,15 +91,8 @@ def outcome(place: Place, folder: Path, state: State) -> Results:
     """Return the results of a run that has ended, or raise what ended it."""
     if state["phase"] != "finished":
         ending = "the run was cancelled" if state["phase"] == "cancelled" else controller_of(place, state)
-        raise RunError(f"{place}: {ending}\nWhat was done is in {folder}, and `flarepile submit` resumes from it.")
-    results = Results(folder)
-    if len(failures := results.table(FAILURES, ["unit", "error"])):
-        unit, error = failures.iloc[0]
-        warn(
-            f"{len(failures):,} of {state['total']:,} members failed. The first is {unit}: {error:.300}\n"
-            f"The tracebacks are in {folder / FAILURES}. Submitting again retries them."
-        )
-    return results
+        raise RunError(f"{place}: {ending}\nWhat was done is in {folder}, and submitting again resumes from it.")
+    return delivered(Results(folder), "Submitting again")
 
 
 class Follower:

@@ -2,6 +2,7 @@
 
 import json
 
+from ensemble.base.kinds import kind_of
 from ensemble.base.phrases import some
 from ensemble.base.text_tables import Sheet
 from ensemble.reporting.blocks import Block, Code, Facts, Notes, Page, Section, Text
@@ -17,7 +18,7 @@ def progress(found: Status) -> str | None:
     """Warn that the results are not whole, if so."""
     if not found.writer and found.waiting == 0 and not found.failed:
         return None
-    units = "Members" if found.results.kind in ("ensemble", "region-days") else "Units of work"
+    units = kind_of(found.results.kind).units.capitalize()
     waiting = "" if found.waiting is None else f", {found.waiting:,} waiting"
     state = "is still going on" if found.writer else "has failures" if found.waiting == 0 else "stopped before its end"
     return (

@@ -1,15 +1,8 @@
-"""`validate`, which leaves its figures beside its tables, and its page: the paper's physics beside ours."""
+"""The page of a validation: the paper's physics beside ours."""
 
-from pathlib import Path
-
-from distributed import Client
-
-from ensemble.base.errors import RunError
-from ensemble.clusters import ClusterChoice
 from ensemble.figures.physics import physics_figures
 from ensemble.physics.validation.paper import EXPONENTS
 from ensemble.physics.validation.plan import Plan
-from ensemble.physics.validation.runner import carry_out
 from ensemble.physics.validation.summary import CAUTIONS, comparison_sheet, remark_sheet
 from ensemble.reporting.blocks import Block, Gallery, Headline, Notes, Page, Picture, Section
 from ensemble.reporting.commands import NO_COMMAND, command
@@ -23,41 +16,6 @@ _CAPTIONS = {
     "growth": "The lattice energy from A = 0 to its plateau, with cross-sections on the way.",
     "released_energy": "The energy released during the cold start, and single avalanches in the critical state.",
 }
-
-
-def validate(
-    *,
-    out: str | Path,
-    cold_start: bool = False,
-    cluster: ClusterChoice = "local",
-    client: Client | None = None,
-    progress: bool = False,
-) -> Results:
-    """Measure the paper's model as the paper does, and keep its figures beside ours in the table `comparison`.
-
-    The same call resumes a validation that was stopped, or adds the cold start to one without.
-
-    Args:
-        out: The result folder. It also gets each figure as a PNG file.
-        cold_start: Whether also to drive the lattice from A = 0 to its plateau, which takes 4.5e9 steps on one worker.
-        cluster: Where to run: `"local"`, a cluster file, a scheduler's address or a scheduler file.
-        client: A Dask client to use in place of `cluster`. It is left open.
-        progress: Whether to show the progress on standard error.
-
-    Returns:
-        The folder's tables, which docs/statistics.md describes.
-
-    Examples:
-        >>> ensemble.validate(out="validation").table("comparison", ["quantity", "estimator", "paper", "ours"])
-    """
-    results = carry_out(Plan(), out=out, cold=cold_start, cluster=cluster, client=client, progress=progress)
-    for name, figure in physics_figures(results).items():
-        file = results.folder / f"{name}.png"
-        try:
-            figure.savefig(file)
-        except OSError as error:
-            raise RunError(f"cannot write {file}: {error.strerror or error}. The tables are saved.") from None
-    return results
 
 
 def validation_page(results: Results) -> Page:

@@ -1,26 +1,17 @@
 """Puts a folder's page together, and writes it."""
 
 from pathlib import Path
-from pkgutil import resolve_name
 
 import jinja2
 
 from ensemble.assimilation.skill import begin_summary
 from ensemble.base.errors import InputError, RunError
 from ensemble.base.forks import aside
+from ensemble.base.kinds import KINDS, part_of
 from ensemble.reporting.blocks import Page
 from ensemble.reporting.provenance import failures, progress, provenance
 from ensemble.store import Results, files
 from ensemble.store.status import status
-
-PAGES = {
-    "ensemble": "ensembles:ensemble_page",
-    "hindcast": "hindcasts:hindcast_page",
-    "region-days": "regions:regions_page",
-    "simulate": "simulations:simulation_page",
-    "validate": "validations:validation_page",
-}
-"""For each kind of folder, the module and the function that make its page. Only the one in use is imported."""
 
 
 def report(folder: Results | str | Path) -> Path:
@@ -39,14 +30,14 @@ def write_report(folder: str | Path, *, processes: int) -> Path:
     """Do as `report` does, with the figures drawn by so many processes."""
     found = status(folder)
     results = found.results
-    if results.kind not in PAGES:
+    if results.kind not in KINDS:
         raise InputError(f"{results.folder} holds {results.kind} results, which this flarepile cannot report")
     if processes > 1 and results.kind == "ensemble":
         begin_summary(results, aside)  # It takes about as long as importing matplotlib.
     from ensemble.reporting.pictures import images_of, page_style
 
     with page_style():
-        page: Page = resolve_name(f"{__package__}.{PAGES[results.kind]}")(results)
+        page: Page = part_of(results.kind, "page")(results)
         sections = [*page.sections, failures(results), provenance(results, page)]
         html = _template().render(
             images=images_of(sections, processes),

@@ -2,13 +2,15 @@
 
 import json
 import platform
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from datetime import UTC, datetime
 from importlib import metadata
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from ensemble.base.errors import InputError
+from ensemble.base.package_files import source_digest
 from ensemble.store.columns import DTYPES
 from ensemble.store.files import FAILURES, UNITS, again_if_stale
 
@@ -54,15 +56,35 @@ def read_manifest(folder: Path) -> Manifest:
     return manifest
 
 
-def new_manifest(own: Manifest, details: Mapping[str, Any], earlier: Manifest | None) -> Manifest:
-    """Return the manifest for a run that starts now. Details that it does not give stay as they were."""
+def new_manifest(own: Manifest, details: Mapping[str, Any], earlier: Manifest | None, done: int = 0) -> Manifest:
+    """Return the manifest for a run that starts now, with `done` units. Details not given stay as they were."""
     versions = {"python": platform.python_version()} | {name: _version(name) for name in _PACKAGES}
-    start = {"started": datetime.now(UTC).isoformat(timespec="seconds"), "versions": versions}
+    start: dict[str, Any] = {"started": datetime.now(UTC).isoformat(timespec="seconds"), "versions": versions}
+    start |= {"source": source_digest(), "units_before": done}
     head = {"format": FORMAT, "format_version": FORMAT_VERSION, "kind": own["kind"]}
     tail = own | {"versions": versions, "history": [*(earlier["history"] if earlier else []), start]}
     if clash := details.keys() & (head.keys() | tail.keys()):
         raise ValueError(f"details may not be named {', '.join(sorted(clash))}")
     return head | dict(details) | (earlier or {}) | dict(details) | tail
+
+
+def productive_runs(manifest: Manifest, done: int) -> list[dict[str, Any]]:
+    """Return the entries of `history` that added some of the `done` units. Old ones do not say, and all count."""
+    history = manifest["history"]
+    counts = [*(entry.get("units_before") for entry in history), done]
+    spans = zip(history, pairwise(counts), strict=True)
+    return [entry for entry, (before, after) in spans if after != 0 and (before is None or before != after)]
+
+
+def change_of_source(folder: Path, manifest: Manifest) -> list[str]:
+    """Return a note if the run that has just begun has other source than the last one that added units."""
+    now = manifest["history"][-1]
+    return [
+        f"flarepile's source has changed since {last['started'][:10]}, when {folder} last grew "
+        f"({last.get('source', 'not recorded')} then, {now['source']} now). The manifest's history keeps both."
+        for last in productive_runs(manifest, now["units_before"])[-1:]
+        if last.get("source") != now["source"]
+    ]
 
 
 def _version(package: str) -> str | None:
@@ -72,8 +94,8 @@ def _version(package: str) -> str | None:
         return None
 
 
-def check_same_work(folder: Path, earlier: Manifest, own: Manifest) -> None:
-    """Refuse to add to a folder the results of other work."""
+def check_same_work(folder: Path, earlier: Manifest, own: Manifest, added: Container[str] = ()) -> None:
+    """Refuse to add to a folder the results of other work. The folder may lack the tables in `added`."""
     advice = "Choose another output folder (--out)"
     if earlier["kind"] != own["kind"]:
         raise InputError(f"{folder} holds {earlier['kind']} results, not {own['kind']} results. {advice}.")
@@ -82,7 +104,10 @@ def check_same_work(folder: Path, earlier: Manifest, own: Manifest) -> None:
             "\n  ".join([f"{folder} holds the results of different settings:", *lines])
             + f"\n{advice}, or go back to the folder's settings."
         )
-    if lines := list(_differences(earlier["tables"], own["tables"])):
+    lacking = {name for name in own["tables"] if name in added and name not in earlier["tables"]}
+    tables = {name: schema for name, schema in own["tables"].items() if name not in lacking}
+    tables[UNITS] = {name: kind for name, kind in tables[UNITS].items() if name not in lacking}
+    if lines := list(_differences(earlier["tables"], tables)):
         raise InputError(f"{folder} has other tables than this run writes ({lines[0]}). It can be read. {advice}.")
 
 

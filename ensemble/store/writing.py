@@ -36,8 +36,9 @@ class Store:
 
     `identity` is what must be the same for a run to add to the folder. `details` go to the top level of the manifest,
     and may change. `check` is shown the manifest of an earlier run before anything is changed, and may refuse it.
-    `tables` grow unit by unit, and gain the column `unit`; `derived` tables are replaced whole. `code` has the lattices
-    and methods that make the results: those of a user's own must not change once a unit is saved.
+    `tables` grow unit by unit, and gain the column `unit`; `derived` tables are replaced whole. `added` names tables
+    that a folder from an older release may lack: it gains the derived ones, and goes on without the others. `code` has
+    the lattices and methods that make the results: those of a user's own must not change once a unit is saved.
     """
 
     def __init__(
@@ -49,6 +50,7 @@ class Store:
         tables: Mapping[str, Schema],
         details: Mapping[str, Any] | None = None,
         derived: Mapping[str, Schema] | None = None,
+        added: Iterable[str] = (),
         check: Callable[[Manifest], None] | None = None,
         code: Iterable[Any] = (),
     ) -> None:
@@ -58,15 +60,14 @@ class Store:
         """The units that are saved, or are about to be."""
         self.failed: dict[str, str] = {}
         """The traceback of each unit whose latest attempt failed."""
-        self._tables, self._derived = dict(tables), dict(derived or {})
+        self.notes: list[str] = []
+        """What the user should know of the folder."""
+        self._tables, self._derived, self._added = dict(tables), dict(derived or {}), set(added)
         for name, schema in (self._tables | self._derived).items():
             if name in (UNIT, UNITS, FAILURES) or UNIT in schema or not set(schema.values()) <= DTYPES.keys():
                 raise ValueError(f"table {name}: a reserved name, or a type other than {', '.join(DTYPES)}")
-        self._growing = {name: {**schema, UNIT: "str"} for name, schema in tables.items()}
-        self._growing[UNITS] = {UNIT: "str"} | dict.fromkeys(tables, "int64")
-        schemas = {**self._growing, **self._derived, FAILURES: _FAILURES}
-        own = {"kind": kind, "identity": identity, "tables": schemas, "derived": list(self._derived)}
-        self._own: Manifest = json.loads(json.dumps(own))
+        self._own: Manifest = json.loads(json.dumps({"kind": kind, "identity": identity}))
+        self._lay_out()
         self._details, self._check = {**(details or {}), "own_code": own_code(code)}, check
         self._pending: deque[tuple[str, dict[str, Columns]]] = deque()
         self._pending_bytes, self._cost = 0, 0.0
@@ -101,11 +102,12 @@ class Store:
     def add(self, unit: str, tables: Mapping[str, Rows]) -> None:
         """Save a unit's rows within a few seconds. Tables left out get none; a unit already done is ignored."""
         self.check()
-        if unknown := tables.keys() - self._tables.keys():
+        if unknown := tables.keys() - self._tables.keys() - self._added:
             raise ValueError(f"no table is named {', '.join(sorted(unknown))}")
         if unit in self.done:
             return
-        pieces = {name: to_columns(name, self._tables[name], rows) for name, rows in tables.items() if len(rows)}
+        kept = {name: rows for name, rows in tables.items() if len(rows) and name in self._tables}
+        pieces = {name: to_columns(name, self._tables[name], rows) for name, rows in kept.items()}
         self.done.add(unit)
         self._pending.append((unit, pieces))
         self.failed.pop(unit, None)
@@ -151,6 +153,12 @@ class Store:
             "What was saved before is intact. Once that is mended, the same command resumes."
         )
 
+    def _lay_out(self) -> None:
+        self._growing = {name: {**schema, UNIT: "str"} for name, schema in self._tables.items()}
+        self._growing[UNITS] = {UNIT: "str"} | dict.fromkeys(self._tables, "int64")
+        schemas = {**self._growing, **self._derived, FAILURES: _FAILURES}
+        self._own |= {"tables": {name: dict(each) for name, each in schemas.items()}, "derived": list(self._derived)}
+
     def _earlier(self) -> Manifest | None:
         if not (self.folder / MANIFEST).exists():
             if self.folder.is_dir():
@@ -163,20 +171,30 @@ class Store:
                 raise InputError(f"{self.folder} is a file; choose a new or empty folder")
             return None
         earlier = read_manifest(self.folder)
-        check_same_work(self.folder, earlier, self._own)
+        if lacking := self._added - earlier["tables"].keys():
+            self._tables = {name: schema for name, schema in self._tables.items() if name not in lacking}
+            self._lay_out()
+        check_same_work(self.folder, earlier, self._own, self._added)
         return earlier
 
     def _take_up(self, earlier: Manifest | None) -> None:
         if earlier and self._check:
             self._check(earlier)
-        if earlier and "own_code" in earlier and units_done(Results(self.folder)):
+        done = units_done(Results(self.folder)) if earlier else 0
+        if earlier and "own_code" in earlier and done:
             check_same_code(self.folder, earlier["own_code"], self._details["own_code"])
-        self.manifest = json.loads(json.dumps(new_manifest(self._own, self._details, earlier)))
+        self.manifest = json.loads(json.dumps(new_manifest(self._own, self._details, earlier, done)))
         for leftover in self.folder.glob(TEMPORARY):
             leftover.unlink()
-        self._save_manifest()
+        if not earlier:
+            self._save_manifest()
         for name in self._own["tables"]:
             (self.folder / name).mkdir(exist_ok=True)
+        for name, schema in self._derived.items():
+            if not files.part_paths(self.folder, name):
+                files.replace(self.folder, [self._whole(name, joined(schema, []))])
+        if earlier:  # Only now, so that it never names an added table that has no file.
+            self._save_manifest()
         results = Results(self.folder)
         units, failures = results.table(UNITS), results.table(FAILURES)
         self.done = set(units[UNIT])
@@ -185,9 +203,6 @@ class Store:
         self._appenders = {
             name: Appender(self.folder, name, schema, self.done, rows[name]) for name, schema in self._growing.items()
         }
-        for name, schema in self._derived.items():
-            if not files.part_paths(self.folder, name):
-                files.replace(self.folder, [self._whole(name, joined(schema, []))])
         self._save()
 
     def _write(self, write: Callable[[], None]) -> None:

@@ -5,8 +5,9 @@ from pathlib import Path
 import pandas as pd
 
 import ensemble
+from ensemble.execution.performing import perform
 from ensemble.physics.validation.plan import Plan
-from ensemble.physics.validation.runner import carry_out
+from ensemble.physics.validation.work import Validation
 from tests.model.forecasting.sun import flares
 from tests.release.own import Lowered, Sandpile
 
@@ -88,7 +89,7 @@ def make(name, out, client):
     if name == "sizes":
         return ensemble.simulate(**SIZES, out=out, client=client)
     if name == "validate":
-        return carry_out(Plan(model=SMALL, steps=100_000), out=out, client=client)
+        return perform(Validation(Plan(model=SMALL, steps=100_000)), out, client=client)
     if name == "hindcast":
         periods = {"train": "2010-01-03..2010-03-05", "test": "2010-03-06..2010-03-15"}
         return ensemble.hindcast("flares.csv", out=out, client=client, **periods)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ensemble.assimilation.observations.kept import Kept
 from ensemble.assimilation.observations.sets import ObservationSet
 from ensemble.base.errors import InputError
 from ensemble.experiment import Setting
@@ -133,7 +134,12 @@ def _read_sun(options: Files) -> Reading:
     return reading
 
 
-def set_from_file(options: Files, setting: Setting, index: int, critical: Critical, binned: Floats) -> ObservationSet:
-    """Give a binned series a critical state for its members to start from."""
-    initial = draw_state(setting.lattice, critical, Driver.named("state", options.seed, index))
+def set_from_file(
+    options: Files, setting: Setting, index: int, critical: Critical, binned: Floats, kept: Kept | None = None
+) -> ObservationSet:
+    """Give a binned series a critical state for its members to start from, unless the folder has `kept` both."""
+    if kept:
+        binned, initial = kept.observed, kept.initial
+    else:
+        initial = draw_state(setting.lattice, critical, Driver.named("state", options.seed, index))
     return ObservationSet(index, Observed(binned, np.zeros_like(binned), setting.bin_width), critical, initial)

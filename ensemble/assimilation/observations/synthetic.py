@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ensemble.assimilation.observations.kept import Kept
 from ensemble.assimilation.observations.sets import ObservationSet, Truth
 from ensemble.experiment import Setting
 from ensemble.experiment.sections import Synthetic
@@ -13,26 +14,41 @@ from model.spinup import Critical, draw_state
 
 
 def synthetic_set(
-    options: Synthetic, setting: Setting, index: int, critical: Critical, true_critical: Critical
+    options: Synthetic,
+    setting: Setting,
+    index: int,
+    critical: Critical,
+    true_critical: Critical,
+    kept: Kept | None = None,
 ) -> ObservationSet:
-    """Run the true lattice over the window and observe it. The result depends on the seed and the index alone."""
+    """Run the true lattice over the window and observe it. The result depends on the seed and the index alone.
+
+    What the folder has `kept` of the set is taken as it is.
+    """
 
     def driver(purpose: str) -> Driver:
         return Driver.named(purpose, options.seed, index)
 
-    initial = true_initial = true_initial_state(setting.true_lattice, true_critical, options.seed, index)
-    true_kicks = true_driver(options.seed, index)
+    shared, true_kicks = (
+        options.same_state and setting.true_lattice == setting.lattice,
+        true_driver(options.seed, index),
+    )
+    true_initial = kept and (kept.initial if shared else kept.true_initial)
+    if true_initial is None:
+        true_initial = true_initial_state(setting.true_lattice, true_critical, options.seed, index)
     run = setting.true_lattice.advance(true_initial, true_kicks, setting.steps)
-    if not options.same_state or setting.true_lattice != setting.lattice:
-        initial = draw_state(setting.lattice, critical, driver("other state"))
-
     binned, floor = run.binned(setting.bin_width), setting.lattice.scales.c_class
-    true_errors = np.hypot(options.noise, options.relative_noise * np.maximum(binned, floor))
-    energies = binned + true_errors * driver("noise").generator().standard_normal(setting.bins)
+    if kept:
+        kept.check_truth(binned)
+        initial, binned, energies = kept.initial, kept.truth, kept.observed
+    else:
+        initial = true_initial if shared else draw_state(setting.lattice, critical, driver("other state"))
+        true_errors = np.hypot(options.noise, options.relative_noise * np.maximum(binned, floor))
+        energies = binned + true_errors * driver("noise").generator().standard_normal(setting.bins)
+        energies[_gaps(options, setting.bins, driver("gaps").generator())] = np.nan
     # The errors that a method is told come from what was observed, or they would give the truth away.
     errors = np.hypot(options.noise, options.relative_noise * np.maximum(energies, floor))
-    missing = _gaps(options, setting.bins, driver("gaps").generator())
-    observed = Observed(np.where(missing, np.nan, energies), np.where(missing, 0.0, errors), setting.bin_width)
+    observed = Observed(energies, np.where(np.isnan(energies), 0.0, errors), setting.bin_width)
     return ObservationSet(index, observed, critical, initial, Truth(binned, true_initial, true_kicks))
 
 

@@ -2,7 +2,7 @@
 
 from shlex import quote
 
-from ensemble.cli.experiments import SubmittedArgument
+from ensemble.cli.working import SubmittedArgument
 
 
 def cancel(folder: SubmittedArgument) -> None:

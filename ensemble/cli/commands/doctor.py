@@ -1,6 +1,6 @@
 """`flarepile doctor`."""
 
-from ensemble.cli.clustering import ClusterOption
+from ensemble.cli.working import ClusterOption
 
 
 def doctor(cluster: ClusterOption = "local") -> None:

@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from ensemble.base.errors import ResultWarning
-from ensemble.cli.experiments import SubmittedArgument
+from ensemble.base.kinds import kind_of
+from ensemble.cli.working import SubmittedArgument
 
 
 def fetch(
@@ -27,6 +28,7 @@ def fetch(
         results, controller = collect(expanded(folder), wait=wait, note=notes(True))
     found = counted_in(results)
     print(f"{controller.place}: {controller}")
-    print(f"{folder}: {found.done:,} members done, {found.failed:,} failed, {found.waiting or 0:,} waiting")
+    done = f"{found.done:,} {kind_of(results.kind).units} done"
+    print(f"{folder}: {done}, {found.failed:,} failed, {found.waiting or 0:,} waiting")
     if found.failed or controller.phase in ("failed", "died"):
         raise typer.Exit(1)

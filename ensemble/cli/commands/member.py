@@ -7,7 +7,7 @@ import typer
 
 from ensemble.base.errors import InputError
 from ensemble.base.paths import writable
-from ensemble.cli.folders import checked
+from ensemble.cli.working import checked
 
 
 def member(

@@ -1,11 +1,16 @@
 """`flarepile run`."""
 
-from typing import Annotated
-
-import typer
-
-from ensemble.cli.clustering import ClusterOption
-from ensemble.cli.experiments import ChangesOption, ExperimentArgument, OutOption, VerboseOption, folder_for, print_run
+from ensemble.cli.working import (
+    ChangesOption,
+    ClusterOption,
+    DetachOption,
+    DryRunOption,
+    ExperimentArgument,
+    OutOption,
+    VerboseOption,
+    carry_out,
+    folder_for,
+)
 
 
 def run(
@@ -13,33 +18,21 @@ def run(
     out: OutOption = None,
     cluster: ClusterOption = "local",
     changes: ChangesOption = None,
-    dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Print the job script or manifest, and the number of members.")
-    ] = False,
+    detach: DetachOption = False,
+    dry_run: DryRunOption = False,
     verbose: VerboseOption = False,
 ) -> None:
     """Run or resume an ensemble.
 
     With a `remote` section in the cluster file, this is `submit` and then `watch`.
     """
-    if cluster == "local" and not dry_run:
+    if cluster == "local" and not (dry_run or detach):
         from ensemble.base import fork_server
 
         fork_server.start("ensemble.assimilation.worker_preload")
 
-    import ensemble
-    from ensemble.assimilation.runner import plan_of
-    from ensemble.clusters import load_cluster
+    from ensemble.assimilation.running import plan_of
     from ensemble.experiment import load_experiment
 
-    chosen, folder = load_experiment(experiment, changes or ()), folder_for(experiment, out)
-    if dry_run:
-        size = plan_of(chosen).describe()
-        print(load_cluster(cluster).describe().rstrip(), f"# {size}", sep="\n")
-        return
-    print_run(
-        lambda: ensemble.run(chosen, folder, cluster=cluster, progress=True),
-        folder,
-        retry="the same command",
-        verbose=verbose,
-    )
+    work = plan_of(load_experiment(experiment, changes or ()))
+    carry_out(work, folder_for(experiment, out), cluster, detach=detach, dry_run=dry_run, verbose=verbose)

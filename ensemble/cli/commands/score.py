@@ -24,8 +24,9 @@ def score(
     """
     from ensemble.assimilation.rescoring import Rescored
     from ensemble.assimilation.skill import ensemble_results
+    from ensemble.assimilation.terminal import show
     from ensemble.base.text import parse_yaml
-    from ensemble.cli.ensembles import print_ensemble
+    from ensemble.cli.output import print_shown
 
     scoring = {}
     for change in changes or ():
@@ -36,4 +37,4 @@ def score(
                 f"--set {change}: without a new run only keys of scoring can change, as in scoring.one_to_one=true"
             )
         scoring[name] = parse_yaml(text, f"--set {key}")
-    print_ensemble(Rescored(ensemble_results(folder), scoring), verbose=verbose, every_threshold=True)
+    print_shown(show(Rescored(ensemble_results(folder), scoring), verbose=verbose, every_threshold=True))

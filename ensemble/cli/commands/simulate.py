@@ -6,9 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from ensemble.base.errors import InputError
-from ensemble.cli.clustering import ClusterOption
-from ensemble.cli.folders import FolderOption
-from ensemble.cli.output import note, print_sheet, say
+from ensemble.cli.working import ClusterOption, DetachOption, DryRunOption, FolderOption, carry_out
 
 
 def simulate(
@@ -47,15 +45,16 @@ def simulate(
     ] = False,
     snapshot_every: Annotated[str | None, typer.Option(metavar="S", help="Keep the lattice every S steps.")] = None,
     cluster: ClusterOption = "local",
+    detach: DetachOption = False,
+    dry_run: DryRunOption = False,
 ) -> None:
     """Run a lattice freely, and measure its avalanches.
 
     It starts from a critical state, keeps a table of the avalanches, and fits their distributions. With several
     sizes, it also fits how the cutoffs of the distributions grow with size.
     """
-    import ensemble
     from ensemble.base.text import parse_yaml
-    from ensemble.physics.free_runs.summary import cautions, headline, sheets
+    from ensemble.physics.free_runs.work import FreeRuns
 
     options: dict[str, Any] = {"kind": model}
     for change in changes or ():
@@ -65,27 +64,19 @@ def simulate(
         options[key.strip().removeprefix("model.")] = parse_yaml(text, f"--set {key}")
     if "size" in options and len(sizes or ()) > 1:
         raise InputError("--set size: give the sizes with --size alone")
-    results = ensemble.simulate(
-        options,
-        steps=_count(steps, "--steps"),
-        out=out,
-        seed=seed,
-        series=series,
-        snapshot_every=None if snapshot_every is None else _count(snapshot_every, "--snapshot-every"),
-        sizes=None if "size" in options else sizes or None,
-        replicas=replicas,
-        burn_in=burn_in
-        if burn_in in (None, "full", "short")
-        else _count(str(burn_in), "--burn-in", 0, "full, short or "),
-        start=start,
-        cluster=cluster,
-        progress=True,
-    )
-    say(headline(results))
-    for sheet in sheets(results):
-        print_sheet(sheet)
-    for line in *cautions(results), f"The tables are in {out}.":
-        note(line)
+    named = burn_in in (None, "full", "short")
+    settings = {
+        "model": options,
+        "steps": _count(steps, "--steps"),
+        "seed": seed,
+        "series": series,
+        "snapshot_every": None if snapshot_every is None else _count(snapshot_every, "--snapshot-every"),
+        "sizes": None if "size" in options else sizes or None,
+        "replicas": replicas,
+        "burn_in": burn_in if named else _count(str(burn_in), "--burn-in", 0, "full, short or "),
+        "start": start,
+    }
+    carry_out(FreeRuns.of(settings), out, cluster, detach=detach, dry_run=dry_run)
 
 
 def _count(text: str, flag: str, least: int = 1, others: str = "") -> int:

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ensemble.cli.experiments import VerboseOption
+from ensemble.base.kinds import kind_of
+from ensemble.cli.working import VerboseOption, print_summary
 
 if TYPE_CHECKING:
     from ensemble.remote.status import Status
 
 _FAILURES_SHOWN = 10
-_ENSEMBLES = ("ensemble", "region-days")
 
 
 def status(
@@ -27,10 +27,10 @@ def status(
 
     found = status_of(folder)
     results, controller = found.results, found.controller
-    units = "members" if results.kind in _ENSEMBLES else "units of work"
+    kind = kind_of(results.kind)
     waiting = "" if found.waiting is None else f", {found.waiting:,} waiting"
     print(f"{folder} ({results.kind}): {_state(found)}")
-    print(f"{found.done:,} {units} done, {found.failed:,} failed{waiting}")
+    print(f"{found.done:,} {kind.units} done, {found.failed:,} failed{waiting}")
     failures, here = results.table("failures", ["unit", "error"]), found.done - found.unfetched
     if found.unfetched or found.failed > len(failures):
         print(f"{here:,} are on this machine. For the rest: flarepile fetch {quote(str(folder))}")
@@ -40,12 +40,11 @@ def status(
             print(f"- {unit}: {error:.300}")
         if len(failures) > _FAILURES_SHOWN:
             print(f"- and {len(failures) - _FAILURES_SHOWN:,} more")
-    if results.kind in _ENSEMBLES and here:
-        from ensemble.cli.results import print_results
-
-        if found.waiting or found.unfetched:
+    whole = not (found.waiting or found.unfetched)
+    if kind.summary and here and (whole or kind.members):
+        if not whole:
             print("\nThe figures below are from the members that are here so far, and will change.")
-        print_results(results, verbose=verbose, quick=True)
+        print_summary(results, verbose=verbose, quick=True)
     if found.failed or (controller and controller.phase in ("failed", "died", "absent", "unknown")):
         raise typer.Exit(1)
 
@@ -53,7 +52,7 @@ def status(
 def _state(found: "Status") -> str:
     if (controller := found.controller) and controller.phase != "finished":
         stopped = controller.phase in ("cancelled", "failed", "died", "absent")
-        return f"{controller}\nThe run's place is {controller.place}." + " `flarepile submit` resumes it." * stopped
+        return f"{controller}\nThe run's place is {controller.place}." + " Submitting it again resumes it." * stopped
     if found.writer and not controller:
         return f"running, as {found.writer}"
     if found.waiting != 0:

@@ -1,6 +1,6 @@
 """`flarepile watch`."""
 
-from ensemble.cli.experiments import SubmittedArgument, VerboseOption, print_run
+from ensemble.cli.working import SubmittedArgument, VerboseOption, print_run
 
 
 def watch(folder: SubmittedArgument, verbose: VerboseOption = False) -> None:
@@ -10,4 +10,4 @@ def watch(folder: SubmittedArgument, verbose: VerboseOption = False) -> None:
     """
     import ensemble
 
-    print_run(lambda: ensemble.watch(folder), folder, retry="`flarepile submit`", verbose=verbose)
+    print_run(lambda: ensemble.watch(folder), folder, retry="submitting again", verbose=verbose)

@@ -111,7 +111,7 @@ def make_plan(
     given: dict[str, Any],
     sizes: Sequence[int] | None,
     replicas: int,
-    start: Start | None,
+    start: Start | SavedStates | None,
 ) -> Plan:
     """Return the plan, or raise `InputError`. `given` has the options of a `Simulation`."""
     extent = checked(Extent, {"sizes": sizes, "replicas": replicas}, "simulate")

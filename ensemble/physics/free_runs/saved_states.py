@@ -2,6 +2,8 @@
 
 import hashlib
 import os
+from collections.abc import Callable, Mapping
+from io import BytesIO
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -30,6 +32,20 @@ class SavedStates(NamedTuple):
     model: dict[str, Any] | None = None
     """The options of the lattice that they came from, if known."""
 
+    @classmethod
+    def of(cls, plain: Mapping[str, Any]) -> "SavedStates":
+        """The inverse of `plain`."""
+        states: dict[int, list[Floats]] = {}
+        with np.load(plain["file"]) as saved:
+            for state in saved.values():
+                states.setdefault(len(state), []).append(state)
+        return cls(states, plain["path"])
+
+    def plain(self, send: Callable[[bytes], str]) -> dict[str, Any]:
+        """Send the states alone: the folder that they came from may be a thousand times as large."""
+        np.savez(file := BytesIO(), *(state for states in self.states.values() for state in states))
+        return {"file": send(file.getvalue()), "path": self.path}
+
     def digest(self) -> str:
         """Return a SHA-256 of all the states."""
         digest = hashlib.sha256()
@@ -54,8 +70,10 @@ class SavedStates(NamedTuple):
                 )
 
 
-def read_states(start: Start) -> SavedStates:
+def read_states(start: Start | SavedStates) -> SavedStates:
     """Return the last state of each finished run in a folder, or the one state of a `.npy` file or an array."""
+    if isinstance(start, SavedStates):
+        return start
     if isinstance(start, Results):
         return _from_folder(start, str(start.folder))
     if not isinstance(start, str | os.PathLike):

@@ -1,9 +1,11 @@
 """Free runs in words and small tables, for the terminal and the report alike."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ensemble.base.phrases import counted, listed
-from ensemble.base.text_tables import Sheet
+from ensemble.base.text_tables import Note, Sheet, Shown
 from ensemble.physics.free_runs.plan import MOST_SIZES
 from ensemble.physics.rounding import fit_range, with_errors
 from ensemble.store import Results
@@ -12,6 +14,14 @@ SYMBOLS = {"energy": "E", "peak": "P", "duration": "T"}
 FEW_REPLICAS = 5
 MOST_IMBALANCE = 0.05
 """A run is suspect if its lattice gained or lost more than this share of the energy that its avalanches released."""
+
+
+def show(results: Results, *, verbose: bool = False, quick: bool = False) -> Iterator[Shown]:
+    """Yield what the terminal shows of a finished folder."""
+    if len(results.table("means")):
+        yield headline(results)
+        yield from sheets(results)
+        yield from map(Note, cautions(results))
 
 
 def sizes_of(results: Results) -> list[int]:

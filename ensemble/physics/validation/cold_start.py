@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from distributed import Client
 
-from ensemble.execution.dispatch import Task
+from ensemble.execution.work import Task
 from ensemble.physics.validation.plan import Plan
 from ensemble.store import Results, Rows, Schema
 from ensemble.store.rows import packed_lattice, unpacked_lattice

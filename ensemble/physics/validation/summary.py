@@ -1,8 +1,9 @@
 """A validation in words and small tables, for the terminal and the report alike."""
 
 import math
+from collections.abc import Iterator
 
-from ensemble.base.text_tables import Sheet
+from ensemble.base.text_tables import Note, Sheet, Shown
 from ensemble.physics.rounding import difference, fit_range, with_errors
 from ensemble.store import Results
 
@@ -33,6 +34,14 @@ _PLAIN = {
     "plateau": "start of the plateau",
 }
 """The labels that the tables store, as they are shown."""
+
+
+def show(results: Results, *, verbose: bool = False, quick: bool = False) -> Iterator[Shown]:
+    """Yield what the terminal shows of a finished folder."""
+    if len(results.table("remarks")):
+        yield from [comparison_sheet(results), remark_sheet(results)]
+        yield from map(Note, CAUTIONS)
+        yield Note("Each figure is a PNG file beside the tables.")
 
 
 def _plain(label: str) -> str:

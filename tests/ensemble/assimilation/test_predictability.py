@@ -20,7 +20,7 @@ from ensemble.assimilation.predictability import (
     forecast_skill,
     next_event_skill,
 )
-from ensemble.cli.ensembles import print_ensemble
+from ensemble.cli.working import print_summary
 from ensemble.experiment import load_experiment, settings_of
 from ensemble.experiment.reference import starter_file
 from ensemble.experiment.sections import Forecast
@@ -142,7 +142,7 @@ def test_reliability_counts_each_forecast_once(results):
 
 
 def test_run_prints_the_skill_beside_its_controls(results, capsys):
-    print_ensemble(results)
+    print_summary(results)
     printed = capsys.readouterr().out
     for words in "top 10% of avalanches, 60 forecasts in 5", "unrelated states", "true state (ceiling)", "interval 2":
         assert words in printed

@@ -12,8 +12,8 @@ from ensemble.base.errors import RunError
 from ensemble.clusters import reconnection
 from ensemble.clusters.scheduler import ExistingScheduler
 from ensemble.execution import dispatch
-from ensemble.execution.dispatch import Task
 from ensemble.execution.loop import Counts, complete
+from ensemble.execution.work import Task
 from ensemble.store import Store
 from tests.ensemble.clusters.processes import until
 from tests.ensemble.clusters.relay import Relay

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ensemble import cli
 from ensemble.assimilation import plan
-from ensemble.execution.dispatch import Task
+from ensemble.execution.work import Task
 from ensemble.store import Store
 
 

@@ -17,8 +17,8 @@ from ensemble.base.errors import RunError
 from ensemble.clusters import connect
 from ensemble.clusters.local import Local
 from ensemble.execution import dispatch, supervision
-from ensemble.execution.dispatch import Task
 from ensemble.execution.loop import Counts, complete
+from ensemble.execution.work import Task
 from ensemble.store import Store
 
 

@@ -7,12 +7,13 @@ from typer.testing import CliRunner
 
 import ensemble
 from ensemble.cli import app
+from ensemble.execution.performing import perform
 from ensemble.figures.cold_start import growth
-from ensemble.physics.validation import runner
 from ensemble.physics.validation.cases import irregularity, run_case
 from ensemble.physics.validation.cold_start import plateau_onset
 from ensemble.physics.validation.paper import verdict
 from ensemble.physics.validation.plan import Plan
+from ensemble.physics.validation.work import Validation
 from ensemble.store import Store
 from model.driver import Driver
 from model.lattices import Hyperdiffusion
@@ -23,7 +24,7 @@ PLAN = Plan(model=SMALL, steps=300_000, cold_end=0.16, cold_legs=5)
 
 @pytest.fixture(scope="module")
 def plain(tmp_path_factory, client):
-    return runner.carry_out(PLAN, out=tmp_path_factory.mktemp("plain"), client=client)
+    return perform(Validation(PLAN), tmp_path_factory.mktemp("plain"), client=client)
 
 
 @pytest.fixture(scope="module")
@@ -38,11 +39,11 @@ def cold(plain, tmp_path_factory, client):
 
     with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(Store, "add", interrupted)
-        runner.carry_out(PLAN, out=folder, cold=True, client=client)
+        perform(Validation(PLAN, cold=True), folder, client=client)
     legs = set(ensemble.open_results(folder).table("legs")["leg"])
     assert 0 in legs
     assert 2 not in legs
-    return runner.carry_out(PLAN, out=folder, cold=True, client=client)
+    return perform(Validation(PLAN, cold=True), folder, client=client)
 
 
 def test_the_papers_plan_has_its_sizes_and_its_time_step():
@@ -114,7 +115,7 @@ def test_a_resumed_cold_start_is_one_unbroken_run_to_the_plateau(cold):
 
 
 def test_the_figures_are_saved_and_a_missing_cold_start_is_named(plain, cold, monkeypatch):
-    monkeypatch.setattr("ensemble.reporting.validations.Plan", lambda: PLAN)
+    monkeypatch.setattr("ensemble.physics.validation.work.Plan", lambda: PLAN)
     ensemble.validate(out=plain.folder)
     ensemble.validate(out=cold.folder, cold_start=True)
     names = {"distributions", "curvatures", "footprint"}
@@ -125,8 +126,8 @@ def test_the_figures_are_saved_and_a_missing_cold_start_is_named(plain, cold, mo
 
 
 def test_the_command_prints_a_finished_folder_again(plain, monkeypatch):
-    monkeypatch.setattr("ensemble.reporting.validations.Plan", lambda: PLAN)
-    monkeypatch.setattr("ensemble.reporting.validations.physics_figures", lambda results: {})
+    monkeypatch.setattr("ensemble.physics.validation.work.Plan", lambda: PLAN)
+    monkeypatch.setattr("ensemble.figures.physics.physics_figures", lambda results: {})
     done = CliRunner().invoke(app, ["validate", "--out", str(plain.folder)])
     assert done.exit_code == 0, done.exception
     row = next(line for line in done.stdout.splitlines() if line.startswith("energy exponent α_E"))

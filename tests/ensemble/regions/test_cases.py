@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 import ensemble
 from benchmarks.regions import START, period
-from ensemble.assimilation.runner import plan_of
+from ensemble.assimilation.running import plan_of
 from ensemble.cli import app
 from ensemble.experiment import Experiment, load_experiment
 

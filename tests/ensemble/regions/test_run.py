@@ -6,7 +6,7 @@ import ensemble
 from benchmarks.regions import START, period
 from ensemble import figures
 from ensemble.base.errors import ResultWarning
-from ensemble.cli.results import print_results
+from ensemble.cli.working import print_summary
 from ensemble.regions.summary import Verification
 from ensemble.reporting import pictures
 from tests.ensemble.regions.lazy import Lazy
@@ -85,7 +85,7 @@ def test_sweeps_drivers_and_a_method_of_ones_own_that_sometimes_fails(experiment
     )
     assert len(counts) == 2 * 5
     assert counts.nunique() == 1
-    print_results(results, verbose=True)
+    print_summary(results, verbose=True)
     printed = capsys.readouterr().out
     assert (
         "With <lazy> $1 (scale 0.9), bin_width 40000, for M flares the lattice cannot be judged on so few regions"

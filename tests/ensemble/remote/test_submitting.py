@@ -12,7 +12,7 @@ import pytest
 from typer.testing import CliRunner
 
 import ensemble
-from ensemble.assimilation.runner import plan_of
+from ensemble.assimilation.running import plan_of
 from ensemble.base.errors import InputError, RunError
 from ensemble.cli import app
 from ensemble.remote import link

@@ -5,7 +5,7 @@ import pytest
 import ensemble
 from ensemble import figures
 from ensemble.assimilation.headlines import headlines
-from ensemble.cli.ensembles import print_ensemble
+from ensemble.cli.working import print_summary
 from ensemble.store import Store
 from tests.ensemble.reporting.made import ODD, Clock, Copy, Read, clock, fill, spikes
 
@@ -23,7 +23,7 @@ def test_the_page_leads_with_the_answer_and_says_what_the_terminal_says(worked, 
     page = Read(drawn)
     assert "Where the free run matched 5% of the observed events, it matched 75% with" in page.text
     assert page.text.index("Assimilation beat its controls") < page.text.index("Members are ranked")
-    print_ensemble(worked, verbose=True)
+    print_summary(worked, verbose=True)
     printed = capsys.readouterr().out
     assert page.agrees_with(printed)
     claims = [line.strip() for line in printed.splitlines() if line.startswith("  ")]
@@ -41,7 +41,7 @@ def test_the_command_shares_the_drawing_out_and_writes_the_same_page(worked, dra
 
 
 def test_the_terminal_is_brief_unless_asked(worked, drawn, capsys):
-    print_ensemble(worked)
+    print_summary(worked)
     printed = capsys.readouterr().out
     assert Read(drawn).agrees_with(printed)
     assert len(printed.splitlines()) <= 12
@@ -109,7 +109,7 @@ def test_the_headline_claims_no_more_than_was_shown(methods, observed, words, tm
 @pytest.mark.parametrize(("count", "advice"), [(2, "raise observations.count"), (5, "The others are not done")])
 def test_too_few_sets_are_not_taken_for_a_tie(count, advice, page, tmp_path, capsys):
     results = fill(tmp_path, clock([Copy()], count=count), [spikes(6)] * 2, total=count)
-    print_ensemble(results, verbose=True)
+    print_summary(results, verbose=True)
     for text in capsys.readouterr().out, page(results).text:
         assert "events matched 1.00 against 0.00, too few sets to tell" in text
         assert "it matched 100% with copy, but that may be chance" in text

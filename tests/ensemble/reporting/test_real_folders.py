@@ -13,10 +13,11 @@ import ensemble
 from ensemble import figures
 from ensemble.assimilation.predictability import forecast_skill
 from ensemble.base.text import parse_yaml
-from ensemble.cli.ensembles import print_ensemble
+from ensemble.cli.working import print_summary
 from ensemble.clusters import connect
+from ensemble.execution.performing import perform
 from ensemble.physics.validation.plan import Plan
-from ensemble.physics.validation.runner import carry_out
+from ensemble.physics.validation.work import Validation
 from ensemble.reporting.commands import change
 from model.lattices import Hyperdiffusion
 from tests.model.forecasting.sun import flares
@@ -68,7 +69,7 @@ def test_a_twin_with_noise_gaps_and_forecasts(page, again, capsys):
     }
     results = ensemble.run(experiment, "twin's")
     read = page(results)
-    print_ensemble(results)
+    print_summary(results)
     assert read.agrees_with(capsys.readouterr().out)
     again(read)
     assert_same("twin's", "runs", "series", "analyses", "forecasts")
@@ -109,10 +110,10 @@ def test_a_free_run(page, again, command, steps):
 
 def test_a_validation(page, again, monkeypatch):
     plan = Plan(model=SMALL, steps=100_000)
-    results = carry_out(plan, out="valid")
+    results = perform(Validation(plan), "valid")
     assert "No command of this flarepile" in page(results).text
     monkeypatch.setattr("ensemble.reporting.validations.Plan", lambda: plan)
-    monkeypatch.setattr("ensemble.validate", lambda out, **_: results)
+    monkeypatch.setattr("ensemble.physics.validation.work.Plan", lambda: plan)
     read = page(results)
     assert read.code[0] == "flarepile validate \\\n  --out valid-again"
     assert read.agrees_with(again(read))

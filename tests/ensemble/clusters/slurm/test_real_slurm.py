@@ -15,8 +15,8 @@ import pytest
 from ensemble.base.errors import RunError
 from ensemble.clusters import connect, generic
 from ensemble.clusters.slurm.cluster import Slurm
-from ensemble.execution.dispatch import Task
 from ensemble.execution.loop import complete
+from ensemble.execution.work import Task
 from ensemble.store import Store
 from tests.ensemble.clusters.processes import keep_checking, until
 

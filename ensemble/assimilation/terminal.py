@@ -1,6 +1,6 @@
-"""Prints an ensemble's results."""
+"""An ensemble's results, as the terminal shows them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
@@ -10,15 +10,14 @@ from ensemble.assimilation.skill import comparison, consecutive
 from ensemble.assimilation.streaks import streak_sheets
 from ensemble.assimilation.summary import MEASURES_KEY, answers, cautions, method_sheets, skill_sheets
 from ensemble.base.labels import FREE_RUN
-from ensemble.base.text_tables import Sheet
-from ensemble.cli.output import print_answers, print_sheet, say
+from ensemble.base.text_tables import Sheet, Shown
 from ensemble.store import Results
 
 
-def print_ensemble(
+def show(
     results: Results, *, verbose: bool = False, quick: bool = False, every_threshold: bool = False
-) -> None:
-    """Print the table of methods, and last what stays on the screen: the answer, and that of any forecast.
+) -> Iterator[Shown]:
+    """Yield the table of methods, and last what stays on the screen: the answer, and that of any forecast.
 
     If `quick` and not `verbose`, leave out the errors of the final lattices, which take seconds.
     """
@@ -27,22 +26,22 @@ def print_ensemble(
     if table.empty:
         return
     if verbose:
-        _print_details(results, table)
+        yield from _details(results, table)
     else:
         if _is_like_the_papers(results):
-            _sheets(streak_sheets(results, consecutive(results), only=(FREE_RUN, "4dvar")))
-        _sheets([*method_sheets(results, table, every_threshold=every_threshold), *surrogate_sheets(results)])
+            yield from streak_sheets(results, consecutive(results), only=(FREE_RUN, "4dvar"))
+        yield from [*method_sheets(results, table, every_threshold=every_threshold), *surrogate_sheets(results)]
     said = list(cautions(results, table, verbose=verbose, states=states))
-    _paragraph([*said, *headlines(results, table)])
+    yield from ["", *said, *headlines(results, table)]
     if "forecasts" in results.tables:
         from ensemble.assimilation.predictability.summary import QUESTION, forecast_findings
 
         findings = forecast_findings(results)
-        _sheets(findings.sheets)
+        yield from findings.sheets
         if findings.answers:
-            _paragraph([QUESTION])
-            print_answers(findings.answers)
-        _paragraph(line for line in findings.cautions if line not in said)
+            yield from ["", QUESTION]
+            yield from findings.answers
+        yield from ["", *(line for line in findings.cautions if line not in said)]
 
 
 def _is_like_the_papers(results: Results) -> bool:
@@ -52,25 +51,17 @@ def _is_like_the_papers(results: Results) -> bool:
     return several and any(method["name"] == "4dvar" for method in experiment["methods"])
 
 
-def _print_details(results: Results, table: pd.DataFrame) -> None:
-    _sheets(streak_sheets(results, consecutive(results)))
-    _sheets(skill_sheets(results, table), f"{MEASURES_KEY} The report has every difference, with its interval.")
-    _sheets(state_sheets(results, table), STATE_KEY)
-    _sheets([*surrogate_sheets(results, each_record=True), *surrogate_sheets(results)], SURROGATES_KEY)
+def _details(results: Results, table: pd.DataFrame) -> Iterator[Shown]:
+    yield from streak_sheets(results, consecutive(results))
+    key = f"{MEASURES_KEY} The report has every difference, with its interval."
+    yield from _with_key(skill_sheets(results, table), key)
+    yield from _with_key(state_sheets(results, table), STATE_KEY)
+    yield from _with_key([*surrogate_sheets(results, each_record=True), *surrogate_sheets(results)], SURROGATES_KEY)
     if found := list(answers(results, table)):
         intervals = " Brackets: 95% intervals of the differences." * bool(table["difference_low"].notna().any())
-        _paragraph([f"Each method against its controls.{intervals}"])
-        print_answers(found)
+        yield from ["", f"Each method against its controls.{intervals}"]
+        yield from found
 
 
-def _sheets(sheets: Iterable[Sheet], key: str = "") -> None:
-    for sheet in (sheets := list(sheets)):
-        print_sheet(sheet)
-    if sheets and key:
-        _paragraph([key])
-
-
-def _paragraph(lines: Iterable[str]) -> None:
-    print()
-    for line in lines:
-        say(line)
+def _with_key(sheets: Iterable[Sheet], key: str) -> list[Shown]:
+    return [*found, "", key] if (found := list(sheets)) else []

@@ -1,0 +1,91 @@
+"""Takes any work from its settings to a finished folder, in this process and on the cluster that it starts."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ensemble.base.errors import RunError
+from ensemble.base.kinds import kind_of
+from ensemble.execution.delivery import failures_in
+from ensemble.execution.probes import Probes
+from ensemble.execution.progress import Progress
+from ensemble.execution.work import Agenda, Work
+from ensemble.store import Results, Store
+from ensemble.store.manifest import Manifest, change_of_source
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+    from ensemble.clusters import ClusterChoice
+
+
+@contextmanager
+def claimed(work: Work, out: str | Path) -> Iterator[Store]:
+    """Open a folder for the work, or refuse it unchanged. The store's `notes` say what is worth knowing of it."""
+    probes = Probes(work)
+
+    def check(earlier: Manifest) -> None:
+        work.check_extends(earlier)
+        store.notes += probes.check(Results(store.folder))
+
+    store = Store(
+        out,
+        kind=work.kind,
+        identity=work.identity(),
+        details=work.details(),
+        check=check,
+        code=work.code,
+        **work.layout()._asdict(),
+    )
+    with store:
+        if work.total(store.done) > len(store.done):
+            store.notes += change_of_source(store.folder, store.manifest)
+            store.update({"probes": probes.joined(store.manifest if store.done else {})})
+        yield store
+
+
+def perform(
+    work: Work,
+    out: str | Path,
+    *,
+    cluster: "ClusterChoice" = "local",
+    client: "Client | None" = None,
+    progress: bool | None = False,
+) -> Results:
+    """Compute what the folder lacks, and derive the rest. Members that failed are left for `delivered`."""
+    here = client is None and cluster == "local" and work.is_serial
+    if not here:
+        # Importing Dask takes longer than a short free run.
+        from ensemble.clusters import load_cluster
+        from ensemble.execution.loop import complete
+
+        cluster = cluster if client else load_cluster(cluster)
+    with claimed(work, out) as store:
+        total = work.total(store.done)
+        with work.agenda(store) as agenda:
+            store.update({"total_units": max(total, store.manifest.get("total_units", 0))})
+            for note in [*agenda.notes, *store.notes] if progress else ():
+                print(note, file=sys.stderr, flush=True)
+            if here:
+                _run_here(store, agenda, total, progress)
+            else:
+                where: dict[str, Any] = {"cluster": cluster, "client": client, "progress": progress, **work.limits}
+                complete(store, agenda.tasks, total=total, on_result=agenda.on_result, sheet=agenda.sheet, **where)
+        if store.failed and not kind_of(work.kind).members:
+            raise RunError(f"{failures_in(store.results(), total)} The same command resumes, and tries them again.")
+        work.finish(store)
+        return store.results()
+
+
+def _run_here(store: Store, agenda: Agenda, total: int, progress: bool | None) -> None:
+    display = Progress(total, len(store.done), shown=progress)
+    try:
+        for task in filter(None, agenda.tasks(None)):  # type: ignore[arg-type]
+            store.add(task.unit, result := task.function(*task.args))
+            if agenda.on_result:
+                agenda.on_result(task.unit, result)
+            display.update(len(store.done), 0, None)
+    finally:
+        display.close(len(store.done), 0)

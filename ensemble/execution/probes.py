@@ -1,0 +1,125 @@
+"""Keeps a folder to one physics, by what its lattices do and not by their source, which every upgrade changes.
+
+A probe is a few hundred steps. Rounding does not grow in them unless it tips a node over its threshold, which takes
+many orders of magnitude longer. So another processor gives the same probe, and another rule does not.
+"""
+
+import hashlib
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from ensemble.base.errors import InputError, warn
+from ensemble.base.phrases import listed
+from ensemble.execution.work import Work
+from ensemble.store import Results
+from ensemble.store.files import UNIT, UNITS
+from ensemble.store.manifest import Manifest
+from model.driver import Driver
+from model.kernels.arrays import Floats
+from model.lattices import Lattice
+
+DRIVEN_STEPS, TOPPLING_STEPS = 500, 50
+LARGEST_SIZE = 48
+"""A larger lattice is probed at this size, where its first guess is quick."""
+MOST_OF_A_KIND = 8
+TOLERANCE = 1e-7
+"""Of a run's change of state, and of the energy that it releases."""
+ROUNDING = 1e-12
+"""Of the state itself, beside which a slow loading changes little."""
+_MOST_DOUBLINGS = 64
+
+Probe = list[list[float]]
+"""For each run: the size of the state, the size of its change, a projection of that change, and the energy released."""
+
+
+def probe(lattice: Lattice) -> Probe:
+    """Drive the lattice from its first guess. Then raise that state until many nodes are unstable, and topple it."""
+    state = lattice.first_guess(Driver.named("probe", "state"))
+    driven = lattice.advance(state.copy(), Driver.named("probe", "driven"), DRIVEN_STEPS)
+    raised = (driven.final * 2**power for power in range(_MOST_DOUBLINGS))
+    steep = 2 * next((each for each in raised if lattice.unstable(each).any()), driven.final)
+    toppled = lattice.advance(steep.copy(), Driver.named("probe", "toppling"), TOPPLING_STEPS)
+    return [_measures(state, driven.final, driven.energies), _measures(steep, toppled.final, toppled.energies)]
+
+
+def _measures(before: Floats, after: Floats, energies: Floats) -> list[float]:
+    change, weights = np.ravel(after - before), Driver.named("probe", "weights").uniforms(before.size) - 0.5
+    return [float(each) for each in (np.linalg.norm(before), np.linalg.norm(change), change @ weights, energies.sum())]
+
+
+def agree(one: Probe, other: Probe) -> bool:
+    """Return whether two probes differ by no more than rounding."""
+    for (state, change, _, energy), difference in zip(one, np.abs(np.subtract(one, other)), strict=True):
+        allowed = TOLERANCE * change + ROUNDING * state
+        if (difference > [TOLERANCE * state, allowed, allowed, TOLERANCE * abs(energy)]).any():
+            return False
+    return True
+
+
+def changed_between(earlier: Manifest, now: Manifest) -> str:
+    """Name the lattices whose probes differ between two manifests, if any do."""
+    there, here = earlier.get("probes", {}), now.get("probes", {})
+    differing = (name for name in there.keys() & here.keys() if not agree(there[name], here[name]))
+    return listed(sorted({name.rpartition(" ")[0] for name in differing}))
+
+
+def two_truths(folder: Path | str, lattices: str) -> InputError:
+    """Return the refusal to add to a folder whose lattices have changed."""
+    return InputError(
+        f"the lattice {lattices} no longer behaves as it did when the results in {folder} were computed, so new ones "
+        "would not belong with them. Choose another output folder (--out), or go back to the earlier code."
+    )
+
+
+class Probes:
+    """The probes of one work's lattices, taken when first needed."""
+
+    def __init__(self, work: Work) -> None:
+        self._work = work
+
+    def check(self, results: Results) -> list[str]:
+        """Refuse to add to results whose lattices behaved otherwise, and return any notes."""
+        done = set(results.table(UNITS, UNIT)[UNIT])
+        grows = self._work.total(done) > len(done)
+        if not done or not self._work.lattices:
+            return []
+        if "probes" not in results.manifest:
+            if grows and not self._work.check_unprobed(results):
+                return [
+                    f"{results.folder} is older than probes, so a change in its lattices until now would go unseen."
+                ]
+        elif changed := changed_between(results.manifest, {"probes": self._now}):
+            if grows:
+                raise two_truths(results.folder, changed)
+            warn(f"{results.folder} is complete, but the lattice {changed} behaves otherwise now than it did there.")
+        return []
+
+    def joined(self, manifest: Manifest) -> dict[str, Probe]:
+        """Return a manifest's probes, with those that it lacks. The first stay, so that small changes cannot add up."""
+        return self._now | manifest.get("probes", {})
+
+    @cached_property
+    def _now(self) -> dict[str, Probe]:
+        found = {}
+        for name, lattice in self._chosen():
+            with suppress(Exception):  # A lattice that cannot run fails in its tasks, where that is recorded.
+                if np.isfinite(measures := probe(lattice)).all():
+                    found[name] = measures
+        return found
+
+    def _chosen(self) -> Iterator[tuple[str, Lattice]]:
+        seen, counts = set(), Counter[str]()
+        for lattice in self._work.lattices:
+            if lattice.size > LARGEST_SIZE:
+                with suppress(ValueError):  # Its other options may not suit a small one.
+                    lattice = type(lattice).model_validate(dict(lattice) | {"size": LARGEST_SIZE})
+            name = f"{lattice.kind} {hashlib.sha256(lattice.model_dump_json().encode()).hexdigest()[:12]}"
+            if name not in seen and counts[lattice.kind] < MOST_OF_A_KIND:
+                seen.add(name)
+                counts[lattice.kind] += 1
+                yield name, lattice
