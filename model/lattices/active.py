@@ -35,6 +35,8 @@ class Grid(NamedTuple):
     dyy: Any
     notes: Any
     """`size` + 4 numbers, all 0 at the start, for a rule's own use."""
+    spare: Any
+    """Layers of size² numbers, as many as the rule's `spare_layers` if it has any. They start with any value."""
 
 
 @inlined

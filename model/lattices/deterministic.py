@@ -3,18 +3,21 @@
 import math
 from typing import Literal, NamedTuple
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from model.driver import uniform
-from model.kernels.compiler import from_bits, inlined
-from model.lattices.active import Grid, nominate_around_active, nominate_row, spread, steepest_in_row
+from model.kernels.compiler import inlined
+from model.lattices import random_thresholds, random_topplings
+from model.lattices.active import Grid, nominate_around_active, spread
 from model.lattices.base import Scales
+from model.lattices.loading import drive, note_topplings
 from model.lattices.loop import Loop, build_loop
 from model.lattices.threshold import ThresholdLattice
+from model.options import added
 
-# Loading scales every curvature alike, so the kernel remembers the steepest of each row, and looks again only at the
-# rows that an avalanche has touched. The notes hold those rows' range, and then the steepest of each row.
-_SURVEYED, _FIRST_TOUCHED, _LAST_TOUCHED, _STEEPEST = 0, 1, 2, 3
+WIDEST_SPREAD = 0.25
+_FWHM = math.sqrt(8 * math.log(2))
+"""The full width at half maximum of a Gaussian, in standard deviations."""
 
 
 class Rule(NamedTuple):
@@ -41,40 +44,8 @@ def topple(grid: Grid, rule: Rule, active: int, position: int) -> tuple[int, int
         kept = share * (rule.least_kept + (1 - rule.least_kept) * uniform(grid.key, position + node))
         fall += spread(grid, node, -4 * share, kept, kept)
         first, last = min(first, node), max(last, node)
-    grid.notes[_FIRST_TOUCHED] = min(grid.notes[_FIRST_TOUCHED], first)
-    grid.notes[_LAST_TOUCHED] = max(grid.notes[_LAST_TOUCHED], last)
+    note_topplings(grid, first, last)
     return nominate_around_active(grid, active), position + grid.size**2, fall
-
-
-@inlined
-def _steepest(grid: Grid) -> float:
-    n, notes = grid.size, grid.notes
-    first, last = int(notes[_FIRST_TOUCHED]) // n - 2, int(notes[_LAST_TOUCHED]) // n + 2
-    steepest = 0.0
-    for row in range(1, n - 1):
-        if first <= row <= last or not notes[_SURVEYED]:
-            notes[_STEEPEST + row] = from_bits(steepest_in_row(grid, row))
-        steepest = max(steepest, notes[_STEEPEST + row])
-    notes[_SURVEYED], notes[_FIRST_TOUCHED], notes[_LAST_TOUCHED] = 1.0, n * n, 0.0
-    return steepest
-
-
-@inlined
-def drive(grid: Grid, rule: Rule, position: int, steps_left: int) -> tuple[int, int, int]:
-    """Take all the stable steps up to the next avalanche, each A ← A(1 + ε), in one jump."""
-    steepest = _steepest(grid)
-    if steepest == 0:
-        return 0, position, steps_left
-    steps = max(1, int(min(math.log(rule.limit / steepest) / rule.growth + 1, float(steps_left))))
-    factor = math.exp(steps * rule.growth)
-    for node in range(grid.size**2):
-        grid.a[node] *= factor
-    nominees = 0
-    for row in range(1, grid.size - 1):
-        grid.notes[_STEEPEST + row] *= factor
-        if grid.notes[_STEEPEST + row] > rule.limit * (1 - 1e-6):
-            nominees = nominate_row(grid, nominees, row)
-    return nominees, position, steps
 
 
 _LOOP = build_loop(Rule, topple, drive)
@@ -99,14 +70,37 @@ class Deterministic(ThresholdLattice):
     """ε: a stable step multiplies A by 1 + ε."""
     least_kept: float = Field(0.1, ge=0, le=1)
     """The neighbours keep a share of what a toppling node loses, drawn uniformly from this to 1."""
+    extraction: Literal["fixed", "random"] = added("fixed")
+    """A toppling node loses 4d/5. `fixed` has |d| = Zc, and `random` draws it uniformly from |Z| − Zc to Zc."""
+    redistribution: Literal["equal", "random"] = added("equal")
+    """Whether the four neighbours get equal parts of what is kept, or random ones."""
+    threshold_spread: float = added(0.0, ge=0)
+    """Each node's threshold is drawn anew in each step from a Gaussian about Zc. This is its FWHM over Zc, to 0.25."""
+
+    @field_validator("threshold_spread")
+    @classmethod
+    def _check_spread(cls, spread: float) -> float:
+        if spread > WIDEST_SPREAD:
+            raise ValueError(
+                f"must be at most {WIDEST_SPREAD}, not {spread:g}: with a wider spread, nodes topple below half of Zc, "
+                "where that raises the energy, and the lattice no longer comes to rest"
+            )
+        return spread
 
     @property
-    def rule(self) -> Rule:
-        return Rule(4 * self.threshold, 0.8 * self.threshold**2, math.log1p(self.loading), self.least_kept)
+    def _switches(self) -> tuple[bool, bool, float]:
+        return self.extraction == "random", self.redistribution == "random", self.threshold_spread / _FWHM
+
+    @property
+    def rule(self) -> Rule | random_topplings.Rule:
+        usual = Rule(4 * self.threshold, 0.8 * self.threshold**2, math.log1p(self.loading), self.least_kept)
+        return random_topplings.Rule(*usual, *self._switches) if any(self._switches) else usual
 
     @property
     def loop(self) -> Loop:
-        return _LOOP
+        if self._switches[-1]:
+            return random_thresholds.LOOP
+        return random_topplings.LOOP if any(self._switches) else _LOOP
 
     @property
     def critical_loads(self) -> tuple[float, float]:

@@ -27,8 +27,17 @@ def _ignore(grid: Grid, record: Any, step: int, active: int, position: int) -> b
     return False
 
 
+@inlined
+def _over_limit(grid: Grid, rule: Any, position: int) -> int:
+    return nominate_all(grid)
+
+
 def build_loop(
-    rule_type: Any, topple: Callable[..., Any], drive: Callable[..., Any], watch: Callable[..., bool] = _ignore
+    rule_type: Any,
+    topple: Callable[..., Any],
+    drive: Callable[..., Any],
+    watch: Callable[..., bool] = _ignore,
+    survey: Callable[..., int] = _over_limit,
 ) -> Loop:
     """Compile the loop around inlined functions.
 
@@ -37,6 +46,7 @@ def build_loop(
     `drive(grid, rule, position, steps_left)` returns the nominees, the driver's position and the steps that it took.
     `watch(grid, record, step, active, position)` sees the grid after either, with the driver as it stood before.
     It returns whether the loop is to end there. That must be a boolean: a branch on None compiles to nonsense.
+    `survey(grid, rule, position)` returns the nominees for the first step.
     A loop that is not `driven` ends before its first stable step.
     """
 
@@ -67,13 +77,14 @@ def build_loop(
             pointer(numbers),
             pointer(numbers[area:]),
             pointer(numbers[2 * area :]),
+            pointer(numbers[2 * area + size + 4 :]),
         )
         for node in range(area):
             grid.seen[node] = -1 if grid.inside[node] else steps
         for index in range(size + 4):
             grid.notes[index] = 0.0
 
-        nominees = nominate_all(grid)
+        nominees = survey(grid, rule, position)
         step = listed = 0
         while step < steps and listed < len(times):
             active = list_active(grid, nominees, step)
@@ -96,10 +107,11 @@ def build_loop(
     return kernel(loop)
 
 
-def workspace(size: int) -> Workspace:
+def workspace(size: int, spare_layers: int = 0) -> Workspace:
     """Return the arrays that a loop works in, with a state of zeros."""
     area = size * size
-    scratch = np.empty(_STENCIL * area, np.int32), np.empty(2 * area, np.int64), np.empty(2 * area + size + 4)
+    numbers = np.empty((2 + spare_layers) * area + size + 4)
+    scratch = np.empty(_STENCIL * area, np.int32), np.empty(2 * area, np.int64), numbers
     return np.zeros(area + 4 * size), interior(size), _crosses(size), *scratch
 
 
@@ -109,7 +121,7 @@ class Bench:
     def __init__(self, loop: Loop, rule: Any, size: int, steps: int, record: Any = None) -> None:
         if steps < 0:
             raise ValueError(f"cannot take {steps} steps")
-        work, room = workspace(size), min(steps, MOST_AVALANCHING_STEPS)
+        work, room = workspace(size, getattr(rule, "spare_layers", 0)), min(steps, MOST_AVALANCHING_STEPS)
         self.state = work[0][2 * size : -2 * size].reshape(size, size)
         """The state, which the loop changes in place."""
         self.times, self.energies = np.empty(room, np.int64), np.empty(room)

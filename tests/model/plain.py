@@ -1,6 +1,11 @@
 """The lattices in plain NumPy, written from their equations, with none of the product's machinery."""
 
+from itertools import permutations
+
 import numpy as np
+from scipy.special import ndtr, ndtri
+
+SIDES = (-1, 0), (0, -1), (0, 1), (1, 0)
 
 
 def splitmix(key, position):
@@ -91,3 +96,63 @@ def deterministic(initial, key, steps, *, threshold=1.0, loading=1e-6, least_kep
         a += change
         position += a.size
     return a, released
+
+
+def splitmix_field(key, position, size):
+    """The size² numbers of a driver from `position` on, as a lattice."""
+    bits = np.uint64(key) + np.arange(position + 1, position + 1 + size**2, dtype=np.uint64) * 0x9E3779B97F4A7C15
+    bits = (bits ^ (bits >> 30)) * 0xBF58476D1CE4E5B9
+    bits = (bits ^ (bits >> 27)) * 0x94D049BB133111EB
+    return (((bits ^ (bits >> 31)) >> 11) / 2**53).reshape(size, size)
+
+
+def gaussian_field(key, position, size):
+    """A standard normal number for every node, in the step that begins at `position` of a driver."""
+    own, rare = int(splitmix(key, position) * 2**53), ndtr(-3)
+    low, node, gap = np.zeros(size**2, bool), -1, size**2
+    while (node := node + 1 + int(np.log(1 - splitmix(own, gap)) / np.log(1 - rare))) < size**2:
+        low[node], gap = True, gap + 1
+    u = splitmix_field(own, 0, size)
+    return ndtri(np.where(low.reshape(size, size), rare * u, rare + (1 - rare) * u))
+
+
+def moved(size, row, column, lost, gains):
+    """The change of a lattice in which one node loses and its neighbours gain. The boundary stays 0."""
+    change = np.zeros((size, size))
+    change[row, column] = -lost
+    for (down, right), gain in zip(SIDES, gains, strict=True):
+        change[row + down, column + right] = gain
+    return np.pad(change[1:-1, 1:-1], 1)
+
+
+def strugarek(initial, key, steps, *, threshold=1.0, loading, least_kept=0.1, **switches):
+    """`deterministic` with its switches. Also returns how many topplings had their parts reordered."""
+    a, released, position, size, reordered = initial.copy(), np.zeros(steps), 0, len(initial), 0
+    deviation = switches.get("threshold_spread", 0) / (2 * np.sqrt(2 * np.log(2)))
+    for step in range(steps):
+        z = curvature(a)
+        unstable = np.abs(z) > threshold * (1 + deviation * gaussian_field(key, position, size) if deviation else 1)
+        if not unstable.any():
+            a *= 1 + loading
+            position += 1 if deviation else 0
+            continue
+        change = np.zeros_like(a)
+        for row, column in np.argwhere(unstable).tolist():
+            u = np.array([splitmix(key, position + (k * size + row) * size + column) for k in range(6)])
+            d, r = threshold, least_kept + (1 - least_kept) * u[0]
+            if switches.get("extraction") == "random":
+                least = max(abs(z[row, column]) - threshold, 0)
+                d = least + u[1] * (threshold - least)
+            d *= np.sign(z[row, column])
+            parts = u[2:] / u[2:].sum() if switches.get("redistribution") == "random" else np.full(4, 0.25)
+            tried = []
+            for order in permutations(4 * r * parts * d / 5):
+                tried.append(moved(size, row, column, 4 * d / 5, order))
+                if fall(a, tried[-1]) >= 0:
+                    break
+            reordered += len(tried) > 1
+            change += max(tried, key=lambda each: fall(a, each))
+        released[step] = fall(a, change) / (0.8 * threshold**2)
+        a += change
+        position += 6 * a.size
+    return a, released, reordered

@@ -18,7 +18,12 @@ CONSERVATIVE = [
     LuHamilton(size=12, redistribution="paper"),
     Deterministic(size=12, least_kept=1, loading=1e-4),
 ]
-EVERY = [*CONSERVATIVE, Deterministic(size=12, loading=1e-4)]
+EVERY = [
+    *CONSERVATIVE,
+    Deterministic(size=12, loading=1e-4),
+    Deterministic(size=12, loading=1e-4, extraction="random", redistribution="random"),
+]
+BLURRED = Deterministic(size=12, loading=1e-4, threshold_spread=0.1)
 
 
 def unstable_away_from_the_edge(lattice, seed):
@@ -45,7 +50,7 @@ def test_released_energy_is_the_fall_in_lattice_energy(lattice, seed):
     assert fall > 0
 
 
-@pytest.mark.parametrize("lattice", EVERY)
+@pytest.mark.parametrize("lattice", EVERY[:-1])
 @pytest.mark.parametrize("side", [1, -1])
 def test_a_toppling_is_seen_to_tip_each_node_that_it_moves(lattice, side):
     """One node topples on a dome or in a hollow. Another, at each place nearby in turn, is a hair from either limit."""
@@ -62,7 +67,7 @@ def test_a_toppling_is_seen_to_tip_each_node_that_it_moves(lattice, side):
     assert tipped == {place for place in product(range(-2, 3), repeat=2) if 0 < abs(place[0]) + abs(place[1]) <= 2}
 
 
-@pytest.mark.parametrize("lattice", EVERY)
+@pytest.mark.parametrize("lattice", [*EVERY, BLURRED])
 def test_a_run_can_be_cut_and_resumed(lattice, monkeypatch):
     state = settled(lattice)
     before = state.copy()
@@ -78,7 +83,7 @@ def test_a_run_can_be_cut_and_resumed(lattice, monkeypatch):
     np.testing.assert_array_equal(state, before)
 
 
-@pytest.mark.parametrize("lattice", EVERY)
+@pytest.mark.parametrize("lattice", [*EVERY, BLURRED])
 def test_many_states_advance_as_each_does_alone(lattice):
     quick, keys = np.stack([settled(lattice, seed) for seed in range(3)]), np.array([4, 5, 6])
     slow = quick.copy()
