@@ -8,6 +8,8 @@ from .lattices import Lattice as Lattice
 from .lattices import LuHamilton as LuHamilton
 from .lattices import Run as Run
 from .lattices import Scales as Scales
+from .lattices.rules import Node as Node
+from .lattices.rules import Rule as Rule
 from .methods import Analysis as Analysis
 from .methods import Anneal as Anneal
 from .methods import FourDVar as FourDVar

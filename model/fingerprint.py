@@ -37,9 +37,12 @@ def is_built_in(code: Any) -> bool:
     return _package(code) in _OURS
 
 
-def fingerprint(code: Any) -> str:
-    """Return a digest of a class or a function, and of all the user's own code that it leads to."""
-    text = "\n".join(_Walk(_package(code)).parts(code))
+def fingerprint(code: Any, *, exact: bool = False) -> str:
+    """Return a digest of a class or a function, and of all the user's own code that it leads to.
+
+    An `exact` one also tells the names of arguments apart. Result folders hold the other, so that must stay as it is.
+    """
+    text = "\n".join(_Walk(_package(code), exact).parts(code))
     return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:16]
 
 
@@ -51,8 +54,8 @@ def _package(value: Any) -> str:
 class _Walk:
     """Spells out an object, and all of the user's own that it leads to."""
 
-    def __init__(self, package: str) -> None:
-        self._package = package
+    def __init__(self, package: str, exact: bool) -> None:
+        self._package, self._exact = package, exact
         self._seen: dict[int, Any] = {}
 
     def parts(self, value: Any, names: Iterable[str] = ()) -> Iterator[str]:
@@ -62,7 +65,7 @@ class _Walk:
         elif isinstance(value, np.ndarray):
             yield repr(value.shape) + ("" if value.dtype.hasobject else hashlib.sha256(value.tobytes()).hexdigest())
         elif isinstance(value, set | frozenset):
-            yield from sorted(" ".join(_Walk(self._package).parts(each)) for each in value)
+            yield from sorted(" ".join(_Walk(self._package, self._exact).parts(each)) for each in value)
         elif isinstance(value, CodeType):
             yield from self._instructions(value)
         elif isinstance(value, type | FunctionType | ModuleType) and not self._is_own(value):
@@ -108,7 +111,7 @@ class _Walk:
         return [type(value), getattr(value, "__dict__", None) if self._is_own(type(value)) else None]
 
     def _reached_by(self, function: FunctionType) -> Iterator[Any]:
-        steps = [step for code in _nested(function.__code__) for step in dis.get_instructions(code)]
+        steps = [step for code in nested(function.__code__) for step in dis.get_instructions(code)]
         names = list(dict.fromkeys(step.argval for step in steps if step.opcode in dis.hasname))
         read = dict.fromkeys(step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"))
         reached = [function.__globals__[name] for name in read if name in function.__globals__]
@@ -122,6 +125,10 @@ class _Walk:
     def _instructions(self, code: CodeType) -> Iterator[str]:
         """The compiler calls a module's function otherwise in a script than in a notebook, so that is evened out."""
         steps = [step for step in dis.get_instructions(code) if step.opname not in _IDLE]
+        if self._exact:
+            yield repr(
+                [code.co_varnames, [code.co_consts[step.arg or 0] for step in steps if step.opname == "KW_NAMES"]]
+            )
         for step in steps:
             yield step.opname.replace("LOAD_METHOD", "LOAD_ATTR")
             if step.opcode in dis.hasjrel:
@@ -130,8 +137,9 @@ class _Walk:
                 yield from self.parts(step.argval)
 
 
-def _nested(code: CodeType) -> Iterator[CodeType]:
+def nested(code: CodeType) -> Iterator[CodeType]:
+    """Yield some code, and that of the functions which are defined in it."""
     yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _nested(constant)
+            yield from nested(constant)

@@ -8,9 +8,8 @@ from model.driver import Driver
 from model.kernels.arrays import Floats
 from model.lattices import Lattice
 from model.lattices.field import lattice_energy
+from model.lattices.stationarity import BLOCKS, SAMPLES_PER_BLOCK, is_stationary
 
-BLOCKS = 16
-SAMPLES_PER_BLOCK = 32
 MOST_DOUBLINGS = 10
 MOST_TRIES = 10_000
 
@@ -32,19 +31,6 @@ class Critical:
     def in_band(self, state: Floats) -> bool:
         """Return whether a state's energy is within σ of the critical mean."""
         return abs(lattice_energy(state) - self.mean_energy) <= self.energy_spread
-
-
-def is_stationary(energies: Floats) -> bool:
-    """Test a series, given as (blocks, samples), for stationarity.
-
-    The blocks' means must show no trend at two standard errors. That test assumes independent blocks, so they must
-    also be long against the series' memory: their means may hold at most a quarter of its variance.
-    """
-    means = energies.mean(axis=1) - energies.mean()
-    place = np.arange(len(means)) - (len(means) - 1) / 2
-    slope = place @ means / (place @ place)
-    error = np.sqrt(np.square(means - slope * place).sum() / (len(means) - 2) / (place @ place))
-    return bool(abs(slope) <= 2 * error and means.var() < energies.var() / 4)
 
 
 def spin_up(lattice: Lattice) -> Critical:

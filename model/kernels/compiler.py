@@ -27,7 +27,7 @@ from model.kernels import vectors
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _COMPILED: set[Callable[..., Any]] = set()
-_BARE: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
+BARE: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
 """No reference counts on arrays, and no test for division by zero."""
 
 
@@ -46,23 +46,24 @@ class _QuickCache(FunctionCache):
 def inlined(function: Function) -> Function:
     """Mark a small function that kernels share. It may not allocate, and costs no call."""
     _COMPILED.add(function)
-    return register_jitable(forceinline=True, **_BARE)(function)
+    return register_jitable(forceinline=True, **BARE)(function)
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, digest: str | None = None) -> Function:
     """Compile a function that works on arrays it is given. Call it with one set of argument types only.
 
     It releases the GIL, so that a worker keeps its heartbeat. `fastmath` stays off: the lattices are chaotic.
+    `digest` stands for all the code that goes into it, where `source_digest` cannot find that.
     """
     _COMPILED.add(function)
-    digest = source_digest(function)
+    digest = digest or source_digest(function)
     function.__qualname__ += f"_{digest}"
     root, config = cache_folder(), cast(Any, numba.config)
     usual = config.CACHE_DIR
     if root is not None:
         config.CACHE_DIR = str(root / "kernels" / digest)
     try:
-        compiled = numba.njit(function, nogil=True, cache=root is not None, **_BARE)
+        compiled = numba.njit(function, nogil=True, cache=root is not None, **BARE)
         if root is not None and hasattr(compiled, "_cache") and hasattr(FunctionCache, "_load_overload"):
             compiled._cache = _QuickCache(function)
         return cast(Function, compiled)

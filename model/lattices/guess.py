@@ -29,21 +29,24 @@ def scattered(size: int, limit: float, loads: tuple[float, float], driver: Drive
 
 def scaled_up(size: int, loop: Loop, rule: Any, loads: tuple[float, float], driver: Driver) -> Floats:
     """Return a dome with the mean curvatures of a small critical lattice, roughened within the range `loads`."""
-    from scipy.ndimage import zoom  # Slow to import, and only large lattices need it.
-
     state = scattered(LADDER[0], rule.limit, loads, driver)
     for small, large in zip(LADDER, (*LADDER[1:], size), strict=True):
         total = np.zeros_like(state)
         for sample in range(-SAMPLES, SAMPLES):
             state, driver, *_ = run_loop(loop, rule, small, state, driver, small**2)
             total += state * (sample >= 0)
-        curvatures = np.pad(laplacian(total / SAMPLES)[1:-1, 1:-1], 1, mode="edge")
-        # Noise in A, unlike noise in the curvatures, leaves their smooth part alone.
-        roughness = np.pad(_noise(large - 2, driver) - 0.5, 1) * rule.limit * (loads[1] - loads[0]) / 8
-        state = _rounded(
-            solve_poisson(zoom(curvatures, large / small, order=1, mode="nearest")) + roughness, rule.limit
-        )
+        state = enlarged(total / SAMPLES, large, rule.limit, loads[1] - loads[0], driver)
     return state
+
+
+def enlarged(mean: Floats, size: int, limit: float, scatter: float, driver: Driver) -> Floats:
+    """Return a dome with the curvatures of the smaller `mean`, scattered over a range of that share of the limit."""
+    from scipy.ndimage import zoom  # Slow to import, and only large lattices need it.
+
+    curvatures = zoom(np.pad(laplacian(mean)[1:-1, 1:-1], 1, mode="edge"), size / len(mean), order=1, mode="nearest")
+    # Noise in A, unlike noise in the curvatures, leaves their smooth part alone.
+    roughness = np.pad(_noise(size - 2, driver) - 0.5, 1) * limit * scatter / 8
+    return _rounded(solve_poisson(curvatures) + roughness, limit)
 
 
 def _noise(size: int, driver: Driver) -> Floats:

@@ -1,7 +1,7 @@
 """The one time loop that every built-in lattice runs: find the unstable nodes, then topple them or else drive."""
 
 from collections.abc import Callable, Iterator
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -14,16 +14,20 @@ from model.lattices.active import Grid, list_active, nominate_all
 from model.lattices.base import Run
 
 Loop = Callable[..., tuple[int, int, int]]
+Watch = Callable[..., bool]
 Workspace = tuple[Floats, Floats, Nodes, Nodes, Integers, Floats]
 """What a `Grid` points into. The first is the state, with two rows of zeros before and after."""
 MOST_AVALANCHING_STEPS = 1 << 20
 """How many avalanching steps one call of a loop may list. Longer runs take several calls."""
 _STENCIL = 13
 """How many nodes one toppling can make unstable."""
+_BUILDERS: dict[Loop, Callable[[Watch], Loop]] = {}
+"""What builds each loop again, with another watcher."""
 
 
 @inlined
-def _ignore(grid: Grid, record: Any, step: int, active: int, position: int) -> bool:
+def ignore(grid: Any, record: Any, step: int, active: int, position: int) -> bool:
+    """Watch nothing, at no cost."""
     return False
 
 
@@ -36,7 +40,7 @@ def build_loop(
     rule_type: Any,
     topple: Callable[..., Any],
     drive: Callable[..., Any],
-    watch: Callable[..., bool] = _ignore,
+    watch: Watch = ignore,
     survey: Callable[..., int] = _over_limit,
 ) -> Loop:
     """Compile the loop around inlined functions.
@@ -104,7 +108,15 @@ def build_loop(
                 break
         return step, listed, position
 
-    return kernel(loop)
+    compiled = kernel(loop)
+    _BUILDERS[compiled] = partial(build_loop, rule_type, topple, drive, survey=survey)
+    return compiled
+
+
+@cache
+def watched(loop: Loop, watch: Watch) -> Loop:
+    """Return the same loop with this watcher."""
+    return loop if watch is ignore else _BUILDERS[loop](watch)
 
 
 def workspace(size: int, spare_layers: int = 0) -> Workspace:
@@ -119,19 +131,51 @@ class Bench:
     """A loop with its workspace and room for what it lists, for many runs of up to `steps` steps on one thread."""
 
     def __init__(self, loop: Loop, rule: Any, size: int, steps: int, record: Any = None) -> None:
-        if steps < 0:
-            raise ValueError(f"cannot take {steps} steps")
-        work, room = workspace(size, getattr(rule, "spare_layers", 0)), min(steps, MOST_AVALANCHING_STEPS)
+        work = workspace(size, getattr(rule, "spare_layers", 0))
         self.state = work[0][2 * size : -2 * size].reshape(size, size)
         """The state, which the loop changes in place."""
-        self.times, self.energies = np.empty(room, np.int64), np.empty(room)
         # numba is slow to recognise a named tuple, so the rule goes in as a plain one.
-        self.loop = partial(loop, tuple(rule), record, size, work)
+        self.loop: Loop = partial(loop, tuple(rule), record, size, work)
+        self.make_room(steps)
+
+    def make_room(self, steps: int) -> None:
+        """Allocate what the loop lists."""
+        if steps < 0:
+            raise ValueError(f"cannot take {steps} steps")
+        room = min(steps, MOST_AVALANCHING_STEPS)
+        self.times, self.energies = np.empty(room, np.int64), np.empty(room)
 
     def check(self, shape: tuple[int, ...]) -> None:
         """Refuse a state of another size."""
         if shape != self.state.shape:
             raise ValueError(f"the state has shape {shape}, but the lattice has size {len(self.state)}")
+
+    def run(self, state: Floats, driver: Driver, steps: int) -> Run:
+        """Advance a copy of `state`, whose boundary counts as 0. The run's final state is the bench's own."""
+        self.check(state.shape)
+        self.state[1:-1, 1:-1] = state[1:-1, 1:-1]
+        key, position, done = int(driver.key), int(driver.position), 0
+        times, energies = [], []
+        while True:
+            taken, listed, position = self.loop(key, position, int(steps - done), True, self.times, self.energies)
+            if taken == steps:
+                times_listed, released = self.times[:listed].copy(), self.energies[:listed].copy()
+                return Run(self.state, Driver(key, position), steps, times_listed, released)
+            times.append(self.times[:listed] + done)
+            energies.append(self.energies[:listed].copy())
+            done += taken
+            if done == steps:
+                return Run(self.state, Driver(key, position), steps, np.concatenate(times), np.concatenate(energies))
+
+    def run_each(self, states: Floats, keys: Integers, steps: int) -> Floats:
+        """Do what `Lattice.advance_each` does."""
+        self.check(states.shape[1:])
+        released = np.zeros(len(states))
+        for index, key in enumerate(keys.tolist()):
+            self.state[:] = states[index]
+            released[index], _ = self.release(key, int(steps))
+            states[index] = self.state
+        return released
 
     def release(self, key: int, steps: int, done: int = 0) -> tuple[float, bool]:
         """Advance `state` under a new driver. Return the energy released, and whether the driver had a say in it.
@@ -169,21 +213,7 @@ class Bench:
 
 def run_loop(loop: Loop, rule: Any, size: int, state: Floats, driver: Driver, steps: int, record: Any = None) -> Run:
     """Run a compiled loop on a copy of `state`, whose boundary counts as 0."""
-    bench = Bench(loop, rule, size, steps, record)
-    bench.check(state.shape)
-    bench.state[1:-1, 1:-1] = state[1:-1, 1:-1]
-    key, position, done = int(driver.key), int(driver.position), 0
-    times, energies = [], []
-    while True:
-        taken, listed, position = bench.loop(key, position, int(steps - done), True, bench.times, bench.energies)
-        if taken == steps:
-            times_listed, released = bench.times[:listed].copy(), bench.energies[:listed].copy()
-            return Run(bench.state, Driver(key, position), steps, times_listed, released)
-        times.append(bench.times[:listed] + done)
-        energies.append(bench.energies[:listed].copy())
-        done += taken
-        if done == steps:
-            return Run(bench.state, Driver(key, position), steps, np.concatenate(times), np.concatenate(energies))
+    return Bench(loop, rule, size, steps, record).run(state, driver, steps)
 
 
 @lru_cache(maxsize=8)

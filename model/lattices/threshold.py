@@ -41,15 +41,9 @@ class ThresholdLattice(Lattice):
         return run_loop(self.loop, self.rule, self.size, state, driver, steps)
 
     def advance_each(self, states: Floats, keys: Integers, steps: int) -> Floats:
-        if (bench := bench_of(self, steps)) is None:
+        if type(self).advance is not ThresholdLattice.advance:
             return super().advance_each(states, keys, steps)
-        bench.check(states.shape[1:])
-        released = np.zeros(len(states))
-        for index, key in enumerate(keys.tolist()):
-            bench.state[:] = states[index]
-            released[index], _ = bench.release(key, int(steps))
-            states[index] = bench.state
-        return released
+        return Bench(self.loop, self.rule, self.size, steps).run_each(states, keys, steps)
 
     def load(self, state: Floats) -> Floats:
         """Return each node's curvature as a share of the limit, positive on a dome. Beyond ±1 a node topples."""
@@ -60,13 +54,6 @@ class ThresholdLattice(Lattice):
 
     def first_guess(self, driver: Driver) -> Floats:
         return scattered(self.size, self.rule.limit, self.critical_loads, driver)
-
-
-def bench_of(lattice: Lattice, steps: int) -> Bench | None:
-    """Return a bench for many short runs, unless the lattice has an `advance` of its own, which that would bypass."""
-    if isinstance(lattice, ThresholdLattice) and type(lattice).advance is ThresholdLattice.advance:
-        return Bench(lattice.loop, lattice.rule, lattice.size, steps)
-    return None
 
 
 class KickedLattice(ThresholdLattice):

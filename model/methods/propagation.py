@@ -7,7 +7,8 @@ import numpy as np
 from model.driver import Driver
 from model.kernels.arrays import Floats, Integers
 from model.lattices import Lattice
-from model.lattices.threshold import KickedLattice, bench_of
+from model.lattices.benches import bench_of
+from model.lattices.threshold import KickedLattice
 from model.resampling import systematic
 
 
