@@ -6,6 +6,7 @@ Whoever unpickles it then has the code: a scheduler, a worker that joins late, o
 import copyreg
 import io
 import pickle
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial, reduce
@@ -29,7 +30,7 @@ class Origin(NamedTuple):
         """Return the class, whose instances can from now on be unpickled anywhere."""
         module = import_from(self.sources, self.module) if self.sources else _whole(__import__, self.module)
         found = reduce(getattr, self.name.split("."), module)
-        if self.sources and isinstance(found, type) and found.__module__.startswith(("_own_", "__main__")):
+        if self.sources and (found.__module__.startswith("_own_") or not is_importable(found)):
             ORIGINS[found] = self
             copyreg.pickle(found, _by_origin)
         return found
@@ -39,6 +40,13 @@ ORIGINS: dict[type, Origin] = {}
 """The classes that were loaded from `Sources`."""
 _IMPORTED: dict[str, bytes] = {}
 """The files that pickles have had this process import in the usual way, which it does only once."""
+
+
+def is_importable(value: Any) -> bool:
+    """Return whether another process would find a class or a function in its module."""
+    module = getattr(value, "__module__", None)
+    found = sys.modules.get(module) if module != "__main__" and isinstance(module, str) else None
+    return getattr(found, getattr(value, "__name__", ""), None) is value
 
 
 def _by_origin(record: Any) -> tuple[Any, ...]:
