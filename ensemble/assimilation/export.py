@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from ensemble.assimilation.skill import ensemble_results
+from ensemble.assimilation.stored import built_in_lattice
 from ensemble.base.errors import InputError
 from ensemble.store import Results
 from ensemble.store.rows import unpacked_drivers, unpacked_lattice
 from model.driver import Driver
 from model.kernels.arrays import Floats
-from model.lattices import LATTICES
 from model.lattices.threshold import KickedLattice
 
 
@@ -32,8 +32,9 @@ def member(
         The (size, size) lattices `initial` and `final`, the series `binned` and `observed`, and the kicks `sites` and
         `amounts`. From `initial`, each stable step adds the next of `amounts` at the next of `sites`
         (row * size + column), and the released energy then has the bin means `binned`. The kicks are empty for a
-        lattice that is not driven by them. If the experiment has a `cycle`, there are also `corrections` and
-        `correction_steps`: each correction is added to the lattice just before its step, counted from 0.
+        lattice that is not driven by them, and for one of your own, whose code is not run. If the experiment has a
+        `cycle`, there are also `corrections` and `correction_steps`: each correction is added to the lattice just
+        before its step, counted from 0.
 
     Example:
         `ensemble.member("results/paper", observation=0, driver=0, method="progressive")["binned"]`
@@ -48,7 +49,7 @@ def member(
         if all(value is None or row[name] == value for name, value in setting["columns"].items())
     )
     initial, final = (unpacked_lattice(row[name], row["size"]) for name in ("initial", "final"))
-    sites, amounts = _kicks(setting, initial, unpacked_drivers(row["drivers"]))
+    sites, amounts = _kicks(results, setting, initial, unpacked_drivers(row["drivers"]))
     binned, observed = (series[name].to_numpy() for name in ("modelled", "observed"))
     return {
         "initial": initial,
@@ -84,12 +85,13 @@ def _only_row(results: Results, keys: dict[str, Any]) -> Any:
     raise InputError(f"{results.folder} does not hold that member: it failed, or has not been run yet")
 
 
-def _kicks(setting: dict[str, Any], state: Floats, drivers: list[Driver]) -> tuple[np.ndarray, Floats]:
+def _kicks(
+    results: Results, setting: dict[str, Any], state: Floats, drivers: list[Driver]
+) -> tuple[np.ndarray, Floats]:
     """Return a kick for every step of the window, in the order in which the stable steps use them."""
-    kind = LATTICES.get(setting["lattice"]["kind"])
-    if kind is None or not issubclass(kind, KickedLattice):
+    lattice, steps = built_in_lattice(results, setting["lattice"]), setting["steps"]
+    if not isinstance(lattice, KickedLattice):
         return np.empty(0, np.int64), np.empty(0)
-    lattice, steps = kind(**setting["lattice"]), setting["steps"]
     parts = []
     for driver in drivers[:-1]:
         run = lattice.advance(state, driver, steps // len(drivers))

@@ -7,15 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from ensemble.assimilation.observations.sets import ObservationSet
+from ensemble.assimilation.observations.sets import ObservationSet, Truth
 from ensemble.assimilation.observations.surrogates import Surrogate
+from ensemble.assimilation.observations.synthetic import forgotten
 from ensemble.assimilation.predictability.forecaster import Forecaster
-from ensemble.assimilation.tables import Scored, scores_of
+from ensemble.assimilation.tables import Scored, of_setting, scores_of
 from ensemble.experiment import Experiment, Setting
 from ensemble.experiment.sections import Forecast, Scoring
 from ensemble.experiment.variants import swept_methods
-from ensemble.store.rows import Row, as_columns
+from ensemble.store.rows import Row, as_columns, packed_lattice
 from model.driver import Driver
+from model.fingerprint import is_built_in
+from model.kernels.arrays import Floats
 from model.methods import Method, Problem
 from model.predictability import Climate
 
@@ -60,9 +63,22 @@ def run_member(
         problem = _problem(recipe, observations, driver, method)
         scored = _analyse(recipe, observations, method, problem)
         add(method.name, sweeps, scored.rows())
+        if observations.truth and driver == 0 and "truths" not in tables:  # The free run comes first.
+            keys = {"observation": observations.index, **of_setting(sweeps)}
+            tables["truths"] = [keys | _truth(recipe.setting, observations, observations.truth, scored.analysis.final)]
         if forecaster:
             add(method.name, sweeps, forecaster.from_method(method, problem, scored.analysis))
     return {table: as_columns(rows) for table, rows in tables.items()}
+
+
+def _truth(setting: Setting, observations: ObservationSet, truth: Truth, free_final: Floats) -> Row:
+    """A lone set's control needs the lattice, so it is run here if a reader of the folder could not run it."""
+    lattice, unrelated = setting.true_lattice, b""
+    if observations.index == 0 and not is_built_in(type(lattice)) and lattice.size == setting.lattice.size:
+        unrelated = packed_lattice(forgotten(lattice, free_final))
+    shared = lattice == setting.lattice and np.array_equal(truth.initial, observations.initial)
+    initial = b"" if shared else packed_lattice(truth.initial)
+    return {"size": lattice.size, "initial": initial, "final": packed_lattice(truth.final), "unrelated": unrelated}
 
 
 def run_surrogate(
@@ -100,4 +116,4 @@ def _analyse(recipe: Recipe, observations: ObservationSet, method: Method, probl
         observed = np.where(np.isnan(observed), np.nan, observations.truth.binned)
     reach, unstable = setting.match_window / (2 * setting.bin_width), setting.lattice.unstable(analysis.initial).any()
     scores = scores_of(observed, analysis.binned, setting.thresholds, reach, recipe.scoring, bool(unstable))
-    return Scored(setting, observations, analysis, seconds, scores, recipe.scoring.q_floor)
+    return Scored(setting, observations, analysis, seconds, scores, recipe.scoring.q_floor, bool(unstable))

@@ -17,7 +17,7 @@ from ensemble.assimilation.observations.kept import Kept, kept_sets, replay_free
 from ensemble.assimilation.observations.surrogates import check_reorderable, surrogates_of
 from ensemble.assimilation.observations.synthetic import synthetic_set
 from ensemble.assimilation.skill import consecutive
-from ensemble.assimilation.tables import schemas
+from ensemble.assimilation.tables import ADDED, schemas
 from ensemble.base.errors import InputError, warn
 from ensemble.execution.critical_states import critical_state, slow_spin_ups
 from ensemble.execution.work import Agenda, Layout, Settings, Task
@@ -78,7 +78,7 @@ class Plan(ExperimentWork):
         return len(self.settings) * self.sets * self.experiment.drivers.count * copies
 
     def layout(self) -> Layout:
-        return Layout(*schemas(self.experiment))
+        return Layout(*schemas(self.experiment), ADDED)
 
     def notes(self) -> list[str]:
         """Return what the user should know before the work starts."""

@@ -80,7 +80,9 @@ def _scored_again(results: Results, settings: list[dict[str, Any]], scoring: Sco
 
 def _began_unstable(results: Results, analyses: pd.DataFrame, numbers: Integers) -> Booleans:
     """Return which analyses a correction left unstable: an event in their first bin is then no false alarm."""
-    lattices = [stored_lattice(setting["lattice"]) for setting in results.manifest["settings"]]
+    if "starts" in results.tables:
+        return results.table("starts", "unstable")["unstable"].to_numpy(bool)
+    lattices = [stored_lattice(results, setting["lattice"]) for setting in results.manifest["settings"]]
     if None in lattices and (analyses["method"] != FREE_RUN).any():
         warn(
             "The class of this folder's lattice is not imported, so it is not known which corrections left it "

@@ -68,15 +68,25 @@ def setting_of(results: Results, rows: pd.DataFrame) -> dict[str, Any]:
     return next(each for each in results.manifest["settings"] if having(rows, each["columns"]).any())
 
 
-def stored_lattice(options: dict[str, Any]) -> "Lattice | None":
-    """Return the lattice that a manifest describes. One of the user's own is found if its class has been imported."""
+def built_in_lattice(results: Results, options: dict[str, Any]) -> "Lattice | None":
+    """Return the lattice that a manifest describes, unless it is the user's own, which may have a built-in's name."""
+    return None if _is_own(results, options) else stored_lattice(results, options)
+
+
+def stored_lattice(results: Results, options: dict[str, Any]) -> "Lattice | None":
+    """Return any lattice of a manifest. One of the user's own is found only if the user has imported its class."""
     from model.lattices import LATTICES, Lattice  # This loads the compiler, which `status` does without.
 
     kinds: list[Any] = [Lattice]
     for kind in kinds:
         kinds += kind.__subclasses__()
-    for kind in *LATTICES.values(), *reversed(kinds):
+    imported = [kind for kind in reversed(kinds) if kind not in LATTICES.values()]
+    for kind in imported if _is_own(results, options) else [*LATTICES.values(), *imported]:
         if kind.model_fields["kind"].default == options["kind"]:
             with suppress(ValueError, TypeError):
                 return kind.model_validate(options)
     return None
+
+
+def _is_own(results: Results, options: dict[str, Any]) -> bool:
+    return f"lattice {options['kind']}" in results.manifest.get("own_code", {}).get("fingerprints", {})

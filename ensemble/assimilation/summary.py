@@ -107,8 +107,8 @@ def cautions(results: Results, summary: pd.DataFrame, *, verbose: bool = True, s
             )
     elif states and _settings_in(results, summary[summary["control"] == UNRELATED]) < _settings_in(results, summary):
         yield (
-            "The error of the final lattice is missing where the truth cannot be run again here: it has another size, "
-            "is slow to spin up, or is a lattice of your own that is not imported or has a state of its own."
+            "The error of the final lattice is missing where the truth has another size, or where the folder does not "
+            "hold its final state and it cannot be run again here."
         )
 
 

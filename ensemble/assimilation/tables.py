@@ -8,10 +8,11 @@ import numpy as np
 
 from ensemble.assimilation.observations.sets import ObservationSet
 from ensemble.assimilation.predictability.forecaster import FORECAST_COLUMNS
-from ensemble.experiment import Experiment, Setting
-from ensemble.experiment.sections import Scoring
+from ensemble.experiment import Experiment, Setting, settings_of
+from ensemble.experiment.sections import Scoring, Synthetic
 from ensemble.experiment.variants import sweep_columns
 from ensemble.store.rows import Row, packed_drivers, packed_lattice
+from model.fingerprint import is_built_in
 from model.kernels.arrays import Floats
 from model.methods import Analysis
 from model.methods.cycling import InitialStateMethod
@@ -55,6 +56,9 @@ _COLUMNS = {
     "analyses": {"size": "int64", "initial": "bytes", "final": "bytes", "drivers": "bytes"},
 }
 _CORRECTIONS = {"step": "int64", "change": "bytes"}
+_TRUTHS = {"size": "int64", **dict.fromkeys(["initial", "final", "unrelated"], "bytes")}
+ADDED = ("truths", "starts")
+"""What lets a folder be read without running its lattices. Folders of the first two releases lack them."""
 _SURROGATES = {"surrogate": "str", "copy": "int64", **_COLUMNS["runs"]}
 _CONSECUTIVE = dict.fromkeys(["n", "matches", "misses", "exhausted", "false_alarms", "runs"], "int64")
 
@@ -67,8 +71,17 @@ def schemas(experiment: Experiment) -> tuple[dict[str, dict[str, str]], dict[str
         tables["corrections"] = _CORRECTIONS
     if getattr(experiment.observations, "surrogates", 0):
         tables["surrogates"] = _SURROGATES
+    if not all(is_built_in(type(setting.lattice)) for setting in settings_of(experiment)):
+        tables["starts"] = {"unstable": "boolean"}
     growing = {name: _MEMBER | sweeps | columns for name, columns in tables.items()}
+    if isinstance(experiment.observations, Synthetic):
+        growing["truths"] = {"observation": "int64", **of_setting(sweeps), **_TRUTHS}
     return growing, {"consecutive": {"method": "str", **sweeps, "threshold": "float64", **_CONSECUTIVE}}
+
+
+def of_setting(sweeps: dict[str, Any]) -> dict[str, Any]:
+    """Return those columns of the sweeps that all methods share."""
+    return {name: each for name, each in sweeps.items() if not name.startswith("method_")}
 
 
 def scores_of(
@@ -106,6 +119,7 @@ class Scored:
     scores: dict[float, Score]
     """By threshold."""
     q_floor: float
+    began_unstable: bool
 
     def rows(self) -> dict[str, list[Row]]:
         """Return the rows of each table, without their keys."""
@@ -122,6 +136,7 @@ class Scored:
         return {
             **({"corrections": corrections} if corrections else {}),
             "runs": self.runs(),
+            "starts": [{"unstable": self.began_unstable}],
             "events": list(self._events()),
             "series": [series],
             "costs": [{"iteration": np.arange(len(analysis.costs)), "cost": np.array(analysis.costs)}],

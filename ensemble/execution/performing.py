@@ -12,6 +12,7 @@ from ensemble.execution.delivery import failures_in
 from ensemble.execution.probes import Probes
 from ensemble.execution.progress import Progress
 from ensemble.execution.work import Agenda, Work
+from ensemble.own.shipment import Shipment
 from ensemble.store import Results, Store
 from ensemble.store.manifest import Manifest, change_of_source
 
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 @contextmanager
 def claimed(work: Work, out: str | Path) -> Iterator[Store]:
     """Open a folder for the work, or refuse it unchanged. The store's `notes` say what is worth knowing of it."""
-    probes = Probes(work)
+    probes, shipment = Probes(work), Shipment(work.code)
 
     def check(earlier: Manifest) -> None:
         work.check_extends(earlier)
@@ -34,12 +35,13 @@ def claimed(work: Work, out: str | Path) -> Iterator[Store]:
         out,
         kind=work.kind,
         identity=work.identity(),
-        details=work.details(),
+        details=work.details() | shipment.details(),
         check=check,
         code=work.code,
         **work.layout()._asdict(),
     )
-    with store:
+    with store, shipment.travelling():
+        shipment.keep(store.folder)
         if work.total(store.done) > len(store.done):
             store.notes += change_of_source(store.folder, store.manifest)
             store.update({"probes": probes.joined(store.manifest if store.done else {})})

@@ -25,8 +25,8 @@ MOST_WINDOWS_A_DAY = 100
 """How fast a fixed pace may be, in the lattice's own windows."""
 Observations = Synthetic | Files | RegionDays
 OBSERVATIONS: dict[str, type[Observations]] = {"synthetic": Synthetic, "files": Files, "region-days": RegionDays}
-build_lattice = Choice(LATTICES, "kind", "lattice", "hyperdiffusion", Lattice)  # type: ignore[type-abstract]
-build_method = Choice(METHODS, "name", "method", base=Method)  # type: ignore[type-abstract]
+build_lattice = Choice(LATTICES, "kind", "lattice", "hyperdiffusion", Lattice)
+build_method = Choice(METHODS, "name", "method", base=Method)
 
 
 def _one_or_several(records: tuple[Options, ...]) -> Any:

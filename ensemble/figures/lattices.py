@@ -9,14 +9,13 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, StrMethodFormatter
 
+from ensemble.assimilation.stored import built_in_lattice
 from ensemble.base.errors import InputError
 from ensemble.base.labels import label
-from ensemble.experiment import lattice_from
 from ensemble.figures.canvas import VERMILION, canvas
 from ensemble.figures.folders import Folder
 from ensemble.figures.panels import GREY, arranged, grid, heading, literal
 from ensemble.figures.selection import Member, Selection
-from ensemble.own.names import without_loading
 from ensemble.store.rows import unpacked_lattice
 from model.kernels.arrays import Floats
 from model.lattices.threshold import ThresholdLattice
@@ -66,7 +65,7 @@ def final_lattices(results: Folder, member: Member = "median", **where: Any) -> 
     keys = chosen.member(member)
     names, states = zip(*_states(chosen, keys, "final"), strict=True)
     figure, panels = _maps(len(names), f"Final lattice: {chosen.name(keys)}")
-    if lattice := _built_in(chosen.setting["lattice"]):
+    if isinstance(lattice := built_in_lattice(chosen.results, chosen.setting["lattice"]), ThresholdLattice):
         fields = np.array([1 - np.abs(lattice.load(state))[1:-1, 1:-1] for state in states])
         room = fields[fields > 0]
         low, high = np.quantile(room, [0.01, 0.75]) if len(room) else (1.0, 1.0)
@@ -90,15 +89,6 @@ def has_corrections(chosen: Selection, member: dict[str, int]) -> bool:
     """Return whether any method changed a member's initial lattice."""
     (_, free), *methods = _states(chosen, member, "initial")
     return any((state != free).any() for _, state in methods)
-
-
-def _built_in(options: dict[str, Any]) -> ThresholdLattice | None:
-    try:
-        with without_loading():
-            lattice = lattice_from(options, "model")
-    except InputError:
-        return None
-    return lattice if isinstance(lattice, ThresholdLattice) else None
 
 
 def _states(chosen: Selection, member: dict[str, int], which: str) -> list[tuple[str, Floats]]:

@@ -29,7 +29,7 @@ class Origin(NamedTuple):
     def load(self) -> Any:
         """Return the class, whose instances can from now on be unpickled anywhere."""
         module = import_from(self.sources, self.module) if self.sources else _whole(__import__, self.module)
-        found = reduce(getattr, self.name.split("."), module)
+        found: Any = reduce(getattr, self.name.split("."), module)
         if self.sources and (found.__module__.startswith("_own_") or not is_importable(found)):
             ORIGINS[found] = self
             copyreg.pickle(found, _by_origin)
@@ -91,10 +91,12 @@ def pickled(value: Any) -> tuple[bytes, list[str]]:
     """Return a pickle that holds the code of a script's classes, and the modules that it names."""
     modules = set()
 
-    class Noting(cloudpickle.Pickler):  # type: ignore[misc]
+    class Noting(cloudpickle.Pickler):
         def reducer_override(self, each: Any) -> Any:
-            if isinstance(each, type | FunctionType | ModuleType):
-                modules.add(each.__name__ if isinstance(each, ModuleType) else str(each.__module__))
+            if isinstance(each, ModuleType):
+                modules.add(each.__name__)
+            elif isinstance(each, type | FunctionType) and "<" not in each.__qualname__:  # Others go by value.
+                modules.add(str(each.__module__))
             return super().reducer_override(each)
 
     Noting(stream := io.BytesIO()).dump(value)

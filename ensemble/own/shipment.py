@@ -3,7 +3,7 @@
 import json
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -52,28 +52,32 @@ class Shipment:
                     stack.enter_context(carrying(self._unnamed, sources))
             yield
 
-    def keep(self, folder: Path) -> dict[str, str]:
-        """Copy the source into a result folder, and return the name of each class from there. Older copies stay."""
-        names = {}
-        for record in self._records:
-            with suppress(InputError):  # A class may have no source.
-                sources, module, name = self._origin(type(record))
-                if sources:
-                    copy = f"{COPIES}/{sources.digest}"
-                    try:
-                        sources.write(folder / copy)
-                    except OSError as error:
-                        raise RunError(f"cannot write to {folder / copy}: {error.strerror or error}") from None
-                    module = f"{copy}/{module}.py" if f"{module}.py" in sources.files else module
-                names[label_of(record)] = f"{module}:{name}"
-        return names
+    def details(self) -> dict[str, Any]:
+        """Return the manifest's entry: for each class, its `name`, and the folder with the `copy` of its source."""
+        entries = {}
+        for label, (sources, module, name) in self._origins.items():
+            file = ".py" * bool(sources and f"{module}.py" in sources.files)
+            entries[label] = {"name": f"{module}{file}:{name}", "copy": sources and f"{COPIES}/{sources.digest}"}
+        return {"own_source": entries} if self._records else {}
+
+    def keep(self, folder: Path) -> None:
+        """Copy the source into a result folder. The copies of earlier versions stay."""
+        for sources in filter(None, (origin.sources for origin in self._origins.values())):
+            try:
+                sources.write(folder / COPIES / sources.digest)
+            except OSError as error:
+                raise RunError(f"cannot write to {folder / COPIES}: {error.strerror or error}") from None
+
+    def known(self) -> AbstractContextManager[None]:
+        """Return a context in which settings can name these classes as the tables do."""
+        return scope(known={label_of(each): type(each) for each in self._records})
 
     def packed(self) -> bytes | None:
         """Return what `unpacked` takes, if there is anything to send. Refuse what would not be the same there."""
-        classes = {}
+        classes, labelled = {}, {(label_of(each), type(each)) for each in self._all}
         for record in self._records:
             label, kind = label_of(record), type(record)
-            if any(label_of(each) == label and type(each) is not kind for each in self._all):
+            if any(name == label and other is not kind for name, other in labelled):
                 raise InputError(f"two classes are both called {label}. To submit them, give each a name of its own")
             _check_options(record)
             if label not in classes:
@@ -93,6 +97,14 @@ class Shipment:
             raise InputError(
                 f"{self.bytecode}, and bytecode from Python {_PYTHON} does not run on Python {there} there. {_ADVICE}"
             )
+
+    @cached_property
+    def _origins(self) -> dict[str, Origin]:
+        origins = {}
+        for record in self._records:
+            with suppress(InputError):  # A class that cannot be submitted can still be run.
+                origins[label_of(record)] = self._origin(type(record))
+        return origins
 
     def _origin(self, kind: type) -> Origin:
         if kind in ORIGINS:

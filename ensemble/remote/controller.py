@@ -105,6 +105,7 @@ class Term:
         from ensemble.clusters import load_cluster
         from ensemble.execution.performing import perform
         from ensemble.execution.work import work_of
+        from ensemble.own.shipment import unpacked
 
         try:
             try:
@@ -116,8 +117,9 @@ class Term:
                 write_whole(file, json.dumps(request["cluster"], ensure_ascii=False).encode())
                 cluster = load_cluster(file)
                 self.monitor.listener = getattr(cluster, "dashboard", "")
-                work = work_of(request["manifest"]["kind"], request["experiment"])
-                perform(work, self.run.folder, cluster=cluster, progress=True)
+                with unpacked((self.run.control / request["code"]).read_bytes() if "code" in request else None):
+                    work = work_of(request["manifest"]["kind"], request["experiment"])
+                    perform(work, self.run.folder, cluster=cluster, progress=True)
             finally:
                 self.interruptible = False
         except SystemExit:

@@ -16,10 +16,10 @@ from ensemble.base.errors import InputError, warn
 from ensemble.base.kinds import kind_of
 from ensemble.base.package_files import source_digest
 from ensemble.base.paths import writable
-from ensemble.base.phrases import listed
 from ensemble.execution.performing import claimed
 from ensemble.execution.probes import changed_between, two_truths
 from ensemble.execution.work import Settings, Work
+from ensemble.own.shipment import Shipment
 from ensemble.remote.agent.controllers import ACTIVE, State
 from ensemble.remote.agent.results import MANIFEST, stamps
 from ensemble.remote.agent.run_folder import read_json
@@ -33,6 +33,7 @@ from ensemble.remote.whereabouts import MEMO, Place, place_of, read_memo, rememb
 from ensemble.store import Results
 from ensemble.store.locking import Lock, current_writer
 from ensemble.store.manifest import check_same_work, productive_runs, read_manifest
+from ensemble.store.own_code import can_compare, changed_code, check_same_code
 from ensemble.store.reading import units_done
 
 
@@ -42,17 +43,16 @@ def prepared(work: Work, out: str | Path, destination: Destination) -> Iterator[
     folder = writable(out).absolute()
     with tempfile.TemporaryDirectory(prefix="flarepile-") as scratch:
         parcel = Parcel(Path(scratch), elsewhere=destination.login is not None)
-        settings = work.plain(parcel.add)
+        settings, shipment = work.plain(parcel.add), Shipment(work.code)
+        code = parcel.add(packed) if (packed := shipment.packed()) else None
         if parcel.downloads:  # What is checked must be what is sent, and an address may give something else by now.
-            work = work.of(work.plain(lambda source: parcel.downloads.get(source) or parcel.kept(source)))
+            with shipment.known():
+                work = work.of(work.plain(lambda source: parcel.downloads.get(source) or parcel.kept(source)))
         with claimed(work, Path(scratch, "empty")) as empty:
             empty.update({"total_units": work.total()})
-        if own := list(empty.manifest["own_code"]["fingerprints"]):
-            raise InputError(
-                f"your own {listed(own)} cannot be submitted, since the controller is a new process that has only "
-                "flarepile. Call `ensemble.run` from a script on the cluster itself, without a `remote` section"
-            )
-        submission = Submission(destination, folder, work, settings, parcel, empty.folder, empty.manifest)
+        submission = Submission(
+            destination, folder, work, settings, shipment, code, parcel, empty.folder, empty.manifest
+        )
         submission.check_folder()
         yield submission
 
@@ -65,6 +65,9 @@ class Submission:
     folder: Path
     work: Work
     settings: Settings
+    shipment: Shipment
+    code: str | None
+    """Where the controller finds the user's own classes, if there are any."""
     parcel: Parcel
     """The inputs that `settings` names."""
     empty: Path
@@ -107,6 +110,8 @@ class Submission:
         if self.destination.is_slurm:
             link.call("check_slurm")
         place = self.locate(link)
+        if link.login:
+            self.shipment.check_python(link.python)
         there = link.call("survey")
         active = there["state"]["phase"] in (*ACTIVE, "unknown")
         # Of a controller that is still queued there is only the request.
@@ -122,6 +127,7 @@ class Submission:
         link.call("check_disk")
         request = self._request(link)
         self._make_folder()
+        self.shipment.keep(self.folder)
         if link.login:
             self._send_own_work(link, place, there, active=active)
             remember(self.folder, place)
@@ -160,6 +166,8 @@ class Submission:
     def _check_against(self, where: Path, earlier: dict[str, Any], done: int) -> None:
         check_same_work(where, earlier, self.manifest, self.work.layout().added)
         self.work.check_extends(earlier)
+        if done and can_compare(earlier, self.manifest):  # Otherwise the controller can.
+            check_same_code(where, earlier, self.manifest)
         if 0 < done < self.work.total() and (changed := changed_between(earlier, self.manifest)):
             raise two_truths(where, changed)
 
@@ -173,9 +181,7 @@ class Submission:
         anew = " To compute them anew, choose another output folder (--out)."
         if changed := changed_between(earlier, self.manifest):
             warn(f"{found}Their code differs from yours, and their lattice {changed} behaved otherwise.{anew}")
-        elif earlier.get("own_code", {}).get("fingerprints", {}) != self.manifest["own_code"]["fingerprints"] or any(
-            run.get("source") != source_digest() for run in runs
-        ):
+        elif changed_code(earlier, self.manifest) or any(run.get("source") != source_digest() for run in runs):
             warn(f"{found}Their code differs from yours.{anew}")
         else:
             link.note(f"{found}Their code is the same as yours.")
@@ -185,6 +191,8 @@ class Submission:
         self.parcel.send(link)
         # The settings of any kind stand under the key that released controllers read. The manifest has the kind.
         request = {"experiment": self.settings, "cluster": destination.settings, "python": python, "job": job}
+        if self.code:
+            request["code"] = self.code
         request["id"] = hashlib.sha256(json.dumps(request, sort_keys=True).encode()).hexdigest()
         return request | {"slurm": destination.is_slurm, "total": self.work.total(), "manifest": self.manifest}
 

@@ -3,6 +3,7 @@
 import json
 import shlex
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import Any
 
 from ensemble.base.errors import InputError
@@ -29,13 +30,33 @@ def change(key: str, value: Any) -> str:
     return key + "=" + "".join(each if each.isprintable() else f"\\U{ord(each):08x}" for each in text)
 
 
+def with_copy(results: Results, entry: Any, what: str, key: str) -> Any:
+    """Return a section with each class of the user's own named by its copy in the folder."""
+    if isinstance(entry, list):
+        return [with_copy(results, each, what, key) for each in entry]
+    if not (own := results.manifest.get("own_source", {}).get(f"{what} {entry.get(key)}")):
+        return entry
+    return entry | {key: str(results.folder / own["copy"] / own["name"]) if ".py:" in own["name"] else own["name"]}
+
+
+def has_copies(results: Results) -> bool:
+    """Return whether there are classes of the user's own, and a command can name them all."""
+    own, copies = results.manifest.get("own_code", {}).get("fingerprints"), results.manifest.get("own_source", {})
+    return bool(own) and own.keys() == copies.keys()
+
+
 @without_loading()
 def run_command(results: Results) -> Code | Text:
     """Return the command that runs an experiment again, if it reads back the same. It sets every section anew."""
-    experiment = results.manifest["experiment"]
+    experiment = dict(results.manifest["experiment"])
+    if same := has_copies(results):  # To read it back would be to run them.
+        experiment["model"] = with_copy(results, experiment["model"], "lattice", "kind")
+        experiment["methods"] = with_copy(results, experiment["methods"], "method", "name")
+        if truth := experiment["observations"].get("truth"):
+            experiment["observations"] = experiment["observations"] | {
+                "truth": with_copy(results, truth, "lattice", "kind")
+            }
     changes = [change(*section) for section in experiment.items()]
-    try:
-        same = resolved(load_experiment("paper", changes)) == experiment
-    except InputError:
-        same = False
+    with suppress(InputError):
+        same = same or resolved(load_experiment("paper", changes)) == experiment
     return command(results, ["run", "paper"], [("--set", each) for each in changes]) if same else NO_COMMAND

@@ -15,7 +15,7 @@ from ensemble.physics.free_runs.plan import MOST_SIZES
 from ensemble.physics.free_runs.summary import cautions, fit_sheet, headline, sheets, sizes_of
 from ensemble.physics.rounding import with_errors
 from ensemble.reporting.blocks import Block, Code, Gallery, Headline, Notes, Page, Picture, Section, Text
-from ensemble.reporting.commands import NO_COMMAND, change, command
+from ensemble.reporting.commands import NO_COMMAND, change, command, has_copies, with_copy
 from ensemble.store import Results
 from model.kernels.arrays import Floats
 from model.statistics.fits import block_mean
@@ -83,9 +83,9 @@ def _percentage(shares: Floats) -> str:
 @without_loading()
 def _command(results: Results, identity: dict[str, Any]) -> Code | Text:
     manifest, sizes = results.manifest, sizes_of(results)
-    model = identity["model"] | {"size": sizes[0]}
+    model = with_copy(results, identity["model"] | {"size": sizes[0]}, "lattice", "kind")
     try:
-        if lattice_from(model, "model").model_dump(mode="json") != model:
+        if not has_copies(results) and lattice_from(model, "model").model_dump(mode="json") != model:
             return NO_COMMAND
     except InputError:
         return NO_COMMAND

@@ -21,17 +21,33 @@ def own_code(records: Iterable[Any]) -> dict[str, Any]:
     return {"python": python, "fingerprints": {name: " ".join(sorted(each)) for name, each in digests.items()}}
 
 
-def check_same_code(folder: Path, earlier: Mapping[str, Any], now: Mapping[str, Any]) -> None:
-    """Refuse to add to results that other code made. Both are entries from `own_code`."""
-    there, here = earlier["fingerprints"], now["fingerprints"]
+def changed_code(earlier: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
+    """Return the classes whose code may differ between two manifests. Only one Python can compare fingerprints."""
+    there, here = (each.get("own_code", {}).get("fingerprints", {}) for each in (earlier, now))
     changed = [name for name in there | here if there.get(name) != here.get(name)]
-    if changed and earlier["python"] != now["python"] and there.keys() == here.keys():
-        warn(
-            f"{folder} was written with Python {earlier['python']}, so Python {now['python']} cannot tell whether the "
-            f"code of {listed(changed)} has changed. If it has, choose another output folder."
-        )
-    elif changed:
+    if not can_compare(earlier, now):
+        copies = [each.get("own_source", {}) for each in (earlier, now)]
+        same = {name for name, entry in copies[0].items() if entry["copy"] and entry == copies[1].get(name)}
+        return [name for name in changed if name not in same]
+    return changed
+
+
+def can_compare(earlier: Mapping[str, Any], now: Mapping[str, Any]) -> bool:
+    """Return whether two manifests' fingerprints are from the same minor version of Python."""
+    return earlier.get("own_code", {}).get("python") == now["own_code"]["python"]
+
+
+def check_same_code(folder: Path, earlier: Mapping[str, Any], now: Mapping[str, Any]) -> None:
+    """Refuse to add to results that other code made, given their manifest and the new one."""
+    if "own_code" not in earlier or not (changed := changed_code(earlier, now)):
+        return
+    there, here = earlier["own_code"], now["own_code"]
+    if can_compare(earlier, now) or there["fingerprints"].keys() != here["fingerprints"].keys():
         raise InputError(
             f"the code of {listed(changed)} has changed since the results in {folder} were computed. "
             "Choose another output folder, or go back to the earlier code."
         )
+    warn(
+        f"{folder} was written with Python {there['python']}, so Python {here['python']} cannot tell whether the "
+        f"code of {listed(changed)} has changed. If it has, choose another output folder."
+    )

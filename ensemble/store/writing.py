@@ -181,8 +181,8 @@ class Store:
         if earlier and self._check:
             self._check(earlier)
         done = units_done(Results(self.folder)) if earlier else 0
-        if earlier and "own_code" in earlier and done:
-            check_same_code(self.folder, earlier["own_code"], self._details["own_code"])
+        if earlier and done:
+            check_same_code(self.folder, earlier, self._details)
         self.manifest = json.loads(json.dumps(new_manifest(self._own, self._details, earlier, done)))
         for leftover in self.folder.glob(TEMPORARY):
             leftover.unlink()

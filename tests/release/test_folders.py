@@ -84,3 +84,12 @@ def test_a_released_scaling_study_can_gain_replicas(client):
     assert results.table("avalanches", replica=[0, 1]).equals(
         ensemble.open_results(FORMAT_1 / "sizes").table("avalanches")
     )
+
+
+@pytest.mark.parametrize("name", ["methods", "lattices", "own-code"])
+def test_stored_truths_give_the_state_error_that_running_them_again_does(name, client):
+    now, then = (
+        ensemble.summary(each).drop(columns="seconds") for each in (make(name, "out", client), FORMAT_1 / name)
+    )
+    assert "rms_error" in set(now["measure"])
+    pd.testing.assert_frame_equal(now, then, rtol=1e-6)

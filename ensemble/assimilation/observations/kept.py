@@ -55,12 +55,15 @@ def kept_sets(results: Results, witnesses: Mapping[tuple[int, int], str]) -> dic
     rows = {"unit": list(witnesses.values()), "method": FREE_RUN}
     series = dict(iter(results.table("series", ["unit", "observed", "truth", "modelled"], **rows).groupby("unit")))
     analyses = results.table("analyses", ["unit", "driver", "size", "initial", "final"], **rows).set_index("unit")
-    kept = {}
+    kept, starts = {}, {}
+    if "truths" in results.tables:  # They come with a set's first member, which is its witness if it is done.
+        truths = results.table("truths", ["unit", "size", "initial"], unit=rows["unit"]).to_numpy()
+        starts = {unit: unpacked_lattice(packed, size) for unit, size, packed in truths if packed}
     for key, unit in witnesses.items():
         observed, truth, free_run = (np.array(series[unit][name], float) for name in ("observed", "truth", "modelled"))
         driver, size, *packed = analyses.loc[unit].to_numpy()
         initial, final = (unpacked_lattice(each, size) for each in packed)
-        kept[key] = Kept(observed, truth, initial, int(driver), free_run, final)
+        kept[key] = Kept(observed, truth, initial, int(driver), free_run, final, starts.get(unit))
     return kept
 
 

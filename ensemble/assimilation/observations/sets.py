@@ -17,6 +17,8 @@ class Truth:
     initial: Floats
     """The lattice at the start of the window."""
     driver: Driver
+    final: Floats
+    """The lattice at its end."""
 
 
 @dataclass(frozen=True)

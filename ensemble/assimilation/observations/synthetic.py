@@ -49,7 +49,7 @@ def synthetic_set(
     # The errors that a method is told come from what was observed, or they would give the truth away.
     errors = np.hypot(options.noise, options.relative_noise * np.maximum(energies, floor))
     observed = Observed(energies, np.where(np.isnan(energies), 0.0, errors), setting.bin_width)
-    return ObservationSet(index, observed, critical, initial, Truth(binned, true_initial, true_kicks))
+    return ObservationSet(index, observed, critical, initial, Truth(binned, true_initial, true_kicks, run.final))
 
 
 def true_initial_state(lattice: Lattice, critical: Critical, seed: int, index: int) -> Floats:
@@ -60,6 +60,11 @@ def true_initial_state(lattice: Lattice, critical: Critical, seed: int, index: i
 def true_driver(seed: int, index: int) -> Driver:
     """Return the driver of an observation set's truth."""
     return Driver.named("truth", seed, index)
+
+
+def forgotten(lattice: Lattice, state: Floats) -> Floats:
+    """Return a state that has been run on until it has nothing to do with this one."""
+    return lattice.advance(state, Driver.named("unrelated"), lattice.mixing_steps).final
 
 
 def _gaps(options: Synthetic, bins: int, generator: np.random.Generator) -> Booleans:

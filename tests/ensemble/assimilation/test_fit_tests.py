@@ -146,7 +146,8 @@ def test_a_large_ensemble_says_how_many_sets_its_state_error_is_from(twin, monke
     assert (sets["csi"], sets["rms_error"]) == (5, 2)
 
 
-def test_a_truth_that_does_not_come_out_the_same_is_not_used(twin, monkeypatch):
+def test_an_older_folders_truth_that_does_not_come_out_the_same_is_not_used(monkeypatch):
+    twin = ensemble.open_results(FORMAT_1 / "methods")
     monkeypatch.setattr(state_errors, "true_driver", lambda *_: Driver(0))
     summary = ensemble.summary(twin)
     assert "rms_error" not in set(summary["measure"])

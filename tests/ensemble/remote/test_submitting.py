@@ -217,11 +217,12 @@ def test_a_full_disk_there_is_named(server, tmp_path):
     refused(server, tmp_path, RunError, r"cluster: the disk of .* is full \(No space left on device\)")
 
 
-def test_a_method_of_ones_own_is_refused_before_any_login(tmp_path):
+def test_a_method_that_cannot_be_sent_is_refused_before_any_login(tmp_path):
     class Mine(FreeRun):
         name: str = "mine"
+        score: object = len
 
-    with pytest.raises(InputError, match="your own method mine cannot be submitted"):
+    with pytest.raises(InputError, match="the options of method mine cannot be sent"):
         ensemble.submit(EXPERIMENT | {"methods": [Mine()]}, tmp_path / "out")
     assert not (tmp_path / "out").exists()
 
