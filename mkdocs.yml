@@ -16,6 +16,7 @@ nav:
       - report.md
       - adjoint.md
       - extending.md
+      - own-code.md
   - The science:
       - models.md
       - statistics.md

@@ -39,7 +39,7 @@ def simulate(
     The same call resumes a run that was stopped. The results do not depend on the number of workers.
 
     Args:
-        model: A lattice's name, a mapping of its options, or any `Lattice`.
+        model: A lattice's name or `FILE.py:Class`, a mapping of its options, or any `Lattice`.
         steps: The length of each run, in steps of the lattice, without its burn-in.
         out: The result folder.
         seed: Chooses the states at the start, and the drivers.

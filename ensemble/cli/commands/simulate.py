@@ -13,7 +13,7 @@ def simulate(
     steps: Annotated[str, typer.Option(metavar="S", help="The length of each run, such as 500000 or 1e7.")],
     out: FolderOption,
     model: Annotated[
-        str, typer.Option(metavar="KIND", help="hyperdiffusion, lu-hamilton or deterministic.")
+        str, typer.Option(metavar="KIND", help="hyperdiffusion, lu-hamilton, deterministic, or FILE.py:Class.")
     ] = "hyperdiffusion",
     sizes: Annotated[
         list[int] | None,
