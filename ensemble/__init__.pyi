@@ -10,6 +10,7 @@ from .assimilation.skill import summary as summary
 from .assimilation.surrogate_test import surrogate_test as surrogate_test
 from .base.errors import InputError as InputError
 from .base.errors import RunError as RunError
+from .comparison.work import compare as compare
 from .experiment import Experiment as Experiment
 from .experiment.starter import init as init
 from .forecasts import forecast as forecast

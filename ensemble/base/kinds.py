@@ -43,6 +43,7 @@ KINDS = {
         extras="figures.physics:save_physics_figures",
     ),
     "hindcast": Kind("forecasts.hindcasting:Hindcast", "forecasts.summary:show", "reporting.hindcasts:hindcast_page"),
+    "compare": Kind("comparison.work:Comparison", "comparison.summary:show", "reporting.comparisons:comparison_page"),
 }
 """By the `kind` in a folder's manifest."""
 _UNKNOWN = Kind("", "", "")

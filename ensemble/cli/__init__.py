@@ -24,6 +24,7 @@ COMMANDS = (
     "member",
     "simulate",
     "validate",
+    "compare",
     "flares",
     "forecast",
     "hindcast",

@@ -1,6 +1,10 @@
 from .animation import avalanche as avalanche
 from .cold_start import growth as growth
 from .cold_start import released_energy as released_energy
+from .comparisons import compared_distributions as compared_distributions
+from .comparisons import compared_regions as compared_regions
+from .comparisons import compared_statistics as compared_statistics
+from .comparisons import fitted_parameters as fitted_parameters
 from .hindcasts import daily_forecasts as daily_forecasts
 from .hindcasts import hindcast_reliability as hindcast_reliability
 from .hindcasts import hindcast_roc as hindcast_roc

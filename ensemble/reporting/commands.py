@@ -1,8 +1,9 @@
 """Writes the command line that makes a folder again."""
 
 import json
+import re
 import shlex
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -22,6 +23,17 @@ def command(results: Results, words: Sequence[str], options: Iterable[Sequence[o
     """Return `flarepile` with its words and then an option a line, quoted for a POSIX shell, into a new folder."""
     lines = [["flarepile", *words], *options, ["--out", f"{results.folder.resolve().name}-again"]]
     return Code(" \\\n  ".join(shlex.join(map(str, line)) for line in lines))
+
+
+def reading_words(inputs: Iterable[str], reading: Mapping[str, Any]) -> list[list[str]]:
+    """Return the arguments that read a record again, or none if a part of it was no file."""
+    if any(re.fullmatch(r"DataFrame( \d+)?", name) for name in inputs):
+        return []
+    words = [[f"./{name}" if name.startswith("-") else name] for name in inputs]
+    words += [["--scale", reading["scale"]]]
+    words += [["--input-scale", reading.get("input_scale")]] * bool(reading.get("input_scale"))
+    words += [["--column", f"{ours}={theirs}"] for ours, theirs in reading["columns"].items()]
+    return words + [["--day-first" if reading["day_first"] else "--month-first"]] * (reading["day_first"] is not None)
 
 
 def change(key: str, value: Any) -> str:

@@ -1,7 +1,5 @@
 """The page of a hindcast."""
 
-import re
-
 from ensemble import figures
 from ensemble.base.text_tables import estimated
 from ensemble.forecasts.external import FRAME_NAME
@@ -20,7 +18,7 @@ from ensemble.reporting.blocks import (
     Section,
     Text,
 )
-from ensemble.reporting.commands import NO_COMMAND, command
+from ensemble.reporting.commands import NO_COMMAND, command, reading_words
 from ensemble.reporting.predictability import RELIABILITY
 from ensemble.store import Results
 
@@ -117,12 +115,9 @@ def _command(results: Results) -> Code | Text:
     identity, reading, outside = manifest["identity"], manifest["reading"], manifest.get("outside")
     if "lattice" not in manifest:
         return Text("The command is given once the hindcast has finished.")
-    if outside == FRAME_NAME or any(re.fullmatch(r"DataFrame( \d+)?", name) for name in manifest["inputs"]):
+    files = reading_words([name for name in manifest["inputs"] if name != outside], reading)
+    if outside == FRAME_NAME or not files:
         return NO_COMMAND
-    options = [[f"./{name}" if name.startswith("-") else name] for name in manifest["inputs"] if name != outside]
-    options += [["--train", identity["train"], "--test", identity["test"], "--scale", reading["scale"]]]
-    options += [["--input-scale", reading.get("input_scale")]] * bool(reading.get("input_scale"))
+    options = [*files, ["--train", identity["train"], "--test", identity["test"]]]
     options += [["--outside", outside]] * bool(outside)
-    options += [["--column", f"{ours}={theirs}"] for ours, theirs in reading["columns"].items()]
-    options += [["--day-first" if reading["day_first"] else "--month-first"]] * (reading["day_first"] is not None)
     return command(results, ["hindcast"], options)

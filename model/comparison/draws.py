@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import qmc
 
 from model.comparison.observer import Observer
 from model.driver import Driver
@@ -57,6 +56,8 @@ OBSERVER = {
 
 def sobol(ranges: Mapping[str, Range], first: int, count: int, driver: Driver) -> dict[str, Floats]:
     """Return `count` points, from number `first`, of the scrambled Sobol sequence of `driver`."""
+    from scipy.stats import qmc  # It takes a second, which reports and bad input need not wait for.
+
     if not ranges:
         return {}
     engine = qmc.Sobol(len(ranges), seed=driver.generator())

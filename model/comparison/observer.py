@@ -78,7 +78,7 @@ class Survey:
         seen = Regions(np.empty(len(self.fluxes)), np.empty(len(self.fluxes)), np.zeros_like(self.bounds))
         work = np.empty((4, _MOST_TRIED * np.diff(self.bounds).max() + 1)), np.empty((2, _MOST_CELLS + 1))
         outline = self.bounds, self.spans, self.fluxes, self.gaps, self.levels
-        _observe(outline, sequence[:2], tuple(map(float, observer)), int(driver.key), work, tuple(seen))
+        _observe(outline, sequence[:2], tuple(map(float, observer)), int(driver.key), work, seen[:])
         return Regions(seen.hours[: seen.bounds[-1]], seen.fluxes[: seen.bounds[-1]], seen.bounds)
 
 
