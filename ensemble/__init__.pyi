@@ -19,6 +19,9 @@ from .physics.simulation import simulate as simulate
 from .physics.validation.work import validate as validate
 from .records import read_flares as read_flares
 from .remote.doctor import doctor as doctor
+from .remote.housekeeping import logs as logs
+from .remote.housekeeping import remove as remove
+from .remote.housekeeping import runs as runs
 from .remote.status import cancel as cancel
 from .remote.status import status as status
 from .remote.watching import fetch as fetch

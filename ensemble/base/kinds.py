@@ -20,6 +20,10 @@ class Kind(NamedTuple):
     extras: str = ""
     """A function of `results` that writes more files into a finished folder, on the user's machine."""
 
+    def counted(self, count: int) -> str:
+        """Return `1 member` or `12 units of work`."""
+        return f"{count:,} {self.units.replace('s', '', 1) if count == 1 else self.units}"
+
     @property
     def units(self) -> str:
         """What its units are called."""

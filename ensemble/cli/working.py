@@ -90,7 +90,7 @@ def print_summary(results: "Results", **options: bool) -> None:
 def print_run(finish: Callable[[], "Results"], out: Path, *, verbose: bool, retry: str = "the same command") -> None:
     """Wait for a run, and print what it found. `retry` names the command that tries failed members again."""
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", r".* members failed\.", ResultWarning)  # It is said below, as an error.
+        warnings.filterwarnings("ignore", r".* members? failed\.", ResultWarning)  # It is said below, as an error.
         results = finish()
     print_summary(results, verbose=verbose)
     print(f"\nThe tables are in {out}. For a page with figures: flarepile report {quote(str(out))}")

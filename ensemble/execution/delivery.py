@@ -20,6 +20,6 @@ def failures_in(results: Results, total: int) -> str:
     failures = results.table(FAILURES, ["unit", "error"])
     unit, error = failures.iloc[0]
     return (
-        f"{len(failures):,} of {total:,} {kind_of(results.kind).units} failed. The first is {unit}: {error:.300}\n"
+        f"{len(failures):,} of {kind_of(results.kind).counted(total)} failed. The first is {unit}: {error:.300}\n"
         f"The tracebacks are in {results.folder / FAILURES}."
     )

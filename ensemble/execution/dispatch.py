@@ -91,7 +91,7 @@ class Dispatcher:
         self._landed: SimpleQueue[tuple[_Job, Any, BaseException | None]] = SimpleQueue()
         self._ended: list[tuple[_Job, Future]] = []
         self._input_tries: Counter[object] = Counter()
-        self._threads, self._unanswered = 0, 0.0
+        self.threads, self._unanswered = 0, 0.0
         self._topic = f"flarepile-echo-{token}"
         client.subscribe_topic(self._topic, self._hear)
         self._watch = in_background(client, self._count_workers)
@@ -100,7 +100,7 @@ class Dispatcher:
         """Submit as many tasks as there is room for, and return whether any are still to finish."""
         if self._unanswered > SILENCE_SECONDS:
             raise SilenceError(f"the Dask scheduler has not answered for {SILENCE_SECONDS:g} s")
-        room = max(FEWEST_IN_FLIGHT, IN_FLIGHT_PER_THREAD * self._threads)
+        room = max(FEWEST_IN_FLIGHT, IN_FLIGHT_PER_THREAD * self.threads)
         # Tasks cost the scheduler less when they come several at a time.
         if (free := room - len(self._flying)) >= room // 4:
             jobs = [job for job in takewhile(bool, islice(self._jobs, free)) if job]
@@ -182,7 +182,7 @@ class Dispatcher:
         while True:
             with suppress(OSError, AttributeError):  # The caller watches for a lost connection.
                 threads = await self._client.nthreads()
-                self.workers, self._threads = len(threads), sum(threads.values())
+                self.workers, self.threads = len(threads), sum(threads.values())
                 if self._unanswered > SILENCE_SECONDS / 4:
                     # The echo comes by the stream that reports finished tasks, which can stall on its own.
                     await self._client.log_event(self._topic, "echo")

@@ -20,6 +20,7 @@ from ensemble.clusters.connection import LOST, Connection
 from ensemble.clusters.reconnection import reconnect
 from ensemble.execution.dashboard import Panel
 from ensemble.execution.dispatch import Dispatcher, Finished, SilenceError
+from ensemble.execution.meter import Meter
 from ensemble.execution.progress import Progress
 from ensemble.execution.work import Task
 from ensemble.store import Rows, Store
@@ -99,6 +100,7 @@ class _Run:
         self.store, self.connection, self.total, self.display = store, connection, total, display
         self.on_result, self.panel = on_result, Panel(connection, str(store.folder), total, sheet)
         self.failed: set[str] = set()
+        self.meter = Meter(store)
 
     @property
     def counts(self) -> tuple[int, int]:
@@ -131,6 +133,7 @@ class _Run:
     def close(self) -> None:
         self.panel.close(*self.counts)
         self.display.close(*self.counts)
+        self.meter.close()
 
     def _is_settled(self, unit: str) -> bool:
         return unit in self.store.done or unit in self.failed
@@ -148,11 +151,13 @@ class _Run:
                     self.connection.remaining = dispatcher.ready or max(self.total - settled, 1)
                     self.connection.check()
                     self.store.check()
+                    self.meter.tick(dispatcher.threads)
                     self.display.update(*self.counts, dispatcher.workers)
                     self.panel.update(*self.counts, self.display.state)
                 for finished in dispatcher.collect(TICK_SECONDS):
                     self._keep(finished)
         finally:
+            self.meter.tick(0)
             for finished in dispatcher.close():
                 self._keep(finished)
             self.store.save()

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from ensemble.base.errors import RunError
 from ensemble.base.kinds import kind_of
 from ensemble.execution.delivery import failures_in
+from ensemble.execution.meter import Meter
 from ensemble.execution.probes import Probes
 from ensemble.execution.progress import Progress
 from ensemble.execution.work import Agenda, Work
@@ -82,12 +83,14 @@ def perform(
 
 
 def _run_here(store: Store, agenda: Agenda, total: int, progress: bool | None) -> None:
-    display = Progress(total, len(store.done), shown=progress)
+    display, meter = Progress(total, len(store.done), shown=progress), Meter(store, 1)
     try:
         for task in filter(None, agenda.tasks(None)):  # type: ignore[arg-type]
             store.add(task.unit, result := task.function(*task.args))
             if agenda.on_result:
                 agenda.on_result(task.unit, result)
+            meter.tick(1)
             display.update(len(store.done), 0, None)
     finally:
         display.close(len(store.done), 0)
+        meter.close()

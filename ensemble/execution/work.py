@@ -103,7 +103,7 @@ class Work(ABC):
 
     def describe(self) -> str:
         """Return how much work there is, for `--dry-run`."""
-        return f"{self.total():,} {kind_of(self.kind).units}"
+        return kind_of(self.kind).counted(self.total())
 
     def notes(self) -> list[str]:
         """Return what the user should know before the work starts."""

@@ -21,7 +21,7 @@ class Monitor(logging.Handler):
     """Looks at a run from another thread of its process."""
 
     def __init__(self, run: RunFolder, *, relayed: bool) -> None:
-        super().__init__(logging.WARNING)
+        super().__init__(logging.INFO)
         self._run, self._relayed = run, relayed
         self._connection: Connection | None = None
         self._relay: Relay | None = None
@@ -36,8 +36,9 @@ class Monitor(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         """Keep the cluster's last warning, such as why its jobs are pending."""
-        self._facts["note"] = record.getMessage()
-        print(self._facts["note"])
+        print(record.getMessage())
+        if record.levelno >= logging.WARNING:
+            self._facts["note"] = record.getMessage()
 
     def counts(self, *, fresh: bool = False) -> dict[str, int]:
         """Return how many members are done, and how many have failed."""

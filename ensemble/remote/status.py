@@ -6,6 +6,7 @@ from typing import Literal
 
 from ensemble.base.errors import InputError, RunError
 from ensemble.base.paths import expanded
+from ensemble.base.phrases import counted
 from ensemble.remote.agent.controllers import ACTIVE, State
 from ensemble.remote.link import notes
 from ensemble.remote.whereabouts import Place, place_of, read_memo, require_place
@@ -27,10 +28,12 @@ class Controller:
     """Its job or process while it lives, and otherwise the error, if there was one."""
     log: tuple[str, ...] = ()
     """The last lines of its log, if it died."""
+    pending: str = ""
+    """Why workers have not started, if any are waited for."""
 
     def __str__(self) -> str:
         if self.phase in ACTIVE:
-            return f"{self.phase}, as {self.detail}"
+            return f"{self.phase}, as {self.detail}" + f"; {self.pending}" * bool(self.pending)
         words = {
             "failed": "the controller stopped with an error",
             "died": "the controller died",
@@ -53,7 +56,11 @@ class Status(stored.Status):
 
 def controller_of(place: Place, state: State) -> Controller:
     """Return the public part of what the agent says."""
-    return Controller(str(place), state["phase"], state["detail"], tuple(state.get("log", ())))
+    pending = note if (note := state.get("note", "")).startswith("waiting") and state["phase"] == "running" else ""
+    if jobs := state.get("pending"):
+        reasons = ", ".join(f"{reason}: {count}" for reason, count in jobs.items()).replace("None", "just submitted")
+        pending = f"{counted(sum(jobs.values()), 'job')} of workers pending ({reasons})"
+    return Controller(str(place), state["phase"], state["detail"], tuple(state.get("log", ())), pending)
 
 
 def status(folder: str | Path) -> Status:
@@ -66,8 +73,8 @@ def status(folder: str | Path) -> Status:
         folder: A result folder.
 
     Returns:
-        The counts `done`, `failed` and `waiting`; the `results` that are in the folder; and, for a submitted run, its
-        `controller` and the number of `unfetched` members.
+        The counts `done`, `failed` and `waiting`; the `core_hours` used; the `results` that are in the folder; and, for
+        a submitted run, its `controller` and the number of `unfetched` members.
 
     Examples:
         >>> found = ensemble.status("results/paper")
@@ -93,6 +100,7 @@ def status(folder: str | Path) -> Status:
     elif "total" in state and state.get("done", 0) >= here.done:
         done, failed = state.get("done", 0), state.get("failed", 0)
         counts |= {"done": done, "failed": failed, "waiting": max(state["total"] - done - failed, 0)}
+        counts["core_hours"] = state["core_hours"]
     return Status(**counts, controller=controller_of(place, state), unfetched=counts["done"] - here.done)
 
 

@@ -29,7 +29,7 @@ from ensemble.remote.inputs import Parcel, send_files
 from ensemble.remote.installing import MODULES, python_for
 from ensemble.remote.link import Link
 from ensemble.remote.status import Controller, controller_of
-from ensemble.remote.whereabouts import MEMO, Place, place_of, read_memo, remember, write_memo
+from ensemble.remote.whereabouts import MEMO, Place, note_submitted, place_of, read_memo, remember, write_memo
 from ensemble.store import Results
 from ensemble.store.locking import Lock, current_writer
 from ensemble.store.manifest import check_same_work, productive_runs, read_manifest
@@ -139,6 +139,7 @@ class Submission:
             if link.login and there["state"]["phase"] == "absent":  # Nothing has ever run there.
                 write_memo(self.folder, read_memo(self.folder) | {"ended": True})
             raise
+        note_submitted(self.folder, place)
         if state["changed"]:
             link.note("The run is already going. It takes the changes up when its present work or its job ends.")
         elif not state["started"]:
@@ -176,7 +177,7 @@ class Submission:
         if not (runs := productive_runs(earlier, done)):
             return
         dates = " to ".join(dict.fromkeys(run["started"][:10] for run in (runs[0], runs[-1])))
-        found = f"{place} already has {done:,} {kind_of(self.work.kind).units} of this run, from {dates}. "
+        found = f"{place} already has {kind_of(self.work.kind).counted(done)} of this run, from {dates}. "
         found += "They are fetched, and not computed again. "
         anew = " To compute them anew, choose another output folder (--out)."
         if changed := changed_between(earlier, self.manifest):

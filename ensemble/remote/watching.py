@@ -4,6 +4,7 @@ import socket
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
+from dataclasses import replace
 from pathlib import Path
 from shlex import quote
 
@@ -165,7 +166,8 @@ class _Display:
             self._bar = self._make(self._total, self._done, shown=True)
         if state["phase"] not in (*ACTIVE, "unknown"):
             return
-        news = {f"{self._follower.place}: {controller_of(self._follower.place, state)}", state.get("note") or ""}
+        controller = replace(controller_of(self._follower.place, state), pending="")  # The note says that, when due.
+        news = {f"{self._follower.place}: {controller}", state.get("note") or ""}
         for line in sorted(news - self._told - {""}):
             self._say(line)
         self._told = news

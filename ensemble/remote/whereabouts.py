@@ -6,7 +6,9 @@ the submitter's home, and that file holds the login. Nothing in a colleague's fo
 
 import hashlib
 import json
+import os
 import re
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -71,10 +73,41 @@ def remember(folder: Path, place: Place) -> None:
         raise InputError(f"{error.filename or folder}: cannot be written ({error.strerror})") from None
 
 
+def note_submitted(folder: Path, place: Place) -> None:
+    """Keep, for `runs`, which local folder a place belongs to."""
+    with suppress(OSError):  # Only that list would lack it.
+        write_whole(_index(str(place)), json.dumps(asdict(place) | {"local": str(folder)}).encode())
+
+
+def _index(place: str) -> Path:
+    return expanded("~/.flarepile/runs") / f"{hashlib.sha256(os.fsencode(place)).hexdigest()[:24]}.json"
+
+
+def submitted() -> dict[Place, str | None]:
+    """Return each place that this user has submitted to, with its local folder. Older releases did not keep that."""
+    found = {}
+    for file in *sorted(_logins().glob("*.json")), *sorted(_index("").parent.glob("*.json")):
+        if known := read_json(file):
+            place = _place(known)
+            if place.login or exists(RunFolder(Path(place.folder)).record):
+                found[str(place)] = place, known.get("local")
+            else:
+                file.unlink(missing_ok=True)
+    return dict(found[name] for name in sorted(found))
+
+
 def forget(folder: Path) -> None:
-    """Remove the login of a folder that this process made, and is about to delete."""
-    if memo := read_memo(folder):
-        (_logins() / f"{memo['login']}.json").unlink(missing_ok=True)
+    """Let go of a folder's run, which has been deleted."""
+    place = str(read_memo(folder).get("place", folder.resolve()))
+    for file in *_logins().glob("*.json"), _index(place):
+        if (known := read_json(file)) and str(_place(known)) == place:
+            file.unlink(missing_ok=True)
+    (folder / MEMO).unlink(missing_ok=True)
+
+
+def _place(known: dict[str, Any]) -> Place:
+    login = {key: tuple(value) if isinstance(value, list) else value for key, value in (known["login"] or {}).items()}
+    return Place(Login(**login) if login else None, known["folder"])
 
 
 def place_of(folder: Path) -> Place | None:
@@ -82,9 +115,7 @@ def place_of(folder: Path) -> Place | None:
     if memo := read_memo(folder):
         name = str(memo.get("login"))
         known = read_json(_logins() / f"{name}.json") if re.fullmatch(r"\w+", name) else {}
-        if not known:
-            return None
-        return Place(Login(**known["login"] | {"options": tuple(known["login"]["options"])}), known["folder"])
+        return _place(known) if known else None
     return Place(None, str(folder.resolve())) if exists(RunFolder(folder).record) else None
 
 
@@ -95,9 +126,9 @@ def require_place(folder: Path) -> Place:
     if memo := read_memo(folder):
         raise InputError(
             f"{folder} was submitted to {memo.get('place')!s:.200} from another account or machine. "
-            "To follow it from here, run the same `flarepile submit` here"
+            "To follow it from here, submit the same work here"
         )
     if not exists(folder):
         hint = f"; did you mean {Path('results') / folder}?" if exists(Path("results") / folder) else ""
         raise InputError(f"{folder}: no such folder{hint}")
-    raise InputError(f"{folder} does not belong to a submitted run. `flarepile submit` starts one")
+    raise InputError(f"{folder} does not belong to a submitted run. `flarepile submit`, or --detach, starts one")

@@ -22,6 +22,8 @@ class Status:
     """The process that is writing to the folder, if one is."""
     results: Results = field(repr=False, compare=False)
     """What was counted."""
+    core_hours: float | None = field(default=None, compare=False, kw_only=True)
+    """The cores of the workers that were connected, times the hours. Older folders do not say."""
 
 
 def status(folder: str | Path) -> Status:
@@ -36,4 +38,4 @@ def counted_in(results: Results, writer: str | None = None) -> Status:
     done, failed = units_done(results), len(results.table("failures", ["unit"]))
     total = results.manifest.get("total_units")
     waiting = None if total is None else max(total - done - failed, 0)
-    return Status(done, failed, waiting, writer, results)
+    return Status(done, failed, waiting, writer, results, core_hours=results.manifest.get("core_hours"))

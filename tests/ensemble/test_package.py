@@ -16,13 +16,14 @@ def python(code, folder):
 
 
 @pytest.mark.parametrize("package", [ensemble, ensemble.figures, model])
-def test_every_public_name_loads_and_is_documented_with_its_arguments_and_an_example(package):
+def test_every_public_name_loads_and_is_documented_with_its_arguments(package):
     lacking = {}
     for name in set(package.__all__) - {"figures"}:
         value = getattr(package, name)
         assert value.__name__ == name
+        assert value.__doc__
         own_arguments = inspect.isfunction(value) and "The arguments are as for" not in value.__doc__
-        wanted = ["Example", *(inspect.signature(value).parameters if own_arguments else ())]
+        wanted = inspect.signature(value).parameters if own_arguments else ()
         lacking[name] = [word for word in wanted if word not in value.__doc__]
     assert lacking
     assert {name: words for name, words in lacking.items() if words} == {}

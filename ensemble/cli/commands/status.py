@@ -31,6 +31,8 @@ def status(
     waiting = "" if found.waiting is None else f", {found.waiting:,} waiting"
     print(f"{folder} ({results.kind}): {_state(found)}")
     print(f"{found.done:,} {kind.units} done, {found.failed:,} failed{waiting}")
+    if found.core_hours is not None:
+        print(f"{found.core_hours:,.{2 if found.core_hours >= 0.1 else 4}f} core-hours used")
     failures, here = results.table("failures", ["unit", "error"]), found.done - found.unfetched
     if found.unfetched or found.failed > len(failures):
         print(f"{here:,} are on this machine. For the rest: flarepile fetch {quote(str(folder))}")

@@ -28,6 +28,9 @@ STUCK_SECONDS = 600.0
 """A job on a node that hangs can be COMPLETING for days. After this long it no longer counts."""
 WORKER_NAME = '"${SLURM_JOB_ID}-${SLURM_RESTART_COUNT:-0}"'
 """A requeued job needs a new name, since the scheduler may not yet have given up its old workers."""
+job_logger = logger.getChild("jobs")
+"""A controller writes what it says into its log, where `logs` finds the jobs that failed."""
+job_logger.setLevel("INFO")
 
 
 @dataclass
@@ -175,6 +178,8 @@ class Fleet(SchedulerPlugin):
             del self.jobs[number]
 
     def _count_ending(self, number: str, job: _Job) -> None:
+        if not job.dismissed and "worker-lifetime-reached" not in self._log_of(number):
+            job_logger.info("job %s ended before its work did. Its log is %s", number, self.folder / f"{number}.log")
         if not job.dismissed and job.born_at == self.finished and (self._work() or not job.joined):
             self.strikes += 1
             self.trouble = self._why_it_ended(number, job)
@@ -205,6 +210,11 @@ class Fleet(SchedulerPlugin):
             await self.scheduler.retire_workers(list(job.workers))
         with suppress(RunError):  # The next poll tries again.
             await asyncio.to_thread(commands.cancel, number)
+
+    def _log_of(self, number: str) -> str:
+        with suppress(OSError):
+            return (self.folder / f"{number}.log").read_text(errors="replace")
+        return ""
 
     def _why_it_ended(self, number: str, job: _Job) -> str:
         log = self.folder / f"{number}.log"

@@ -7,12 +7,14 @@ import socket
 import sys
 import time
 import traceback
+from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
 
-from . import controllers
+from . import controllers, housekeeping
 from .environments import Environment, check_installed
 from .results import MANIFEST, Snapshot, stamps
 from .run_folder import RunFolder, locked, read_json, write_whole
@@ -30,7 +32,7 @@ class Agent:
     """Serves one run, which `open` names."""
 
     def __init__(self, note: Callable[[str], None]) -> None:
-        self._note = note
+        self._note, self._run = note, RunFolder(Path.home())
         self._jobs: tuple[float, list[Job]] | None = None
 
     def open(self, folder: str, runs: str | None = None) -> str:
@@ -120,8 +122,25 @@ class Agent:
 
     def state(self) -> dict[str, Any]:
         """Return what the controller is doing."""
-        state, request = controllers.state_of(self._run, self._recent_jobs), read_json(self._run.request)
-        return state | {"total": request["total"]} if request else state
+        state = housekeeping.with_totals(self._run, controllers.state_of(self._run, self._recent_jobs))
+        if state["phase"] == "running" and state["slurm"]:
+            with suppress(TroubleError):
+                jobs = (job for job in self._recent_jobs(self._run) if not job.is_controller)
+                state["pending"] = Counter(job.reason for job in jobs if job.state == "PENDING")
+        return state
+
+    def describe(self, folders: list[str] | None = None) -> dict[str, Any]:
+        """Return the state of each of these runs, or else of all those within the folder that is open."""
+        folders = housekeeping.runs_in(self._run.folder) if folders is None else folders
+        return {folder: housekeeping.describe(RunFolder(Path(folder))) for folder in folders}
+
+    def logs(self) -> str:
+        """Return what the run has said."""
+        return housekeeping.logs_of(self._run)
+
+    def remove(self, folder: str, fetched: dict[str, Any] | None) -> dict[str, Any]:
+        """Delete a run. It is named again, since `open` follows links."""
+        return housekeeping.remove(Path(folder), fetched)
 
     def cancel(self) -> dict[str, Any]:
         """Stop the run."""

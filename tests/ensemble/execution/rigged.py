@@ -5,11 +5,14 @@ import resource
 import signal
 import sys
 import time
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
 from ensemble import cli
 from ensemble.assimilation import plan
+from ensemble.execution import loop
+from ensemble.execution.dispatch import Dispatcher
 from ensemble.execution.work import Task
 from ensemble.store import Store
 
@@ -22,12 +25,12 @@ def save_each_member():
 def kill_before(point):
     """Die by SIGKILL just before the nth file is put in place in a table, or as the manifest: `runs:3`."""
     name, nth = point.split(":")
-    replace, calls = Path.replace, count(1)
+    usual, calls = Path.replace, count(1)
 
     def fatal(temporary, path):
         if name in (path.name, path.parent.name) and next(calls) == int(nth):
             os.kill(os.getpid(), signal.SIGKILL)
-        return replace(temporary, path)
+        return usual(temporary, path)
 
     Path.replace = fatal
     save_each_member()
@@ -49,13 +52,21 @@ def preceded(prelude):
 
 
 def gate(path):
-    """Hold back the members whose driver is not below the number in the file `path`."""
+    """Hold back the members whose driver is not below the number in the file `path`, and other tasks by their turn."""
 
     def gated(driver):
         while driver >= int(Path(path).read_text() or 0):
             time.sleep(0.02)
 
-    plan.Task = preceded(gated)
+    def in_turn(task, turn):
+        return replace(task, function=lambda *given: gated(turn) or task.function(*given))
+
+    def dispatcher(client, tasks, **options):
+        turns = count()
+        tasks = (in_turn(task, next(turns)) if task and task.kind != "member" else task for task in tasks)
+        return Dispatcher(client, tasks, **options)
+
+    plan.Task, loop.Dispatcher = preceded(gated), dispatcher
 
 
 def pace(path):

@@ -134,7 +134,7 @@ def fragile():
 
 
 def test_a_failed_replica_is_named_and_the_others_are_kept(tmp_path, client):
-    with pytest.raises(RunError, match=r"1 replica of 2 failed \(ArithmeticError: too large\)"):
+    with pytest.raises(RunError, match=r"1 of 4 units of work failed. .* size-9-replica-0.*: ArithmeticError: too"):
         simulate(fragile(), sizes=[8, 9], steps=100, burn_in=10, out=tmp_path, client=client)
     assert list(open_results(tmp_path).table("units")["unit"]) == [
         "size-8-replica-0-burn-in-0",
