@@ -43,7 +43,7 @@ def comparison_page(results: Results) -> Page:
 
 def _sections(results: Results) -> list[Section]:
     answer: list[Block] = [Headline(summary.headline(results)), *map(Text, summary.verdicts(results)), Text(_METHOD)]
-    if cautions := [*summary.cautions(results), *summary.reading_warnings(results)]:
+    if cautions := [f"warning: {line}" for line in summary.cautions(results)] + summary.reading_warnings(results):
         answer.append(Notes(cautions))
     pictures = [Picture(partial(compared_statistics, results), _STATISTICS)]
     fit: list[Block] = [summary.statistics_sheet(results)]

@@ -21,6 +21,7 @@ _MOST_STAND_INS, _AT_ONCE = 1999, 256
 _FITTING, _TESTING = 2.5, 1.25
 """So many times the root of the number of draws are the nearest, in a fit and in a test."""
 _LEAST_VARIANCE = 0.3
+_FEWEST_A_COEFFICIENT = 6
 _EDGE, _CROWDED = 0.1, 1 / 3
 """A fit is at an edge if so much of it lies in that share of the range."""
 _NARROW = 0.6
@@ -90,9 +91,12 @@ class Posterior:
     def of(cls, places: Floats, offsets: Floats, weights: Floats) -> "Posterior":
         """Move each weighted draw to where it would be with the observed statistics, by a local linear regression.
 
-        The regression is of normal scores, so no draw leaves its range.
+        The regression is of normal scores, so no draw leaves its range. A few draws stay where they are, since a
+        regression on them would find constraints by chance.
         """
         near = weights > 0
+        if near.sum() < _FEWEST_A_COEFFICIENT * (1 + offsets.shape[1]):
+            return cls(places[near], weights[near])
         scores, weights = ndtri(np.clip(places[near], 1e-6, 1 - 1e-6)), weights[near]
         design = np.column_stack([np.ones(near.sum()), offsets[near]])
         ridge = np.diag([0.0] + [1 / len(design)] * offsets.shape[1])

@@ -45,6 +45,11 @@ def test_the_intervals_hold_the_truth_nine_times_in_ten():
     assert np.mean(held, axis=0) == pytest.approx(0.9, abs=0.05)
 
 
+def test_a_few_draws_find_no_constraint_where_there_is_none():
+    tables = [drawn(24, seed) for seed in range(100)]
+    assert sum(fitted(places, statistics - [10, 10, 3, -3]).constrained()[2] for places, statistics in tables) < 5
+
+
 def test_a_fit_at_an_edge_is_noticed():
     places, statistics = drawn(2000, 1)
     assert fitted(places, statistics - [0, 21, 0, 0]).edges() == ["low", "high", None]
