@@ -14,6 +14,8 @@ remote:
   # Where runs and environments are kept there, such as $SCRATCH/flarepile. The compute nodes must see it.
   folder: ~/flarepile-runs
 
+  # Lines for bash that run before Python, there and in each job, such as [module load python/3.12].
+  setup: []
   # The Python there, as your login shell finds it, or its full path.
   python: python3
   # true: make an environment there with this machine's flarepile and versions. false: `python` already has them.
@@ -25,6 +27,13 @@ remote:
   # The time limit of its job, such as 12 hours, after which another takes over. null: `walltime`.
   controller_walltime: null
   controller_memory: 2 GiB
+  # Its own partition. Name a shared one if `queue` gives whole nodes. null: `queue`.
+  controller_queue: null
+  # Its own options for sbatch, such as [--qos=shared]. null: those of `directives` that cannot make it larger.
+  controller_directives: null
+
+  # An address for one mail from SLURM when the whole run ends or fails.
+  notify: null
 
 # The rest describes the workers' jobs, as seen from `host`. slurm.yaml explains these keys, and has more.
 queue: null

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable
 from contextlib import AbstractContextManager
 from importlib.util import find_spec
+from pathlib import PurePath
 from typing import Any, Self
 
 import yaml
@@ -36,7 +37,10 @@ class Cluster(Options):
 
     def as_written(self) -> dict[str, Any]:
         """Return the keys that were given, without `remote`: the cluster file for the remote machine to load."""
-        given = self.model_dump(mode="json", include=(self.model_fields_set | {"kind"}) - {"remote"})
+        keys = (self.model_fields_set | {"kind"}) - {"remote"}
+        # Windows would write the remote machine's paths with backslashes.
+        paths = {key: value.as_posix() for key, value in self if key in keys and isinstance(value, PurePath)}
+        given = self.model_dump(mode="json", include=keys - paths.keys()) | paths
         return {"kind": given.pop("kind")} | given
 
     def describe(self) -> str:

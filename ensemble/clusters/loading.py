@@ -61,8 +61,17 @@ def _from_file(file: str) -> Cluster:
 
 def _paths(kind: type[Cluster], values: dict[str, Any], folder: Path) -> dict[str, Path]:
     """Return the paths among `values`, with `~` and `$NAME` filled in, as seen from the cluster file's folder."""
+
+    def _filled(key: str, text: str) -> str:
+        for name in re.findall(r"\$\{?([A-Za-z_]\w*)", text, re.ASCII):
+            if not os.environ.get(name):
+                raise InputError(
+                    f"the cluster file's {key} uses ${name}, which is not set. Export it, or write the path out"
+                )
+        return os.path.expandvars(text)
+
     return {
-        key: folder / (writable if key == "folder" else expanded)(os.path.expandvars(values[key]))
+        key: folder / (writable if key == "folder" else expanded)(_filled(key, values[key]))
         for key, field in kind.model_fields.items()
         if Path in (field.annotation, *get_args(field.annotation)) and isinstance(values.get(key), str)
     }

@@ -2,12 +2,14 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import field_validator, model_validator
+from pydantic import ValidationInfo, field_validator, model_validator
 
-from ensemble.clusters.quantities import Duration, Line, Memory, check_memory, matching, to_seconds
-from model.options import Options
+from ensemble.clusters.quantities import Duration, Line, Memory, Name, check_memory, matching, to_seconds
+from ensemble.clusters.slurm.directives import Directive, check_directives, options_in
+from model.options import Options, added
 
 Host = Annotated[str, matching(r"\w[\w.@:%+/\[\]-]*", "a host, such as you@login or a name from ~/.ssh/config")]
+Address = Annotated[str, matching(r"\w[\w.+'=%-]*(@[\w.-]+)?", "one address, such as you@example.org")]
 
 
 class Remote(Options):
@@ -19,6 +21,8 @@ class Remote(Options):
     """More arguments for `ssh`, such as `[-F, my_config]`."""
     folder: Line = "~/flarepile-runs"
     """Where runs are kept on the remote machine."""
+    setup: tuple[str, ...] = added(())
+    """Lines for bash, such as `module load python/3.12`, that run before Python on `host` and in each job."""
     python: Line = "python3"
     """The Python on the remote machine."""
     install: bool = True
@@ -29,6 +33,19 @@ class Remote(Options):
     """The time limit of the controller's job. By default, the workers' `walltime`."""
     controller_memory: Memory = "2 GiB"
     """The memory of the controller's job."""
+    controller_queue: Name | None = added(None)
+    """The partition of the controller's job. By default, the workers' `queue`."""
+    controller_directives: tuple[Directive, ...] | None = added(None)
+    """Its own options for `sbatch`. By default, those of the workers' `directives` that cannot make a job larger."""
+    notify: Address | None = added(None)
+    """An address for one mail from SLURM when the whole run ends or fails."""
+
+    @field_validator("setup", "controller_directives", mode="before")
+    @classmethod
+    def _lines(cls, value: Any, info: ValidationInfo) -> Any:
+        if value is None and info.field_name == "setup":
+            return ()
+        return value.splitlines() if isinstance(value, str) else value
 
     @field_validator("ssh_options", mode="before")
     @classmethod
@@ -46,4 +63,10 @@ class Remote(Options):
             raise ValueError(f"controller_walltime: {self.controller_walltime} is less than a minute")
         if self.ssh_options and not self.ssh_options[0].startswith("-"):
             raise ValueError(f"ssh_options: should begin with an option, such as -F, not {self.ssh_options[0]!r:.60}")
+        check_directives("controller_directives", self.controller_directives or ())
+        for option in options_in(self.controller_directives or ()):
+            if option.is_among("chdir", "dependency", "error", "job-name", "open-mode", "output", "wrap", "test-only"):
+                raise ValueError(
+                    f"controller_directives: leave out {option.words[0]!r}, or the controller cannot be followed"
+                )
         return self

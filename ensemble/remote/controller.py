@@ -1,6 +1,6 @@
 """The process that stays behind: an ordinary run, which keeps a record of itself and hands over before its job ends.
 
-The agent starts it as `python -m ensemble.remote.controller FOLDER TOKEN`, in the run's private folder.
+The agent starts it as `python -m ensemble.remote.controller FOLDER TOKEN`.
 """
 
 import gc
@@ -20,7 +20,7 @@ from typing import Any
 from ensemble.base.errors import InputError, RunError
 from ensemble.remote.agent.controllers import command_of
 from ensemble.remote.agent.run_folder import RunFolder, locked, read_json, write_whole
-from ensemble.remote.agent.slurm import submit_job, time_of
+from ensemble.remote.agent.slurm import is_requeued, send_mail, silence, submit_job, time_of
 from ensemble.remote.agent.wire import RefusalError, TroubleError
 
 BEAT_SECONDS = 1.0
@@ -45,11 +45,14 @@ class Term:
         self.run, self.token = run, token
         self.record: dict[str, Any] = {}
         self.job: str | None = None
+        self.restarts = int(os.environ.get("SLURM_RESTART_COUNT", 0))
         self.successor: str | None = None
         self.limit, self.deadline, self.clock_at = 0, math.inf, 0.0
         self.reason: str | None = None
         """Why the work is being cut short: `cancelled`, `replaced`, `signal` or `time`."""
-        self.interruptible = False
+        self.refusal: str | None = None
+        self.done_before: int | None = None
+        self.interruptible = self.failed = False
         self.over = threading.Event()
 
     def serve(self) -> None:
@@ -59,6 +62,7 @@ class Term:
         signal.signal(signal.SIGHUP, signal.SIG_IGN)
         if not self._take_office():
             return
+        os.chdir(self.run.control)  # The inputs are named from here, and the workers' jobs are known by it.
         from ensemble.remote.monitor import Monitor
 
         self.monitor = Monitor(self.run, relayed=self.record["slurm"])
@@ -84,7 +88,7 @@ class Term:
             time.sleep(0.2)
         with locked(self.run.lock):
             record = read_json(self.run.record)
-            if record.get("token") != self.token or record.get("outcome") == "cancelled":
+            if record.get("token") != self.token or record.get("outcome"):
                 say("this controller is no longer wanted")
                 return False
             kept = ("token", "in_job", "slurm", "total", "done", "barren", "options")
@@ -131,7 +135,11 @@ class Term:
         return None
 
     def _interrupt(self, number: int, frame: object) -> None:
-        self.reason = self.reason or ("cancelled" if self.run.stop.exists() else "signal")
+        if not self.reason:
+            self.reason = "cancelled" if self.run.stop.exists() else "signal"
+            # SLURM kills a preempted job within seconds, so this cannot wait for the saving.
+            if self.reason == "signal" and self.job and not is_requeued(self.run, self.job, self.restarts):
+                self.refusal = self._hand_over()
         if self.interruptible:
             self.interruptible = False  # A second signal must not cut the saving short.
             raise SystemExit(128 + number)
@@ -165,8 +173,16 @@ class Term:
 
     def _hand_over(self) -> str | None:
         """Queue a successor, or return why not. It is done first, in case the saving outlasts this job."""
-        progressed = self.monitor.counts(fresh=True).get("done", 0) > self.done_before
+        on_time = self.reason != "signal"
+        progressed = (
+            self.done_before is not None and self.monitor.counts(fresh=on_time).get("done", 0) > self.done_before
+        )
         barren = 0 if progressed else self.record.get("barren", 0) + 1
+        if barren >= MOST_BARREN_JOBS and not on_time:
+            return (
+                f"{barren} controllers in a row were stopped before a member was done. "
+                "Set `remote.controller_queue` to a queue whose jobs are not preempted"
+            )
         if barren >= MOST_BARREN_JOBS:
             return (
                 f"{barren} controllers in a row reached their time limit before a member was done. Raise "
@@ -176,15 +192,17 @@ class Term:
         # A hand-over costs the workers their place in the queue, so a job that was too short asks for more,
         # unless the user has asked for something else since.
         options = request["job"]["options"]
-        too_short = barren and options == self.record["options"]
+        too_short = on_time and barren and options == self.record["options"]
         longer = [f"--time={2 * minutes}", f"--time-min={minutes}"] if too_short else []
         try:
             command = command_of(self.run, request["python"], self.token)
             self.successor = submit_job(self.run, command, request["job"], *longer)
         except (RefusalError, TroubleError, OSError) as error:
-            return f"the controller's job reached its time limit, and no successor could be queued: {error}"
+            return f"the controller's job is ending, and no successor could be queued: {error}"
         self.record |= {"barren": barren, "options": options}
         say(f"handing over to job {self.successor}")
+        if self.job and any(option.startswith("--mail-type") for option in options):
+            silence(self.run, self.job)
         return None
 
     def _leave_office(self, error: str | None) -> None:
@@ -196,19 +214,27 @@ class Term:
             # A site that limits a user's jobs may have room now that the workers' have gone.
             if not self.successor and (refusal := self._hand_over()):
                 ending = {"outcome": "failed", "error": refusal}
+        elif self.successor:
+            say("stopped from outside, as by preemption. To end the run, use `flarepile cancel`")
         elif error is None:
             ending = {"outcome": "finished"}
         elif self.reason == "cancelled":
             ending = {"outcome": "cancelled"}
+        elif self.refusal:
+            ending = {"outcome": "failed", "error": self.refusal}
         elif self.reason == "signal":
             say("stopped by a signal from outside, such as scancel's or that of a limit")
         else:
             ending = {"outcome": "failed", "error": error}
         if ending:
             say(f"the run has ended: {ending['outcome']}")
+        self.failed = ending.get("outcome") == "failed"
+        if (mail := read_json(self.run.request).get("mail")) and (self.failed or error is None):
+            send_mail(self.run, mail, failed=self.failed)
         self.run.write_record(self.record | self.monitor.counts(fresh=True) | ending)
 
 
 if __name__ == "__main__":
     gc.set_threshold(100_000, 20, 20)  # Imports make a million objects, and none is garbage.
-    Term(RunFolder(Path(sys.argv[1])), sys.argv[2]).serve()
+    (term := Term(RunFolder(Path(sys.argv[1])), sys.argv[2])).serve()
+    sys.exit(term.failed)  # SLURM's mail tells the two apart.

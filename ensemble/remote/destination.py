@@ -3,6 +3,8 @@
 import math
 import os
 import re
+import shlex
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,9 +13,17 @@ from ensemble.base.errors import InputError
 from ensemble.base.paths import exists, expanded
 from ensemble.clusters import Cluster, ClusterChoice, load_cluster
 from ensemble.clusters.quantities import to_bytes, to_seconds
+from ensemble.clusters.remote import Remote
 from ensemble.clusters.slurm.cluster import Slurm
-from ensemble.clusters.slurm.commands import words
+from ensemble.clusters.slurm.directives import options_in
 from ensemble.remote.ssh import Login
+
+INHERITED = (
+    *("account", "partition", "qos", "reservation", "constraint", "exclude", "wckey", "comment", "mcs-label", "gid"),
+    *("begin", "hold", "nice", "priority", "time", "requeue", "no-requeue", "mem-per-cpu"),
+    *("export", "export-file", "get-user-env", "propagate", "container"),
+)
+"""The workers' options that a site may demand of every job, and that cannot make the controller's larger."""
 
 
 @dataclass(frozen=True)
@@ -27,17 +37,20 @@ class Destination:
     def of(cls, choice: ClusterChoice) -> "Destination":
         """Read and check a cluster file."""
         cluster = load_cluster(choice)
-        for directive in cluster.directives if isinstance(cluster, Slurm) else ():
-            if re.search(r"(^|\s)(-D|--chdir)", directive):
-                raise InputError(f"directives: `cancel` could not find jobs with {directive!r}; use `cd` in `prologue`")
+        for option in options_in(cluster.directives if isinstance(cluster, Slurm) else ()):
+            if option.is_among("chdir"):
+                written = " ".join(option.words)
+                raise InputError(f"directives: `cancel` could not find jobs with {written!r}; use `cd` in `prologue`")
         if (remote := cluster.remote) is None:
             return cls(cluster, None)
+        if remote.notify and not isinstance(cluster, Slurm):
+            raise InputError("remote.notify: it is SLURM that sends the mail, so this needs `kind: slurm`")
         beside = Path.cwd() if isinstance(choice, Cluster) else expanded(choice).absolute().parent
         options = tuple(
             _file(option, beside) if before in ("-F", "-i") and option != "none" else option
             for before, option in zip(("", *remote.ssh_options), remote.ssh_options, strict=False)
         )
-        return cls(cluster, Login(remote.host, remote.python, options, os.fspath(beside)))
+        return cls(cluster, Login(remote.host, remote.python, options, os.fspath(beside), remote.setup))
 
     @property
     def is_slurm(self) -> bool:
@@ -47,31 +60,77 @@ class Destination:
     @property
     def settings(self) -> dict[str, Any]:
         """The cluster file that the controller reads."""
-        return self.cluster.as_written() if self.login else self.cluster.model_dump(mode="json")
+        cluster, remote = self.cluster, self.cluster.remote
+        if remote is None:
+            return cluster.model_dump(mode="json")
+        return cluster.as_written() | ({"prologue": self._prologue} if self.is_slurm else {})
+
+    @property
+    def _prologue(self) -> list[str]:
+        """What every job runs before Python. A site may pass no variables on to jobs, so `setup` is among it."""
+        cluster, remote = self.cluster, self.cluster.remote
+        assert isinstance(cluster, Slurm) and remote
+        # A module's libraries would hide those of the environment, which pip made without them.
+        return [*remote.setup, *cluster.prologue, *["unset PYTHONPATH"] * remote.install]
 
     @property
     def job(self) -> dict[str, Any] | None:
         """What the controller's job asks for, or None if the controller is a process."""
-        cluster, remote = self.cluster, self.cluster.remote
-        if not isinstance(cluster, Slurm) or remote is None or remote.controller != "job":
+        remote = self.cluster.remote
+        if not isinstance(self.cluster, Slurm) or remote is None or remote.controller != "job":
             return None
-        minutes = remote.controller_walltime and math.ceil(to_seconds(remote.controller_walltime) / 60)
-        options = {
-            ("--partition", "-p"): cluster.queue,
-            ("--account", "-A"): cluster.account,
-            ("--time", "-t"): minutes or cluster.walltime,
-            ("--nodes", "-N"): 1,
-            ("--ntasks", "-n"): 1,
-            ("--cpus-per-task", "-c"): 1,
-            ("--mem", "--mem"): f"{math.ceil(to_bytes(remote.controller_memory) / 2**20)}M",
-        }
-        omitted = {re.split(r"[= ]", option)[0] for option in cluster.omit}
-        own = [f"{names[0]}={value}" for names, value in options.items() if value and not omitted & {*names}]
-        large = ("--exclusive", "--ntasks-per-", *["--mem-per-"] * ("--mem" not in omitted))
-        shared = [word for line in cluster.directives if not line.startswith(large) for word in words(line)]
-        return {"options": shared + own, "prologue": list(cluster.prologue)}
+        options = _options(self.cluster, remote)
+        workers = [f"--partition={self.cluster.queue or ''}", *self.cluster.directives]
+        queues = {"queue": _queue(map(shlex.quote, options)), "workers_queue": _queue(workers)}
+        return {"options": options, "prologue": self._prologue, "login_shell": bool(remote.setup)} | queues
+
+    @property
+    def mail(self) -> list[str] | None:
+        """For a controller that is a process, the options of the short job whose end makes SLURM send the mail."""
+        remote = self.cluster.remote
+        if isinstance(self.cluster, Slurm) and remote and remote.notify and remote.controller == "login":
+            return [*_options(self.cluster, remote), "--time=5"]
+        return None
+
+
+def _options(cluster: Slurm, remote: Remote) -> list[str]:
+    """Return the options of the controller's job. Where one stands twice, `sbatch` takes the last."""
+    minutes = remote.controller_walltime and math.ceil(to_seconds(remote.controller_walltime) / 60)
+    sizes = {
+        "partition": cluster.queue,
+        "account": cluster.account,
+        "time": minutes or cluster.walltime,
+        "nodes": 1,
+        "ntasks": 1,
+        "cpus-per-task": 1,
+        "mem": f"{math.ceil(to_bytes(remote.controller_memory) / 2**20)}M",
+    }
+    omitted = {option.name for option in options_in(re.split(r"[^\w-]", line)[0] for line in cluster.omit)}
+    own = options_in(remote.controller_directives or ())
+    # SLURM takes only one of its ways to ask for memory.
+    omitted |= {"mem" for option in own if option.name.startswith("mem-per-")}
+    inherited = [
+        option
+        for option in options_in(cluster.directives if remote.controller_directives is None else ())
+        if option.is_among(*INHERITED) and ("mem" in omitted or not option.is_among("mem-per-cpu"))
+    ]
+    return [
+        *(word for option in inherited for word in option.words),
+        *(f"--{name}={value}" for name, value in sizes.items() if value and name not in omitted),
+        *[f"--partition={remote.controller_queue}"] * bool(remote.controller_queue),
+        *(word for option in own for word in option.words),
+        *[f"--mail-user={remote.notify}", "--mail-type=END,FAIL"] * bool(remote.notify),
+    ]
+
+
+def _queue(directives: Iterable[str]) -> str:
+    """Return the partition that these options choose, or nothing for the site's default."""
+    return ["", *(option.value for option in options_in(directives) if option.is_among("partition"))][-1]
 
 
 def _file(name: str, beside: Path) -> str:
     """Look for a file beside the cluster file, and else in the working directory. Later commands run elsewhere."""
-    return str(path if exists(path := beside / expanded(name)) else expanded(name).absolute())
+    if not exists(path := beside / expanded(name)):
+        return str(expanded(name).absolute())
+    # ssh runs beside the file. It gives this name to a jump host's ssh through a shell, without quotes.
+    return str(path if shlex.quote(str(beside)) == str(beside) else expanded(name))

@@ -5,7 +5,7 @@ import time
 import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from ensemble.base.errors import InputError, RunError
 from ensemble.clusters import ClusterChoice
@@ -22,13 +22,15 @@ from ensemble.store import Results
 TRIAL = {
     "model": {"size": 8},
     "window": {"steps": 200},
-    "observations": {"count": 1},
     "drivers": {"count": 1},
     "methods": ["dns"],
     "execution": {"retries": 0},
 }
+FLARES = "peak,class\n2024-05-01 10:00,M1.0\n2024-05-02 03:00,M4.0\n2024-05-03 10:00,X2.0\n"
+"""The trial has an input file, since that too must be sent and found."""
 WAIT_SECONDS = 900.0
 """How long the controller, and then a worker, may stay in the queue."""
+LOGOUT_SECONDS = 3.0
 
 
 def doctor(cluster: ClusterChoice = "local", *, progress: bool = False) -> dict[str, str]:
@@ -65,16 +67,23 @@ def doctor(cluster: ClusterChoice = "local", *, progress: bool = False) -> dict[
             destination = Destination.of(cluster)
             found["cluster file"] = f"kind {destination.settings['kind']}"
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()), f"doctor-{uuid.uuid4().hex[:8]}")
-        trial = stack.enter_context(prepared(work_of("ensemble", TRIAL), folder, destination))
+        (flares := folder.with_name("flares.csv")).write_text(FLARES)
+        work = work_of("ensemble", TRIAL | {"observations": {"paths": [str(flares)]}})
+        trial = stack.enter_context(prepared(work, folder, destination))
         with trying("login"):
             link = stack.enter_context(Link(destination.login, note))
             found["login"] = f"{link.host}, with Python {'.'.join(map(str, link.python))}"
         with trying("folder"):
             place = trial.locate(link)
-            found["folder"] = f"{Path(place.folder).parent} has {link.call('check_disk') / 1e9:,.1f} GB free"
+            found["folder"] = f"{PurePosixPath(place.folder).parent} has {link.call('check_disk') / 1e9:,.1f} GB free"
+        if destination.login and destination.job is None:
+            with trying("logout"):
+                link, found["logout"] = _log_out_and_in(link, place, stack)
         if destination.is_slurm:
             with trying("SLURM"):
                 found["SLURM"] = link.call("check_slurm")
+                if job := destination.job:
+                    link.call("check_queue", job=job)
         with trying("environment"):
             found["environment"] = trial.python(link)
         stack.callback(_clear_up, link, folder)
@@ -93,6 +102,24 @@ def doctor(cluster: ClusterChoice = "local", *, progress: bool = False) -> dict[
                 raise RunError("the member did not arrive")
             found["fetch"] = f"brought back its {rows} bins"
     return found
+
+
+def _log_out_and_in(link: Link, place: Place, stack: ExitStack) -> tuple[Link, str]:
+    """See whether a process outlives the login, as the controller must. Return the link to go on with."""
+    witness = link.call("leave_witness")
+    if link.was_prompted and not witness["systemd"]:
+        link.call("find_witness", witness=witness)
+        return link, "not tried, to spare you a second password: systemd does not manage logins there"
+    link.note("    logging out and in again, to see whether a process survives that")
+    link.close()
+    time.sleep(LOGOUT_SECONDS)
+    link = stack.enter_context(place.connect(link.note))
+    if (fate := link.call("find_witness", witness=witness)) == "dead":
+        raise RunError(
+            f"{link.host} ends your processes when you log out, as systemd does with KillUserProcesses=yes, so the "
+            "controller would die. Run `loginctl enable-linger` there, or with SLURM set `remote.controller: job`"
+        )
+    return link, "a process survives it" if fate == "alive" else f"not tried, since {fate}"
 
 
 def _await(link: Link, place: Place, key: str = "") -> State:

@@ -9,7 +9,7 @@ from ensemble.execution.delivery import delivered
 from ensemble.execution.performing import perform
 from ensemble.execution.work import Work
 from ensemble.remote.status import Controller
-from ensemble.remote.whereabouts import MEMO, place_of, read_memo, require_place
+from ensemble.remote.whereabouts import MEMO, is_copy, place_of, read_memo, require_place
 from ensemble.store import Results
 
 if TYPE_CHECKING:
@@ -57,7 +57,7 @@ def _is_remote(cluster: "ClusterChoice") -> bool:
 
 def _refuse_if_elsewhere(folder: Path) -> None:
     """Units that are computed in two places at once cannot be merged."""
-    if (memo := read_memo(folder)) and not memo.get("ended") and place_of(folder):
+    if (memo := read_memo(folder)) and not memo.get("ended") and place_of(folder) and not is_copy(folder):
         raise InputError(
             f"the run of {folder} is at {memo['place']}, and may still be going or have more to fetch. "
             f"Cancel and fetch it before you go on here. If that place has gone, delete {folder / MEMO}"

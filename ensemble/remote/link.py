@@ -7,19 +7,27 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import IO, Any, Self, cast
 
-from ensemble.base.errors import InputError, RunError
+import psutil
+
+from ensemble.base import slurm_calls
+from ensemble.base.errors import InputError, RunError, warn
 from ensemble.remote import agent
 from ensemble.remote.agent.tunnel import Tunnel, in_background
 from ensemble.remote.agent.wire import Header, Wire
-from ensemble.remote.ssh import Login, LostError
+from ensemble.remote.prompts import Prompts
+from ensemble.remote.ssh import Login, LostError, UnknownHostError
 
 LOGIN_SECONDS = 180.0
-"""Enough to type a password and a second factor."""
+"""How long a login may be silent. The time that a person takes to answer does not count."""
+SLOW_SECONDS = 5.0
+"""After this, what a login has said is shown, since it may be waiting for a telephone or a browser."""
+UNANSWERED_SECONDS = 45.0
+"""A host that hangs up after this long has probably waited for a second factor."""
 SILENCE_SECONDS = 300.0
 LEAST_PYTHON = (3, 11)
 _GREETING = "flarepile-agent-greets"
@@ -33,7 +41,9 @@ Note = Callable[[str], None]
 
 
 def silent(text: str) -> None:
-    """Drop a note."""
+    """Drop a note, unless it is a warning."""
+    if text.startswith("warning: "):
+        warn(text.removeprefix("warning: "))
 
 
 def notes(shown: bool) -> Note:
@@ -51,13 +61,14 @@ class Link:
         """The version of the Python there."""
         self._answers: SimpleQueue[tuple[Header, bytes] | None] = SimpleQueue()
         self._streams = itertools.count()
-        self._busy = False
+        self._busy, self._printed = False, bytearray()
         with ExitStack() as stack:
-            # Not a pipe, which a shared SSH connection that stays in the background would keep open.
-            self._errors = stack.enter_context(tempfile.TemporaryFile())
-            self._process = self._spawn()
-            stack.callback(self._end)
-            self._greet()
+            folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="flarepile-", ignore_cleanup_errors=True))
+            self._prompts = Prompts(self.host, Path(folder))
+            with closing(self._prompts):
+                self._process = self._spawn()
+                stack.callback(self._end)
+                self._greet()
             self._stack = stack.pop_all()
 
     def __enter__(self) -> Self:
@@ -71,6 +82,11 @@ class Link:
         """Whether the connection is up, with no call left unanswered."""
         return not self._busy and self._process.poll() is None
 
+    @property
+    def was_prompted(self) -> bool:
+        """Whether the login needed a person."""
+        return bool(self._prompts.asked)
+
     def close(self) -> None:
         """End the connection. The agent goes with it, and a controller stays."""
         self._stack.close()
@@ -83,9 +99,9 @@ class Link:
         """Return a method's value, and the bytes that come with it."""
         self._busy = True
         self._wire.send({"call": call, "arguments": arguments}, data)
-        if (answer := self._next(SILENCE_SECONDS)) is None:
+        if (answer := self._next()) is None:
             self._answers.put(None)
-            said = self._said().strip().rpartition("\n")[2]
+            said = self._prompts.said().strip().rpartition("\n")[2]
             raise LostError(f"{self.host}: the connection was lost" + f" ({said:.300})" * bool(said))
         self._busy = False
         if "error" in (header := answer[0]):
@@ -104,18 +120,21 @@ class Link:
         self._tunnel.attach(number, opened)
 
     def _spawn(self) -> "subprocess.Popen[bytes]":
-        command = self.login.command() if self.login else [sys.executable, "-c", _BOOT]
-        directory = self.login and self.login.directory
+        login, prompts = self.login, self._prompts
+        if login is None and sys.platform == "win32":
+            raise InputError("a run cannot be detached on Windows: use WSL, or a cluster file with a `remote` section")
         try:
-            return subprocess.Popen(
-                command,
-                cwd=directory if directory and Path(directory).is_dir() else None,
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=self._errors,
-            )
+            with prompts.errors.open("ab") as errors:
+                return subprocess.Popen(
+                    login.command(*prompts.options) if login else [sys.executable, "-c", _BOOT],
+                    cwd=login.where if login else None,
+                    env=prompts.environment if login else None,
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    stderr=errors,
+                )
         except OSError as error:
-            raise InputError(f"cannot run {command[0]} ({error.strerror}): install OpenSSH's client") from None
+            raise InputError(f"cannot run {error.filename} ({error.strerror}): install OpenSSH's client") from None
 
     def _greet(self) -> None:
         incoming, outgoing = cast(IO[bytes], self._process.stdout), cast(IO[bytes], self._process.stdin)
@@ -126,21 +145,45 @@ class Link:
         if self.login:
             # Nothing more is sent until Python answers, since the shell may read ahead.
             _write(outgoing, self.login.line(_BOOT))
-        if self._next(LOGIN_SECONDS) is None:
-            with suppress(subprocess.TimeoutExpired):
-                self._process.wait(5)
-            if self.login:
-                raise self.login.failure(self._process.returncode, self._said())
-            raise RunError(f"{sys.executable} did not start: {self._said()[-300:]}")
-        if self.python < LEAST_PYTHON:
+        self._await_python()
+        if self.login and self.python < LEAST_PYTHON:
+            with suppress(OSError, Empty):
+                outgoing.close()
+                self._answers.get(timeout=20)
             raise InputError(
                 f"{self.host}: its Python is {'.'.join(map(str, self.python))}, and flarepile needs 3.11 or later. "
-                "Set `remote.python` to a newer one, or load one in your profile there"
+                + self.login.advice(self._printed.decode(errors="replace"))
             )
         sources = {path.stem: path.read_text("utf-8") for path in Path(agent.__file__).parent.glob("[!.]*.py")}
+        sources["slurm_calls"] = Path(slurm_calls.__file__).read_text("utf-8")
         program = f"{sources.pop('loader')}\nload({sources!r})"
         _write(outgoing, f"{program!a}\n")
         self._busy = False
+
+    def _await_python(self) -> None:
+        """Wait for the greeting. Only `LostError` is ever tried again, so a login that may have asked is not one."""
+        prompts, since = self._prompts, time.monotonic()
+        while self._answers.empty():
+            if prompts.attend():
+                since = time.monotonic()
+            if (waited := time.monotonic() - since) > LOGIN_SECONDS:
+                raise RunError(
+                    f"{self.host}: no answer for {LOGIN_SECONDS:.0f} s. Does your profile there wait for input?"
+                )
+            if waited > SLOW_SECONDS:
+                prompts.show()
+            time.sleep(0.02)
+        if self._answers.get():
+            return
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(5)
+        if self.login is None:
+            raise RunError(f"{sys.executable} did not start: {prompts.said()[-300:]}")
+        error = self.login.failure(self._process.returncode, prompts.said(), self._printed.decode(errors="replace"))
+        unanswered = time.monotonic() - since > UNANSWERED_SECONDS and "timed out" not in prompts.said()
+        if isinstance(error, LostError | UnknownHostError) and (prompts.asked or unanswered):
+            raise RunError(f"{error}. The host may have stopped waiting for an answer. Run the command again")
+        raise error
 
     def _listen(self, incoming: IO[bytes]) -> None:
         with incoming, suppress(EOFError, OSError, ValueError):
@@ -148,8 +191,11 @@ class Link:
             while not (line := incoming.readline(1 << 16)).startswith(f"{_GREETING} ".encode()):
                 if not line:
                     raise EOFError
+                self._printed += line
             self.python = tuple(map(int, line.split()[1:]))
             self._answers.put(({}, b""))
+            if self.python < LEAST_PYTHON:
+                self._printed += incoming.read()
             while True:
                 header, data = self._wire.receive()
                 if "stream" in header:
@@ -159,24 +205,23 @@ class Link:
         self._tunnel.close()
         self._answers.put(None)
 
-    def _next(self, seconds: float) -> tuple[Header, bytes] | None:
+    def _next(self) -> tuple[Header, bytes] | None:
         """Return the next answer, or None if the connection has ended."""
         asked, told = time.monotonic(), None
-        while time.monotonic() - max(asked, self._wire.heard) < seconds:
+        while time.monotonic() - max(asked, self._wire.heard) < SILENCE_SECONDS:
             with suppress(Empty):
                 if (answer := self._answers.get(timeout=0.5)) is None or "note" not in answer[0]:
                     return answer
                 if answer[0]["note"] != told:
                     self.note(told := answer[0]["note"])
-        hint = "" if self.python else ". Does your profile there wait for input?"
-        raise LostError(f"{self.host}: no answer for {seconds:.0f} s{hint}")
-
-    def _said(self) -> str:
-        self._errors.seek(0)
-        return self._errors.read().decode(errors="replace")
+        raise LostError(f"{self.host}: no answer for {SILENCE_SECONDS:.0f} s")
 
     def _end(self) -> None:
-        if self._busy:
+        if self._busy and self._process.poll() is None:
+            # The ssh of a jump host would live on, and ask for a password that nobody wants any more.
+            with suppress(psutil.Error):
+                for helper in psutil.Process(self._process.pid).children(recursive=True) if not self.python else ():
+                    helper.terminate()
             self._process.terminate()
         with suppress(OSError):
             cast(IO[bytes], self._process.stdin).close()

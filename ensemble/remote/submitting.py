@@ -29,7 +29,7 @@ from ensemble.remote.inputs import Parcel, send_files
 from ensemble.remote.installing import MODULES, python_for
 from ensemble.remote.link import Link
 from ensemble.remote.status import Controller, controller_of
-from ensemble.remote.whereabouts import MEMO, Place, note_submitted, place_of, read_memo, remember, write_memo
+from ensemble.remote.whereabouts import MEMO, Place, is_copy, note_submitted, place_of, read_memo, remember, write_memo
 from ensemble.store import Results
 from ensemble.store.locking import Lock, current_writer
 from ensemble.store.manifest import check_same_work, productive_runs, read_manifest
@@ -88,6 +88,8 @@ class Submission:
     def locate(self, link: Link) -> Place:
         """Turn the agent to the run's folder. Refuse if the local folder's run may still be going somewhere else."""
         remote, earlier, memo = self.destination.cluster.remote, place_of(self.folder), read_memo(self.folder)
+        if is_copy(self.folder):
+            return self._own_place(link)
         if remote is None:
             place = Place(None, link.call("open", folder=str(self.folder)))
         else:
@@ -103,12 +105,25 @@ class Submission:
             )
         return place
 
+    def _own_place(self, link: Link) -> Place:
+        """Turn the agent to a folder that no run has, since this one is a copy and may have its original's name."""
+        if (remote := self.destination.cluster.remote) is None:
+            return Place(None, link.call("open", folder=str(self.folder)))
+        name, number = self.folder.resolve().name, 1
+        place = Place(link.login, link.call("open", folder=name, runs=remote.folder))
+        while (there := link.call("survey"))["manifest"] or there["request"]:
+            place = Place(link.login, link.call("open", folder=f"{name}-{(number := number + 1)}", runs=remote.folder))
+        link.note(f"{self.folder} is a copy, so it gets a run of its own: {place}")
+        return place
+
     def send(self, link: Link) -> Controller:
         """Send what is missing there, and start a controller unless there is one."""
         for note in self.work.notes():
             link.note(note)
         if self.destination.is_slurm:
             link.call("check_slurm")
+        if job := self.destination.job:
+            link.call("check_queue", job=job)
         place = self.locate(link)
         if link.login:
             self.shipment.check_python(link.python)
@@ -194,6 +209,7 @@ class Submission:
         request = {"experiment": self.settings, "cluster": destination.settings, "python": python, "job": job}
         if self.code:
             request["code"] = self.code
+        request |= {"mail": destination.mail} if destination.mail else {}
         request["id"] = hashlib.sha256(json.dumps(request, sort_keys=True).encode()).hexdigest()
         return request | {"slurm": destination.is_slurm, "total": self.work.total(), "manifest": self.manifest}
 

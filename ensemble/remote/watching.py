@@ -101,6 +101,7 @@ class Follower:
 
     def __init__(self, place: Place, folder: Path, link: Link) -> None:
         self.place, self.folder, self.link = place, folder, link
+        self.on_loss: Callable[[], None] = lambda: None
 
     def close(self) -> None:
         """End the link."""
@@ -128,9 +129,10 @@ class Follower:
             time.sleep(POLL_SECONDS)
 
     def _reconnect(self, error: Exception) -> None:
-        """Try until it works. A refused login is not tried again, since that could lock the account."""
+        """Try until it works. A login that was refused or left unanswered is not: that could lock the account."""
         note, (pause, longest) = self.link.note, RETRY_SECONDS
         self.link.close()
+        self.on_loss()
         note(f"{error}. The run goes on; trying to connect again.")
         while True:
             time.sleep(pause)
@@ -154,6 +156,7 @@ class _Display:
         self._listening = False
         # A link outlives a bar, and is itself replaced, so its notes come through here.
         follower.link.note = self._say
+        follower.on_loss = self._close_bar  # It would overwrite the prompt for a password.
         stack.callback(self._close_bar)
 
     def show(self, state: State, changed: bool) -> None:

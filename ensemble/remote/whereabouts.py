@@ -68,7 +68,8 @@ def remember(folder: Path, place: Place) -> None:
     try:
         write_whole(_logins() / f"{name}.json", text)
         files = memo.get("files", {}) if memo.get("place") == str(place) else {}
-        write_memo(folder, {"place": str(place), "login": name, "files": files, "ended": False})
+        owner = {"path": str(folder.resolve()), "device": folder.stat().st_dev, "inode": folder.stat().st_ino}
+        write_memo(folder, {"place": str(place), "login": name, "files": files, "ended": False, "owner": owner})
     except OSError as error:
         raise InputError(f"{error.filename or folder}: cannot be written ({error.strerror})") from None
 
@@ -94,6 +95,21 @@ def submitted() -> dict[Place, str | None]:
             else:
                 file.unlink(missing_ok=True)
     return dict(found[name] for name in sorted(found))
+
+
+def is_copy(folder: Path) -> bool:
+    """Return whether a folder is a copy of the one from which its run was submitted, and not that one, moved or not."""
+    memo, place = read_memo(folder), place_of(folder)
+    if not (memo and place):
+        return False
+    # An earlier release noted no owner, and named the run after its folder.
+    owner = memo.get("owner") or {"path": folder.resolve().parent / place.folder.rpartition("/")[2]}
+    if Path(owner["path"]) == folder.resolve():
+        return False
+    if owner.get("device") == folder.stat().st_dev:
+        return owner["inode"] != folder.stat().st_ino
+    # A move to another disk is a copy after which the original has gone.
+    return read_memo(Path(owner["path"])).get("place") == memo["place"]
 
 
 def forget(folder: Path) -> None:

@@ -34,6 +34,7 @@ from ensemble.clusters.quantities import (
 from ensemble.clusters.run_folders import KEY, run_folder
 from ensemble.clusters.settings import WORKER_OPTIONS, dask_exports
 from ensemble.clusters.slurm import commands
+from ensemble.clusters.slurm.directives import Directive, check_directives
 from ensemble.clusters.slurm.fleet import WORKER_NAME, Fleet
 from ensemble.clusters.slurm.scaling import Limits
 from model.options import added
@@ -47,7 +48,6 @@ Walltime = Annotated[
     ),
     BeforeValidator(lambda value: str(value) if isinstance(value, int) else value),
 ]
-Directive = Annotated[str, matching(r"-[^\x00-\x1f\x7f]+", "one line that starts with a dash, such as --qos=long")]
 
 
 class Slurm(Cluster):
@@ -100,9 +100,7 @@ class Slurm(Cluster):
 
     @field_validator("folder")
     @classmethod
-    def _check_folder(cls, folder: Path, info: ValidationInfo) -> Path:
-        if re.search(r'[\x00-\x1f"\\]', str(folder)):
-            raise ValueError("SLURM cannot write logs under a name with a double quote, a backslash or a line break")
+    def _absolute(cls, folder: Path, info: ValidationInfo) -> Path:
         return folder if info.data.get("remote") else folder.absolute()
 
     def _check_values(self) -> None:
@@ -116,16 +114,14 @@ class Slurm(Cluster):
             raise ValueError(f"lifetime: {self.lifetime} should be from a second to less than the walltime")
         if to_seconds(self.start_timeout) == 0:
             raise ValueError("start_timeout: should be longer than zero")
-        for directive in self.directives:
-            try:
-                commands.words(directive)
-            except ValueError:
-                raise ValueError(f"directives: {directive!r} has a quote that is not closed") from None
-            if re.match(r"-[MaW]|--(clusters?|array|wait)([= ]|$)", directive):
-                raise ValueError(
-                    f"directives: jobs with {directive!r} cannot be followed; "
-                    "use maximum_jobs for more jobs, and SLURM_CLUSTERS for another cluster"
-                )
+        check_directives("directives", self.directives)
+        # With a remote, the default is filled in and checked there.
+        if (not self.remote or "folder" in self.model_fields_set) and re.search(
+            r'[\x00-\x1f"\\]', self.folder.as_posix()
+        ):
+            raise ValueError(
+                "folder: SLURM cannot write logs under a name with a double quote, a backslash or a line break"
+            )
 
     def _check_machine(self) -> None:
         require_extra("slurm", "dask_jobqueue", *["cryptography"] * self.tls)

@@ -6,6 +6,7 @@ import shutil
 import signal
 import socket
 import subprocess
+import sys
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -13,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from .run_folder import RunFolder, locked, read_json, write_whole
+from .sessions import detached
 from .slurm import Job, jobs_of, slurm, submit_job
 from .wire import RefusalError, TroubleError
 
@@ -34,10 +36,10 @@ def command_of(run: RunFolder, python: str, token: str) -> list[str]:
 def state_of(run: RunFolder, jobs: Callable[[RunFolder], list[Job]] = jobs_of) -> State:
     """Return the controller's record, with its `phase` and a `detail` in words."""
     record = read_json(run.record)
-    if not record:
+    if not record or _is_copied(run, record):
         return {"phase": "absent", "detail": ""}
     if not record.get("outcome"):
-        if living := _job_state(run, jobs) if record["in_job"] else _process_state(record):
+        if living := _job_state(run, record, jobs) if record["in_job"] else _process_state(record):
             return record | living
         record = read_json(run.record) or record  # It may have ended well a moment ago.
     state = record | {"phase": record.get("outcome") or "died", "detail": record.get("error", "")}
@@ -50,13 +52,22 @@ def state_of(run: RunFolder, jobs: Callable[[RunFolder], list[Job]] = jobs_of) -
     return state
 
 
-def _job_state(run: RunFolder, jobs: Callable[[RunFolder], list[Job]]) -> State | None:
+def _is_copied(run: RunFolder, record: State) -> bool:
+    """Return whether the record came with a copy of another folder, whose controller it names."""
+    origin = RunFolder(Path(record.get("folder", run.folder)))
+    with suppress(OSError):
+        return not origin.folder.samefile(run.folder) and origin.record.exists()
+    return False
+
+
+def _job_state(run: RunFolder, record: State, jobs: Callable[[RunFolder], list[Job]]) -> State | None:
     try:
-        # A job that is requeued passes through COMPLETING too, but for a moment only.
-        ours = [job for job in jobs(run) if job.is_controller and job.state != "COMPLETING"]
+        # A job that is preempted is COMPLETING while it hands over. On a node that hangs, it stays so for days.
+        silent = time.time() - record["beat"] > STALE_SECONDS
+        ours = [job for job in jobs(run) if job.is_controller and not (job.state == "COMPLETING" and silent)]
     except TroubleError as error:
         return {"phase": "unknown", "detail": str(error)}
-    for job in sorted(ours, key=lambda job: job.state == "PENDING"):
+    for job in sorted(ours, key=lambda job: (job.state == "COMPLETING", job.state == "PENDING")):
         if job.state == "PENDING":
             reason = "" if job.reason == "None" else f" ({job.reason})"
             return {"phase": "queued", "detail": f"job {job.id}{reason}"}
@@ -126,12 +137,26 @@ def _launch(run: RunFolder, request: dict[str, Any], earlier: State) -> State:
         run.write_record(record | {"options": request["job"]["options"]})
         return record | {"phase": "queued", "detail": f"job {job}"}
     with run.log.open("ab") as log:
-        process = subprocess.Popen(
-            command, cwd=run.control, stdin=subprocess.DEVNULL, stdout=log, stderr=log, start_new_session=True
-        )
-    record |= {"host": socket.gethostname(), "pid": process.pid}
+        record |= {"host": socket.gethostname(), "pid": detached(command, run.control, log)}
     run.write_record(record)
-    return record | {"phase": "running", "detail": f"process {process.pid} on {record['host']}"}
+    return record | {"phase": "running", "detail": f"process {record['pid']} on {record['host']}"}
+
+
+def leave_witness() -> State:
+    """Start a process as a controller would be started. It does nothing, and ends by itself."""
+    token = os.urandom(8).hex()
+    pid = detached([sys.executable, "-c", "import time; time.sleep(900)", token], Path("/"), subprocess.DEVNULL)
+    return {"pid": pid, "token": token, "host": socket.gethostname(), "connection": os.environ.get("SSH_CONNECTION")}
+
+
+def find_witness(witness: State) -> str:
+    """End that process. Return `alive` or `dead`, or else why this login cannot tell what a logout does to it."""
+    if witness["host"] != socket.gethostname():
+        return "the second login reached another machine"
+    if not _lives(witness):
+        return "dead"
+    os.kill(witness["pid"], signal.SIGKILL)
+    return "ssh kept the connection open" if witness["connection"] == os.environ.get("SSH_CONNECTION") else "alive"
 
 
 def cancel(run: RunFolder, note: Callable[[str], None]) -> State:

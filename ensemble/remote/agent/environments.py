@@ -1,28 +1,40 @@
 """Python environments on the far side.
 
 The libraries take minutes to install and seldom change, while flarepile's own code is small and may change daily. So
-each has a virtual environment of its own, and the second sees into the first. Neither is changed once it is ready,
-since a run may be using it.
+each has a virtual environment of its own, and the second sees into the first. A run may be using either, so one
+that has lost files, as to the purge of a scratch disk, is made again beside it and then takes its place.
 """
 
 import hashlib
 import io
+import json
 import os
 import platform
+import re
 import shutil
 import subprocess
 import sys
 import zipfile
 from collections.abc import Callable, Iterable
+from importlib import metadata
 from importlib.util import find_spec
 from pathlib import Path
 
-from .run_folder import last_lines, locked
+from .run_folder import last_lines, locked, read_json, write_whole
 from .wire import RefusalError, TroubleError
 
 PACKAGES = ("model", "ensemble")
 READY = "ready"
+"""It is written last, and lists the files."""
 _PULSE_SECONDS = 20.0
+_BLAMED = (
+    r"The user requested \(constraint\) ([\w.-]+)",
+    r"(?:Failed building wheel for|Failed to build) '?([\w.-]+)",
+    r"(?s).*[ /]([\w.-]+?)-\d[^\s/-]*\.(?:tar\.gz|zip).*(?:metadata-generation-failed|subprocess-exited-with-error)",
+    r"satisfies the requirement .*\(from (?!versions)([\w.-]+)",
+    r"([\w.-]+)(?:\[\S+)? \S+ depends on",
+)
+"""How pip names a library whose pinned version it cannot have, from the surest sign to the least sure."""
 
 
 def package_files() -> dict[str, Path]:
@@ -68,6 +80,12 @@ def check_installed(source: str, modules: list[str]) -> str:
     return sys.executable
 
 
+def variables_for(python: str) -> dict[str, str]:
+    """Return the variables for a process of this Python. A site's PYTHONPATH would hide our environment's libraries."""
+    ours = ".environments" in Path(python).parts
+    return {name: value for name, value in os.environ.items() if name != "PYTHONPATH" or not ours}
+
+
 class Environment:
     """The two folders that serve one version of flarepile, with one set of libraries, on this Python."""
 
@@ -80,42 +98,90 @@ class Environment:
 
     @property
     def python(self) -> str | None:
-        """The environment's Python, once it is ready."""
-        ready = (self._own / READY).exists() and (self._libraries / READY).exists()
-        return str(_python(self._own)) if ready else None
+        """The environment's Python, if it is ready and has all its files."""
+        return str(_python(self._own)) if _is_whole(self._own) and _is_whole(self._libraries) else None
 
     def install(self, archive: bytes, note: Callable[[str], None]) -> None:
         """Make what is missing. The zip `archive` has the folders `flarepile` and, if the submitter has it, `pip`."""
         self._own.parent.mkdir(parents=True, exist_ok=True)
         with locked(self._own.with_name("lock")), zipfile.ZipFile(io.BytesIO(archive)) as files:
             for folder, fill in (self._libraries, self._add_libraries), (self._own, self._add_flarepile):
-                if not (folder / READY).exists():
-                    shutil.rmtree(folder, ignore_errors=True)
-                    try:
-                        _run("making an environment", note, sys.executable, "-m", "venv", "--without-pip", folder)
-                        fill(files, note)
-                        (folder / READY).touch()
-                    except BaseException:
-                        shutil.rmtree(folder, ignore_errors=True)
-                        raise
+                if _is_whole(folder):
+                    continue
+                if damaged := folder.exists():
+                    note(f"{folder} may have lost files, as to the purge of a scratch disk. It is made again.")
+                made = folder.with_name(f".new-{folder.name}") if damaged else folder
+                try:
+                    _run("making an environment", note, sys.executable, "-m", "venv", "--clear", "--without-pip", made)
+                    fill(made, files, note)
+                    write_whole(made / READY, json.dumps(_listing(made)).encode())
+                except BaseException:
+                    shutil.rmtree(made, ignore_errors=True)
+                    raise
+                if damaged:
+                    # NFS keeps the files that a run has open, so an earlier one may not have gone.
+                    folder.rename(old := folder.with_name(f".old-{os.urandom(4).hex()}"))
+                    made.rename(folder)
+                    shutil.rmtree(old, ignore_errors=True)
 
-    def _add_libraries(self, files: zipfile.ZipFile, note: Callable[[str], None]) -> None:
+    def _add_libraries(self, folder: Path, files: zipfile.ZipFile, note: Callable[[str], None]) -> None:
         note(f"Installing the libraries in {self._libraries}. This takes some minutes, and is done once.")
-        python, pins = _python(self._libraries), self._libraries / "pins.txt"
+        python, wanted = _python(folder), dict(pin.split("==") for pin in self._pins)
         try:
             _run("setting up pip", note, python, "-m", "ensurepip")
         except TroubleError:  # Debian and Ubuntu leave it out of their Python.
-            if not _unpack(files, "pip/", _site(self._libraries)):
+            if not _unpack(files, "pip/", _site(folder)):
                 raise
-        pins.write_text("\n".join(self._pins))
-        options = ["--no-input", "--disable-pip-version-check", "--prefer-binary", "--constraint", pins.name]
-        command = [str(python), "-m", "pip", "install", *options, *self._requirements]
-        _run("installing the libraries with pip", note, *command, cwd=self._libraries)
+        options = ["--no-input", "--disable-pip-version-check", "--prefer-binary", "--constraint", "pins.txt"]
+        command, pins = [str(python), "-m", "pip", "install", *options, *self._requirements], dict(wanted)
+        while True:
+            (folder / "pins.txt").write_text("".join(f"{name}=={version}\n" for name, version in pins.items()))
+            try:
+                _run("installing the libraries with pip", note, *command, cwd=folder)
+                break
+            except _FailedError as error:
+                found = ({*map(_canonical, re.findall(sign, error.said))} & pins.keys() for sign in _BLAMED)
+                if not (blamed := next(filter(None, found), None)):
+                    raise
+                pins = {name: version for name, version in pins.items() if name not in blamed}
+        got = {_canonical(each.name): each.version for each in metadata.distributions(path=[str(_site(folder))])}
+        for name, version in wanted.items():
+            if name not in pins and got.get(name, version) != version:
+                note(f"warning: pip cannot install your {name} {version} there, and chose {got[name]}.")
 
-    def _add_flarepile(self, files: zipfile.ZipFile, note: Callable[[str], None]) -> None:
-        site = _site(self._own)
+    def _add_flarepile(self, folder: Path, files: zipfile.ZipFile, note: Callable[[str], None]) -> None:
+        site = _site(folder)
         _unpack(files, "flarepile/", site)
         (site / "libraries.pth").write_text(os.path.relpath(_site(self._libraries), site) + "\n")
+
+
+class _FailedError(TroubleError):
+    def __init__(self, what: str, said: str) -> None:
+        super().__init__("\n  ".join([f"{what} failed:", *last_lines(said)]))
+        self.said = said
+
+
+def _canonical(name: str) -> str:
+    return re.sub(r"[-_.]+", "-", name).lower()
+
+
+def _listing(environment: Path) -> dict[str, list[str]]:
+    """Return the names in each folder, but for bytecode, which Python makes again."""
+    return {
+        os.path.relpath(parent, environment): [name for name in [*folders, *names] if name != "__pycache__"]
+        for parent, folders, names in os.walk(environment)
+        if Path(parent).name != "__pycache__"
+    }
+
+
+def _is_whole(environment: Path) -> bool:
+    """It reads folders, and not each file's status, which is slow on a parallel file system."""
+    listing = read_json(environment / READY)
+    try:
+        lacks = any(set(names).difference(os.listdir(environment / place)) for place, names in listing.items())  # noqa: PTH208
+    except (FileNotFoundError, NotADirectoryError):
+        return False
+    return bool(listing) and not lacks and _python(environment).exists()
 
 
 def _python(environment: Path) -> Path:
@@ -150,4 +216,4 @@ def _run(what: str, note: Callable[[str], None], *command: str | Path, cwd: Path
     if process.returncode:
         if "No space left on device" in said or "Disk quota exceeded" in said:
             raise TroubleError(f"the disk is full, or your quota is used up, after {what}. The libraries need 1 GB")
-        raise TroubleError("\n  ".join([f"{what} failed:", *last_lines(said)]))
+        raise _FailedError(what, said)

@@ -23,4 +23,5 @@ class _Sources(MetaPathFinder, Loader):
 def load(sources: dict[str, str]) -> None:
     """Serve from these modules, which are given by name."""
     sys.meta_path.insert(0, _Sources(sources))
+    sys.modules["ensemble.base.slurm_calls"] = import_module(f"{PACKAGE}.slurm_calls")
     import_module(f"{PACKAGE}.server").serve()

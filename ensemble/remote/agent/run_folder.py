@@ -82,7 +82,7 @@ class RunFolder:
 
     def write_record(self, record: dict[str, Any]) -> None:
         """Replace the controller's record."""
-        write_whole(self.record, json.dumps(record | {"beat": time.time()}).encode())
+        write_whole(self.record, json.dumps(record | {"beat": time.time(), "folder": str(self.folder)}).encode())
 
     def log_tail(self) -> list[str]:
         """Return the end of the controller's log, without the lines of progress that would crowd out the rest."""

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 import shutil
 import socket
 import sys
@@ -18,7 +19,7 @@ from . import controllers, housekeeping
 from .environments import Environment, check_installed
 from .results import MANIFEST, Snapshot, stamps
 from .run_folder import RunFolder, locked, read_json, write_whole
-from .slurm import Job, jobs_of
+from .slurm import Job, check_queue, jobs_of
 from .tunnel import Tunnel, dial, in_background
 from .wire import Header, RefusalError, TroubleError, Wire
 
@@ -33,12 +34,13 @@ class Agent:
 
     def __init__(self, note: Callable[[str], None]) -> None:
         self._note, self._run = note, RunFolder(Path.home())
+        self._checked: dict[str, Any] | None = None
         self._jobs: tuple[float, list[Job]] | None = None
 
     def open(self, folder: str, runs: str | None = None) -> str:
         """Turn to a result folder, within `runs` if that is given, and return its full path."""
         if runs is not None:
-            folder = str(Path.home() / os.path.expanduser(os.path.expandvars(runs)) / folder)  # noqa: PTH111
+            folder = str(Path.home() / _filled(runs) / folder)
         self._run = RunFolder(Path(folder).resolve())
         return str(self._run.folder)
 
@@ -48,9 +50,23 @@ class Agent:
             if not shutil.which(program):
                 raise RefusalError(
                     f"there is no {program}, even in a login shell. Name a login node of the cluster as `remote.host`, "
-                    "load SLURM's module in your profile there, or use `kind: local` for a workstation"
+                    "load SLURM's module in `remote.setup`, or use `kind: local` for a workstation"
                 )
         return str(shutil.which("sbatch"))
+
+    def check_queue(self, job: dict[str, Any]) -> None:
+        """See that the controller's job would leave room for the workers'."""
+        if job != self._checked:
+            check_queue(job, self._note)
+        self._checked = job
+
+    def leave_witness(self) -> dict[str, Any]:
+        """Leave a process behind, for `doctor` to look for after a logout."""
+        return controllers.leave_witness() | {"systemd": "XDG_SESSION_ID" in os.environ}
+
+    def find_witness(self, witness: dict[str, Any]) -> str:
+        """Return what has become of that process."""
+        return controllers.find_witness(witness)
 
     def check_disk(self) -> int:
         """Return the free bytes, having seen that the folder of runs can be written."""
@@ -176,6 +192,20 @@ class Agent:
         if record.get("dashboard") and record["host"] == socket.gethostname():
             return dial(*record["dashboard"])
         raise ConnectionRefusedError
+
+
+def _filled(runs: str) -> str:
+    """Fill in `$NAME` and `~`. What is not known would otherwise become part of a folder's name."""
+    for name in re.findall(r"\$\{?([A-Za-z_]\w*)", runs, re.ASCII):
+        if not os.environ.get(name):
+            raise RefusalError(
+                f"`remote.folder` uses ${name}, which is not set there. "
+                "Export it in `remote.setup`, or write the path out"
+            )
+    path = os.path.expanduser(os.path.expandvars(runs))  # noqa: PTH111
+    if found := re.search(r"^~[^/]*|\$\{.*", path):
+        raise RefusalError(f"`remote.folder`: {found[0]} cannot be filled in there. Write the path out")
+    return path
 
 
 def _answer(agent: Agent, call: Header, data: bytes) -> tuple[Header, bytes]:

@@ -1,6 +1,7 @@
 import json
 import os
 import shutil
+import zipfile
 from contextlib import suppress
 from pathlib import Path
 
@@ -11,7 +12,7 @@ import ensemble
 from ensemble.remote import watching
 from ensemble.remote.agent import controllers
 from ensemble.remote.agent.run_folder import RunFolder
-from tests.ensemble.remote.server import Server, why_not
+from tests.ensemble.remote.server import Gateway, Server, why_not
 
 ROOT = Path(__file__).parents[3]
 RUNS = 'it\'s 100%j "odd" `id` é!'
@@ -30,6 +31,15 @@ if "ensemble.remote.controller" in sys.orig_argv and os.path.exists({gate!r}):
     import runpy
     runpy.run_path({rigged!r})["gate"]({gate!r})
 """
+with_slurm = pytest.mark.skipif(
+    not os.environ.get("FLAREPILE_TEST_SLURM"),
+    reason="no SLURM for the tests: as root, `.ci/slurm make test` installs and starts a private one",
+)
+
+
+def slurm_file(server, tmp_path, remote=(), **keys):
+    usual = {"kind": "slurm", "cores": 1, "maximum_jobs": 1, "walltime": "00:20:00", "dashboard": "127.0.0.1:0"}
+    return server.cluster_file(tmp_path / "remote.yaml", {"folder": f"~/{RUNS}"} | dict(remote), **usual | keys)
 
 
 def assert_same_tables(theirs, ours):
@@ -38,6 +48,23 @@ def assert_same_tables(theirs, ours):
     for name in ours.tables:
         one, other = (each.table(name).drop(columns="seconds", errors="ignore") for each in (theirs, ours))
         pd.testing.assert_frame_equal(one, other, check_exact=True)
+
+
+def write_wheel(folder, name, number, files, needs=()):
+    about = f"{name}-{number}.dist-info"
+    with zipfile.ZipFile(folder / f"{name}-{number}-py3-none-any.whl", "w") as wheel:
+        for file, text in files.items():
+            wheel.writestr(file, text)
+        head = ["Metadata-Version: 2.1", f"Name: {name}", f"Version: {number}"]
+        wheel.writestr(f"{about}/METADATA", "\n".join([*head, *(f"Requires-Dist: {each}" for each in needs)]))
+        wheel.writestr(f"{about}/WHEEL", "Wheel-Version: 1.0\nRoot-Is-Purelib: true")
+        wheel.writestr(f"{about}/RECORD", "")
+
+
+def mails_to(address):
+    """Return the subjects of the mails that the tests' SLURM has sent."""
+    file = Path(os.environ["SLURM_CONF"]).with_name("mail")
+    return [line for line in file.read_text().splitlines() if line.endswith(address)] if file.exists() else []
 
 
 def record_of(folder):
@@ -81,3 +108,14 @@ def server(request, tmp_path, gate, monkeypatch):
             yield server
         for record in server.home.glob("*/*/.flarepile-run/controller.json"):
             controllers.cancel(RunFolder(record.parents[1]), print)
+
+
+@pytest.fixture
+def gateway(request, server, tmp_path, monkeypatch):
+    """A jump host that asks for a password, and through which `server` is reached from now on."""
+    if os.getuid():
+        pytest.skip("a server that checks passwords needs root")
+    for name in "SSH_ASKPASS", "SSH_ASKPASS_REQUIRE", "DISPLAY":
+        monkeypatch.delenv(name, raising=False)
+    with Gateway(tmp_path / "gateway", server, getattr(request, "param", "password")) as gateway:
+        yield gateway

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shlex
 import shutil
 import socket
@@ -9,12 +10,15 @@ import subprocess
 import sys
 from contextlib import suppress
 from pathlib import Path
+from unittest import mock
 
 import psutil
 
 from tests.ensemble.clusters.processes import alive, until
 
-SSHD = shutil.which("sshd", path=f"{os.environ['PATH']}:/usr/sbin")
+PATH = f"{os.environ['PATH']}:/usr/sbin"
+SSHD = shutil.which("sshd", path=PATH)
+PASSWORD, INSTRUCTIONS = r" it's $a \secret ", "Type your PIN, and then the code"
 BANNER = "Welcome to the cluster. Maintenance is on Tuesday"
 
 
@@ -30,13 +34,18 @@ def why_not():
 class Server:
     """Its login prints banners on both streams, and only its login shell has the `variables`, PATH among them."""
 
+    launcher = ()
+
     def __init__(self, folder, shell="bash", **variables):
         self.folder, self.home, self.config = folder, folder / "home", folder / "ssh config"
         self.home.mkdir(parents=True)
         with socket.create_server(("127.0.0.1", 0)) as free:
             self.port = free.getsockname()[1]
         for name in "host", "user", "stranger":
-            subprocess.run(["ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", folder / name], check=True)
+            subprocess.run(
+                [shutil.which("ssh-keygen", path=PATH), "-q", "-t", "ed25519", "-N", "", "-f", folder / name],
+                check=True,
+            )
         self.trust("host")
         (folder / "banner").write_text("Authorised users only.\n")
         (folder / "sshd_config").write_text(
@@ -70,7 +79,7 @@ class Server:
 
     @property
     def logins(self):
-        return (self.folder / "log").read_text().count("Accepted publickey")
+        return (self.folder / "log").read_text().count("Accepted ")
 
     def start(self):
         def answers():
@@ -78,7 +87,9 @@ class Server:
             with suppress(OSError), socket.create_connection(("127.0.0.1", self.port)):
                 return True
 
-        self.process = psutil.Popen([SSHD, "-D", "-f", self.folder / "sshd_config", "-E", self.folder / "log"])
+        self.process = psutil.Popen(
+            [*self.launcher, SSHD, "-D", "-f", self.folder / "sshd_config", "-E", self.folder / "log"]
+        )
         until(answers)
 
     def drop(self):
@@ -100,3 +111,44 @@ class Server:
 
     def __exit__(self, *_):
         self.stop()
+
+
+class Gateway(Server):
+    """A jump host to `target` that asks for PASSWORD. Its PAM settings are in a mount namespace of its own."""
+
+    def __init__(self, folder, target, method="password"):
+        super().__init__(folder)
+        (folder / "banner").write_text(f"{INSTRUCTIONS}\n")
+        (folder / "tries").touch()
+        (folder / "check").write_text(
+            f'#!/bin/sh\ngiven=$(/usr/bin/tr -d "\\0")\nprintf "%s\\n" "$given" >>{folder}/tries\n'
+            f'[ "$given" = {shlex.quote(PASSWORD)} ]\n'
+        )
+        (folder / "check").chmod(0o700)
+        (folder / "pam").mkdir()
+        (folder / "pam/sshd").write_text(
+            f"auth requisite pam_exec.so expose_authtok quiet {folder}/check\n"
+            + "".join(f"{step} required pam_permit.so\n" for step in ("auth", "account", "session"))
+        )
+        self.launcher = ["unshare", "--mount", "sh", "-c", 'mount --bind "$0" /etc/pam.d && exec "$@"', folder / "pam"]
+        (folder / "sshd_config").write_text(
+            f"ListenAddress 127.0.0.1:{self.port}\nHostKey {folder}/host\nPidFile none\nBanner {folder}/banner\n"
+            f"UsePAM yes\nPermitRootLogin yes\nAuthenticationMethods {method}\nLoginGraceTime 600\n"
+            f"MaxSessions 0\nAllowTcpForwarding local\nPermitOpen 127.0.0.1:{target.port}\n"
+        )
+        own = self.config.read_text().replace("Host cluster", "Host gateway").replace("BatchMode yes\n", "")
+        target.config = target.config.rename(target.folder / "config")  # ssh does not quote this name for a jump.
+        target.config.write_text(f"{target.config.read_text()}ProxyJump gateway\n{own}")
+
+    def start(self):
+        with mock.patch.dict(os.environ, PATH=PATH):
+            super().start()
+
+    @property
+    def tries(self):
+        """Every password that PAM was given."""
+        return (self.folder / "tries").read_text().splitlines()
+
+    @property
+    def failures(self):
+        return re.findall(r"Failed \S+ for|PAM: .* for", (self.folder / "log").read_text())

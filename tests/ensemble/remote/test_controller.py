@@ -35,7 +35,11 @@ def test_a_job_that_was_too_short_asks_for_more_and_the_fifth_gives_up(tmp_path,
     assert hand_over(4, ["--time=60"]) == ()
     assert hand_over(3, ["--time=600"]) == ()
     assert [len(hand_over(3, ["--time=600"])) for _ in range(3)] == [2, 2, 2]
-    assert hand_over(3, ["--time=600"]).startswith("5 controllers in a row")
+    assert hand_over(3, ["--time=600"]).startswith("5 controllers in a row reached")
+    term.reason = "signal"
+    assert hand_over(3, ["--time=600"]).startswith("5 controllers in a row were stopped")
+    term.record["barren"] = 0
+    assert hand_over(3, ["--time=600"]) == ()
 
 
 def test_a_process_lives_from_the_moment_of_its_start_until_its_end():

@@ -2,6 +2,7 @@
 
 import io
 import subprocess
+import tarfile
 import zipfile
 from importlib.metadata import version
 
@@ -11,6 +12,7 @@ from packaging.requirements import Requirement
 from ensemble.remote import installing
 from ensemble.remote.agent import environments
 from ensemble.remote.link import Link
+from tests.ensemble.remote.conftest import write_wheel
 
 
 def test_pins_are_this_machines_versions_and_reach_the_libraries_own_needs():
@@ -22,11 +24,7 @@ def test_pins_are_this_machines_versions_and_reach_the_libraries_own_needs():
 
 def test_an_environment_is_made_once_and_new_code_reuses_its_libraries(tmp_path, monkeypatch):
     for number in 1, 2:
-        with zipfile.ZipFile(tmp_path / f"tiny-{number}-py3-none-any.whl", "w") as wheel:
-            wheel.writestr("tiny.py", f"VERSION = {number}")
-            wheel.writestr(f"tiny-{number}.dist-info/METADATA", f"Metadata-Version: 2.1\nName: tiny\nVersion: {number}")
-            wheel.writestr(f"tiny-{number}.dist-info/WHEEL", "Wheel-Version: 1.0\nRoot-Is-Purelib: true")
-            wheel.writestr(f"tiny-{number}.dist-info/RECORD", "")
+        write_wheel(tmp_path, "tiny", number, {"tiny.py": f"VERSION = {number}"})
     monkeypatch.setenv("PIP_NO_INDEX", "1")
     monkeypatch.setenv("PIP_FIND_LINKS", str(tmp_path))
     monkeypatch.setattr(installing, "_needs", lambda *_: [Requirement("tiny")])
@@ -62,3 +60,48 @@ def test_a_python_without_ensurepip_gets_ours_and_a_failure_leaves_nothing_ready
     with pytest.raises(environments.TroubleError, match=r"(?s)with pip failed:.*No matching distribution"):
         environment.install(archive.getvalue(), print)
     assert environment.python is None
+
+
+def test_pins_that_the_site_lacks_give_way_and_lost_files_are_noticed(tmp_path, monkeypatch):
+    for name, number, needs in [
+        *[("kept", number, []) for number in (1, 2)],
+        ("lacking", 1, []),
+        *[("parent", number, [f"lacking=={number}"]) for number in (1, 2)],
+        ("unbuilt", 1, []),
+    ]:
+        write_wheel(tmp_path, name, number, {f"{name}/__init__.py": f"N = {number}"}, needs)
+    (tmp_path / "pyproject.toml").write_text(
+        '[build-system]\nrequires = []\nbuild-backend = "make"\nbackend-path = ["."]'
+    )
+    (tmp_path / "make.py").write_text("raise SystemExit('no compiler')")
+    with tarfile.open(tmp_path / "unbuilt-2.tar.gz", "w:gz") as source:
+        for name in "pyproject.toml", "make.py":
+            source.add(tmp_path / name, f"unbuilt-2/{name}")
+    monkeypatch.setenv("PIP_NO_INDEX", "1")
+    monkeypatch.setenv("PIP_FIND_LINKS", str(tmp_path))
+    said, archive = [], io.BytesIO()
+    with zipfile.ZipFile(archive, "w") as files:
+        files.writestr("flarepile/ensemble/__init__.py", "")
+    pins = ["kept==1", "lacking==2", "parent==2", "unbuilt==2"]
+    environment = environments.Environment(tmp_path, ["kept", "parent", "unbuilt"], pins, "code")
+    environment.install(archive.getvalue(), said.append)
+    python = environment.python
+    code = "import kept, lacking, parent, unbuilt; print(kept.N, lacking.N, parent.N, unbuilt.N)"
+    assert subprocess.check_output([python, "-I", "-c", code], text=True) == "1 1 1 1\n"
+    assert [line for line in said if line.startswith("warning")] == [
+        f"warning: pip cannot install your {name} 2 there, and chose 1." for name in ("lacking", "parent", "unbuilt")
+    ]
+
+    top = tmp_path / ".environments"
+    for bytecode in top.rglob("*.pyc"):
+        bytecode.unlink()
+    assert environment.python == python
+    for pattern in "kept/__init__.py", "parent", "ensemble/__init__.py", "libraries.pth", "pyvenv.cfg", "ready":
+        lost = next(top.rglob(pattern))
+        lost.rename(tmp_path / "purged")
+        assert environment.python is None
+        (tmp_path / "purged").rename(lost)
+    next(top.rglob("libraries.pth")).unlink()
+    environment.install(archive.getvalue(), said.append)
+    assert environment.python == python
+    assert sorted(path.name for path in top.glob("*/*")) == ["flarepile-code", "libraries", "lock"]

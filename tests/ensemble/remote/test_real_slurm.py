@@ -15,19 +15,19 @@ import pytest
 import ensemble
 from ensemble.remote.agent.run_folder import RunFolder
 from tests.ensemble.clusters.processes import kill, listening, until
-from tests.ensemble.remote.conftest import EXPERIMENT, RUNS, assert_same_tables, record_of
-
-pytestmark = pytest.mark.skipif(
-    not os.environ.get("FLAREPILE_TEST_SLURM"),
-    reason="no SLURM for the tests: as root, `.ci/slurm make test` installs and starts a private one",
+from tests.ensemble.remote.conftest import (
+    EXPERIMENT,
+    RUNS,
+    assert_same_tables,
+    mails_to,
+    record_of,
+    slurm_file,
+    with_slurm,
 )
+
+pytestmark = with_slurm
 SQUEUE, CHROMIUM, PATH = shutil.which("squeue"), shutil.which("chromium"), os.environ["PATH"]
 PATIENCE = 300
-
-
-def slurm_file(server, tmp_path, remote=(), **keys):
-    usual = {"kind": "slurm", "cores": 1, "maximum_jobs": 1, "walltime": "00:20:00", "dashboard": "127.0.0.1:0"}
-    return server.cluster_file(tmp_path / "remote.yaml", {"folder": f"~/{RUNS}"} | dict(remote), **usual | keys)
 
 
 def queue(server):
@@ -68,9 +68,10 @@ def test_a_run_survives_a_hand_over_a_kill_and_a_cancel(server, gate, reference,
         pytest.skip("no chromium on PATH")
     out, there, said = tmp_path / "out", server.home / RUNS / "out", tmp_path / "watch.log"
     gate.write_text("1")
-    ensemble.submit(EXPERIMENT, out, cluster=slurm_file(server, tmp_path, {"controller_walltime": "1 minute"}))
+    remote = {"controller_walltime": "1 minute", "notify": "hand-over@example.org"}
+    ensemble.submit(EXPERIMENT, out, cluster=slurm_file(server, tmp_path, remote))
     # The first job keeps its minute. Its successor is given what is asked for now.
-    cluster = slurm_file(server, tmp_path, {"controller_walltime": "20 minutes"})
+    cluster = slurm_file(server, tmp_path, remote | {"controller_walltime": "20 minutes"}, prologue=["cd /"])
     ensemble.submit(EXPERIMENT, out, cluster=cluster)
     (first,) = (job for job, name in queue(server).items() if "controller" in name)
 
@@ -104,6 +105,8 @@ def test_a_run_survives_a_hand_over_a_kill_and_a_cancel(server, gate, reference,
     dead = ensemble.status(out).controller
     assert dead.phase == "died"
     assert any("the controller starts" in line for line in dead.log)
+    (mail,) = until(lambda: mails_to(remote["notify"]))
+    assert f"Job_id={first} " not in mail
 
     ensemble.submit(EXPERIMENT, out, cluster=cluster)
     until(lambda: record_of(there).get("connected") and len(queue(server)) > 1, PATIENCE)
