@@ -15,7 +15,7 @@ from ensemble.remote.agent.controllers import State
 from ensemble.remote.agent.results import stamps
 from ensemble.remote.link import Link, notes
 from ensemble.remote.ssh import Login
-from ensemble.remote.whereabouts import Place, forget, read_memo, require_place, submitted
+from ensemble.remote.whereabouts import Place, forget, own_place, read_memo, submitted
 from ensemble.store import Results
 from ensemble.store.reading import units_done
 
@@ -86,7 +86,7 @@ def logs(folder: str | Path) -> str:
     Args:
         folder: The local folder of a submitted run.
     """
-    with require_place(expanded(folder)).connect() as link:
+    with own_place(expanded(folder)).connect() as link:
         return link.call("logs")
 
 
@@ -103,7 +103,7 @@ def remove(folder: str | Path, *, force: bool = False, progress: bool = False) -
     Returns:
         The bytes that were freed there.
     """
-    place = require_place(folder := expanded(folder))
+    place = own_place(folder := expanded(folder))
     if place.login is None:
         raise InputError(f"{folder} was run on this machine, so it is the only copy. Nothing was deleted")
     with place.connect(notes(progress)) as link:

@@ -9,7 +9,7 @@ from ensemble.base.paths import expanded
 from ensemble.base.phrases import counted
 from ensemble.remote.agent.controllers import ACTIVE, State
 from ensemble.remote.link import notes
-from ensemble.remote.whereabouts import Place, place_of, read_memo, require_place
+from ensemble.remote.whereabouts import Place, own_place, place_of, read_memo
 from ensemble.store import status as stored
 
 Phase = Literal["queued", "running", "finished", "cancelled", "failed", "died", "absent", "unknown"]
@@ -125,6 +125,6 @@ def cancel(folder: str | Path, *, progress: bool = False) -> Controller:
         >>> ensemble.cancel("results/paper").phase
         'cancelled'
     """
-    place = require_place(expanded(folder))
+    place = own_place(expanded(folder))
     with place.connect(notes(progress)) as link:
         return controller_of(place, link.call("cancel"))

@@ -135,6 +135,17 @@ def place_of(folder: Path) -> Place | None:
     return Place(None, str(folder.resolve())) if exists(RunFolder(folder).record) else None
 
 
+def own_place(folder: Path) -> Place:
+    """Return where a folder's run is, for a command that must not take a copy for the original."""
+    if is_copy(folder):
+        original = read_memo(folder).get("owner", {}).get("path", "the original")
+        raise InputError(
+            f"{folder} is a copy, and has no run until you submit it. For the original's run, name {original!s:.200}. "
+            "If that folder has gone, move this one there"
+        )
+    return require_place(folder)
+
+
 def require_place(folder: Path) -> Place:
     """Return where a folder's run is, or say why that is not known."""
     if place := place_of(folder):

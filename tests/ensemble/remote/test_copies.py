@@ -3,6 +3,8 @@
 import json
 import shutil
 
+import pytest
+
 import ensemble
 from ensemble.remote.agent.controllers import state_of
 from ensemble.remote.agent.run_folder import RunFolder
@@ -21,6 +23,9 @@ def test_a_copy_gets_a_run_of_its_own_and_a_moved_folder_keeps_its_run(server, t
     assert submitted("run") == "run"
     for copy in "run-v2", "elsewhere/run", "released":
         shutil.copytree(tmp_path / "run", tmp_path / copy)
+    for command in ensemble.cancel, ensemble.logs, ensemble.remove:
+        with pytest.raises(ensemble.InputError, match=f"is a copy.* name {tmp_path}/run"):
+            command(tmp_path / "run-v2")
     memo = json.loads((tmp_path / "released" / MEMO).read_text())
     (tmp_path / "released" / MEMO).write_text(json.dumps({key: memo[key] for key in memo.keys() - {"owner"}}))
     assert [submitted(name, 9) for name in ("run-v2", "elsewhere/run", "released")] == ["run-v2", "run-2", "released"]
