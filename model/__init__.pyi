@@ -1,5 +1,6 @@
 from .adjoint.library import cost_and_gradient as cost_and_gradient
 from .adjoint.library import linearise as linearise
+from .checks import check as check
 from .cost import Observed as Observed
 from .driver import Driver as Driver
 from .lattices import Deterministic as Deterministic

@@ -20,6 +20,11 @@ def added(default: Any, **limits: Any) -> Any:
     return Field(default, exclude_if=lambda value: value == default, **limits)
 
 
+def overridden(record: object, base: type, *names: str) -> list[str]:
+    """Return those of these methods of `base` that the record's class replaces. A shortcut must not bypass them."""
+    return [name for name in names if getattr(type(record), name) is not getattr(base, name)]
+
+
 class Options(BaseModel):
     """Frozen, finite and closed to unknown keys. A field's docstring is its entry in the reference."""
 

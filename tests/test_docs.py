@@ -77,7 +77,7 @@ def test_the_readme_lists_every_page():
 
 def test_the_notebooks_are_stored_without_outputs():
     notebooks = [json.loads(file.read_bytes()) for file in ROOT.glob("examples/*.ipynb")]
-    assert len(notebooks) == 4
+    assert len(notebooks) == 5
     assert not any(cell.get("outputs") or cell.get("execution_count") for each in notebooks for cell in each["cells"])
 
 

@@ -22,6 +22,7 @@ COMMANDS = (
     "logs",
     "remove",
     "doctor",
+    "check",
     "report",
     "score",
     "member",

@@ -12,7 +12,9 @@ from ensemble.experiment.sections import Drivers, Execution, Files, Forecast, Sc
 from ensemble.experiment.sweeps import MOST_VARIANTS, Choice, swept, variants
 from ensemble.records.inputs.sources import shown
 from model.lattices import LATTICES, Hyperdiffusion, Lattice
-from model.methods import METHODS, FourDVar, FreeRun, Method, Particle
+from model.lattices.rules import try_out
+from model.methods import METHODS, FourDVar, FreeRun, Method
+from model.methods.particle import is_plain_filter
 from model.options import Options
 from model.regions.window import bins_in
 
@@ -133,6 +135,9 @@ class Experiment(Options):
     @model_validator(mode="after")
     def _check_whole(self) -> Self:
         settings = settings_of(self)
+        for setting in settings:
+            try_out(setting.lattice)
+            try_out(setting.true_lattice)
         sets = self.observations.count if isinstance(self.observations, Synthetic) else 1
         if sets * self.drivers.count * len(settings) > MOST_MEMBERS:
             raise ValueError(f"an ensemble may have at most {MOST_MEMBERS:,} members")
@@ -161,7 +166,7 @@ def _check_region_days(experiment: Experiment, options: RegionDays, settings: li
     for method in experiment.methods:
         if method.name in ("climatology", "history") or method.name.startswith("history+"):
             raise ValueError(f"methods: region-days keeps the name {method.name} for a control")
-        if options.pace == "filtered" and not isinstance(method, FreeRun | Particle):
+        if options.pace == "filtered" and not (type(method) is FreeRun or is_plain_filter(method)):
             raise ValueError(f"observations.pace: filtered needs the method particle, and {method.name} has one pace")
     for setting in settings:
         # Unless the pace is fixed, each member checks its own window.

@@ -8,11 +8,11 @@ from scipy.sparse.linalg import LinearOperator
 
 from model.adjoint.gradients import exact_gradient
 from model.adjoint.linearisation import Tape, adjoint, record, tangent
-from model.adjoint.tape import MOST_TAPED_STEPS
+from model.adjoint.tape import MOST_TAPED_STEPS, linearisable
 from model.cost import Observed
 from model.driver import Driver
 from model.kernels.arrays import Floats
-from model.lattices import Hyperdiffusion, Lattice, Run
+from model.lattices import Lattice, Run
 
 
 class Linearisation:
@@ -129,8 +129,7 @@ def cost_and_gradient(lattice: Lattice, state: ArrayLike, driver: Driver, observ
 
 
 def _taped(lattice: Lattice, state: Floats, driver: Driver, steps: int) -> Tape:
-    if not isinstance(lattice, Hyperdiffusion) or type(lattice).advance is not Hyperdiffusion.advance:
-        raise ValueError(f"the {lattice.kind} lattice has no adjoint: only model.Hyperdiffusion's own rule has one")
+    lattice = linearisable(lattice, "a linearised run", "there is no adjoint but model.Hyperdiffusion's")
     if not 0 <= steps <= MOST_TAPED_STEPS:
         raise ValueError(f"a linearised run may have from 0 to {MOST_TAPED_STEPS:,} steps, not {steps:,}")
     return record(lattice, state, driver, steps)

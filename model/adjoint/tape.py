@@ -9,9 +9,10 @@ import numpy as np
 from model.driver import Driver
 from model.kernels.arrays import Floats, Integers, Nodes
 from model.kernels.compiler import inlined, pointer
-from model.lattices import Hyperdiffusion, Run
+from model.lattices import Hyperdiffusion, Lattice, Run
 from model.lattices.active import Grid
 from model.lattices.loop import Loop, run_loop
+from model.options import overridden
 
 MOST_TAPED_STEPS = 1_000_000
 MOST_TOPPLINGS = 30_000_000
@@ -26,6 +27,17 @@ class Topplings:
     run: Run
     starts: Integers
     nodes: Nodes
+
+
+def linearisable(lattice: Lattice, who: str, advice: str) -> Hyperdiffusion:
+    """Return the lattice, if it runs the very physics that the adjoint is written for. `who` needs that."""
+    if not isinstance(lattice, Hyperdiffusion):
+        lack = f"the {lattice.kind} lattice does not have"
+    elif changed := overridden(lattice, Hyperdiffusion, "advance", "loop"):
+        lack = f"{type(lattice).__name__} does not have, since it overrides {changed[0]}"
+    else:
+        return lattice
+    raise ValueError(f"{who} needs an adjoint, which {lack}: {advice}")
 
 
 @inlined

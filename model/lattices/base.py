@@ -68,7 +68,7 @@ class Scales(NamedTuple):
 class Lattice(Options):
     """An avalanche model: its options, and how its state moves. A state is a (size, size) array of A.
 
-    Subclass it, with `advance`, `unstable` and `scales`, for a lattice of your own (see docs/extending.md).
+    For a lattice of your own, subclass `Rule`, or else this with `advance`, `unstable` and `scales`.
 
     Examples:
         >>> isinstance(model.Deterministic(size=24), model.Lattice)

@@ -7,6 +7,7 @@ from model.lattices.loop import Bench, Watch, ignore, watched
 from model.lattices.rules import Rule
 from model.lattices.rules.compiling import RuleBench
 from model.lattices.threshold import ThresholdLattice
+from model.options import overridden
 
 
 def bench_of(lattice: Lattice, steps: int, watch: Watch = ignore, record: Any = None) -> Bench | None:
@@ -14,8 +15,8 @@ def bench_of(lattice: Lattice, steps: int, watch: Watch = ignore, record: Any = 
 
     `watch` is as in `build_loop`, but may count only on the grid's `size` and `active`.
     """
-    if isinstance(lattice, ThresholdLattice) and type(lattice).advance is ThresholdLattice.advance:
+    if isinstance(lattice, ThresholdLattice) and not overridden(lattice, ThresholdLattice, "advance"):
         return Bench(watched(lattice.loop, watch), lattice.rule, lattice.size, steps, record)
-    if isinstance(lattice, Rule) and type(lattice).advance is Rule.advance:
+    if isinstance(lattice, Rule) and not overridden(lattice, Rule, "advance"):
         return RuleBench(lattice, steps, watch, record)
     return None

@@ -1,4 +1,4 @@
-"""The one time loop that every built-in lattice runs: find the unstable nodes, then topple them or else drive."""
+"""The time loop of the lattices that limit the curvature: find the unstable nodes, then topple them or else drive."""
 
 from collections.abc import Callable, Iterator
 from functools import cache, lru_cache, partial

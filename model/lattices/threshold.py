@@ -14,6 +14,7 @@ from model.lattices.base import Lattice, Run
 from model.lattices.field import laplacian
 from model.lattices.guess import scaled_up, scattered
 from model.lattices.loop import Bench, Loop, run_loop
+from model.options import overridden
 
 LARGEST_SCATTERED = 48
 """Up to this size, a kicked lattice mends a rough first guess sooner than a better one could be made."""
@@ -41,7 +42,7 @@ class ThresholdLattice(Lattice):
         return run_loop(self.loop, self.rule, self.size, state, driver, steps)
 
     def advance_each(self, states: Floats, keys: Integers, steps: int) -> Floats:
-        if type(self).advance is not ThresholdLattice.advance:
+        if overridden(self, ThresholdLattice, "advance"):
             return super().advance_each(states, keys, steps)
         return Bench(self.loop, self.rule, self.size, steps).run_each(states, keys, steps)
 

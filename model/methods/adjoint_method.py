@@ -1,6 +1,6 @@
 """What the methods that need the linearised model have in common."""
 
-from model.adjoint.tape import MOST_TAPED_STEPS
+from model.adjoint.tape import MOST_TAPED_STEPS, linearisable
 from model.lattices import Hyperdiffusion, Lattice
 from model.methods.cycling import InitialStateMethod
 
@@ -19,9 +19,6 @@ class AdjointMethod(InitialStateMethod):
 
     def linearisable(self, lattice: Lattice) -> Hyperdiffusion:
         """Return the lattice, if it has an adjoint."""
-        if not isinstance(lattice, Hyperdiffusion):
-            raise ValueError(
-                f"method {self.name} needs an adjoint, which the {lattice.kind} lattice does not have: "
-                "use the method particle or anneal, or the lattice hyperdiffusion"
-            )
-        return lattice
+        return linearisable(
+            lattice, f"method {self.name}", "use the method particle or anneal, or the lattice hyperdiffusion"
+        )

@@ -5,12 +5,15 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
 
+import numpy as np
+
 from model.cost import Observed
 from model.driver import Driver
 from model.kernels.arrays import Floats
 from model.lattices import Lattice, Run
 from model.options import Options
 from model.spinup import Critical
+from model.states import critical_state, kept
 
 
 class Stop(StrEnum):
@@ -44,7 +47,7 @@ class Correction(NamedTuple):
 class Problem:
     """One member's task: make a lattice reproduce the observed series.
 
-    An ensemble builds one for each member, and hands it to each method's `assimilate`.
+    An ensemble builds one for each member, and hands it to each method's `assimilate`. `Problem.of` makes one by hand.
 
     Example:
         `problem.observed.cost(problem.run(problem.initial).binned(problem.observed.bin_width))` is the free run's cost.
@@ -61,6 +64,30 @@ class Problem:
     """The mean released energy in each bin, with its errors."""
     chance: Driver
     """The method's own random numbers."""
+
+    @classmethod
+    def of(cls, lattice: Lattice, observed: Observed, *, initial: Floats | None = None, seed: int = 0) -> "Problem":
+        """Return a problem of your own, to give to a method's `assimilate`. The lattice is spun up if need be.
+
+        Args:
+            lattice: Any lattice.
+            observed: The series to fit.
+            initial: The state from which the free run starts. By default it is `critical_state(lattice, seed)`.
+            seed: Chooses that state, the free run's driver and the method's random numbers.
+
+        Examples:
+            >>> lattice = model.LuHamilton(size=12)
+            >>> truth = lattice.advance(model.critical_state(lattice), model.Driver(1), steps=2000)
+            >>> problem = model.Problem.of(lattice, model.Observed(truth.binned(100), 0, 100))
+            >>> model.Particle(particles=20).assimilate(problem).binned.shape
+            (20,)
+        """
+        if not isinstance(lattice, Lattice) or not isinstance(observed, Observed):
+            raise TypeError("Problem.of takes a model.Lattice and a model.Observed")
+        state = critical_state(lattice, seed) if initial is None else np.array(initial, dtype=np.float64)
+        if state.shape != (lattice.size, lattice.size) or not np.isfinite(state).all():
+            raise ValueError(f"initial should be a {lattice.size} × {lattice.size} array of finite numbers")
+        return cls(lattice, kept(lattice), state, Driver.named("driver", seed), observed, Driver.named("method", seed))
 
     def run(self, initial: Floats) -> Run:
         """Run over the window from the (size, size) state `initial`, under the member's driver."""

@@ -1,7 +1,7 @@
 """A particle filter, which needs nothing of a lattice but that it runs."""
 
 from collections.abc import Iterator
-from typing import Literal
+from typing import Literal, TypeGuard
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -14,6 +14,7 @@ from model.methods.base import Analysis, Method, Problem, Stop
 from model.methods.budget import Budget
 from model.methods.peaks import SPAN, Peaks
 from model.methods.propagation import Cloud, next_cloud
+from model.options import overridden
 from model.resampling import effective_sample_size, normalised, systematic
 
 MOST_NODES = 100_000_000
@@ -103,6 +104,11 @@ class Particle(Method):
         shares = np.maximum(coming.clip(0, 1) ** 2, 1 / FOCUS)
         counts = np.rint(self.particles * shares / shares.mean())
         return counts.clip(2, MOST_NODES // lattice.size**2).astype(np.int64)
+
+
+def is_plain_filter(method: Method) -> TypeGuard[Particle]:
+    """Return whether `clouds` may stand in for a method: it is `Particle`, with at most other options."""
+    return isinstance(method, Particle) and not overridden(method, Particle, "assimilate", "track")
 
 
 def clouds(

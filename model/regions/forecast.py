@@ -10,7 +10,7 @@ from model.driver import Driver
 from model.kernels.arrays import Floats
 from model.lattices import Lattice
 from model.methods import FreeRun, Method, Particle, Problem
-from model.methods.particle import clouds
+from model.methods.particle import clouds, is_plain_filter
 from model.predictability import run_freely
 from model.regions.climate import FlareClimate, horizon_steps
 from model.regions.paces import paces_alone, track_paced
@@ -45,17 +45,17 @@ class RegionForecaster:
 
     def forecast(self, method: Method) -> RawForecast:
         """Return a method's forecast."""
-        if isinstance(method, FreeRun):
+        if type(method) is FreeRun:
             return self._free_run()
         climate, observed = self.climate, self.window.observed
         method.check(self.lattice, observed.steps, len(observed.energies))
         driver, chance = Driver.named("driver", *self.names), Driver.named("method", method.name, *self.names)
-        initial = climate.critical.state if isinstance(method, Particle) else self._initial.copy()
+        initial = climate.critical.state if is_plain_filter(method) else self._initial.copy()
         problem = Problem(self.lattice, climate.critical, initial, driver, observed, chance)
-        if isinstance(method, Particle) and self.own_paces:
+        if is_plain_filter(method) and self.own_paces:
             states, paces, binned = track_paced(method, problem, climate.states, self.window, climate.wait)
         else:
-            states, binned = self._filter(method, problem) if isinstance(method, Particle) else _fit(method, problem)
+            states, binned = self._filter(method, problem) if is_plain_filter(method) else _fit(method, problem)
             paces = np.full(len(states), self.window.pace)
         return self._run_on(states, paces, method.name)._replace(binned=binned)
 

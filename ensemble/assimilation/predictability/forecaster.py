@@ -17,6 +17,7 @@ from model.driver import Driver
 from model.kernels.arrays import Floats
 from model.lattices import Lattice
 from model.methods import Analysis, Method, Particle, Problem
+from model.options import overridden
 from model.predictability import AvalancheForecast, Climate, Futures, run_freely
 
 _ISSUE = {"issued": "int64", "large": "float64", "large_energy": "float64"}
@@ -122,7 +123,8 @@ def _next_event(forecast: AvalancheForecast, true: AvalancheForecast | None) -> 
 
 def _known_states(method: Method, problem: Problem, whole: Analysis, seen: range) -> Iterator[Floats]:
     """Yield the equally likely states after each number of bins in `seen`, found from those bins alone."""
-    if isinstance(method, Particle):
+    # `track` would bypass an `assimilate` of the user's own.
+    if isinstance(method, Particle) and overridden(method, Particle, "assimilate", "track") != ["assimilate"]:
         yield from islice(method.track(problem), seen.start - 1, None, seen.step)
         return
     observed = problem.observed

@@ -18,8 +18,9 @@ from ensemble.store.manifest import Manifest
 from model.kernels.arrays import Floats
 from model.lattices import Lattice
 from model.lattices.guess import LADDER
+from model.lattices.rules import RuleError, try_out
 from model.lattices.threshold import KickedLattice
-from model.options import Options
+from model.options import Options, overridden
 
 MOST_REPLICAS = 1000
 MOST_SIZES = 16
@@ -96,7 +97,8 @@ class Plan:
             shared = number >= len(self.saved.states[lattice.size])
             return Replica(lattice, self.options, number, "saved state", memory_steps(lattice) if shared else 0)
         # Only these start close to critical, and for all others the full spin-up is quick or is the only safe way.
-        if burn_in == "short" and isinstance(lattice, KickedLattice) and lattice.size > LADDER[-1]:
+        kicked = isinstance(lattice, KickedLattice) and not overridden(lattice, KickedLattice, "advance")
+        if burn_in == "short" and kicked and lattice.size > LADDER[-1]:
             return Replica(lattice, self.options, number, "first guess", memory_steps(lattice))
         return Replica(lattice, self.options, number)
 
@@ -117,6 +119,11 @@ def make_plan(
     extent = checked(Extent, {"sizes": sizes, "replicas": replicas}, "simulate")
     lattices, options = _lattices(model, extent.sizes), checked(Simulation, given, "simulate")
     _check_weights(lattices, extent.replicas, options)
+    try:
+        for lattice in lattices:
+            try_out(lattice)
+    except RuleError as error:
+        raise InputError(str(error)) from None
     several = len(lattices) * extent.replicas > 1
     saved = None if start is None else read_states(start)
     if saved:

@@ -16,11 +16,10 @@ _BYTE, _WHOLE = ir.IntType(8), ir.IntType(64)
 
 
 def _vectorise(branch: Any) -> None:
-    """Ask that a loop become one pass over vectors. Left alone, LLVM would unroll it into scalar code first."""
+    """Keep a short loop for the vectoriser. Left alone, LLVM would unroll it into scalar code first."""
     module = branch.module
-    wishes = [["llvm.loop.unroll.disable"]]
     loop = module.add_metadata([f"loop {len(module.metadata)}"])
-    loop.operands = (loop, *map(module.add_metadata, wishes))
+    loop.operands = (loop, module.add_metadata(["llvm.loop.unroll.disable"]))
     # A loop's description must refer to itself, which llvmlite could not hash.
     loop.__class__ = type("Loop", (type(loop),), {"__hash__": object.__hash__, "__eq__": object.__eq__})
     branch.set_metadata("llvm.loop", loop)
@@ -95,6 +94,17 @@ def take_marks(_: Any, marks: Any, first: Any) -> Any:
         return builder.bitcast(builder.icmp_signed("<", vector, vector.type(None)), _WHOLE)
 
     return numba.int64(marks, numba.int64), generate
+
+
+@_intrinsic
+def is_constant(_: Any, number: Any) -> Any:
+    """Return whether the compiler has worked a whole number out."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(ir.IntType(1), [_WHOLE])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.is.constant.i64"), arguments)
+
+    return numba.boolean(numba.int64), generate
 
 
 @_intrinsic

@@ -1,7 +1,6 @@
 """Compiles the loop around a rule, runs it, and puts its faults into words."""
 
 import hashlib
-import re
 import threading
 from collections.abc import Callable
 from functools import cache, lru_cache
@@ -19,11 +18,13 @@ from model.kernels.vectors import LANES
 from model.lattices.loop import Bench, Loop, Watch, ignore, interior
 from model.lattices.rules import loop
 from model.lattices.rules.blocks import WORD
+from model.lattices.rules.faults import endless, not_compiled, replayed
 from model.lattices.rules.nodes import attach, record_type
-from model.lattices.rules.plain import LARGEST, RuleError, advance_plainly, quiet_steps, unstable_nodes
-from model.lattices.rules.translation import CHECKED, Translation
+from model.lattices.rules.plain import RuleError
+from model.lattices.rules.translation import CHECKED, Translation, frozen
 
 MOST_CLASSES = 64
+_SOURCES = ("blocks", "compiling", "loop", "nodes", "translation")
 _TRANSLATIONS: dict[type, Translation] = {}
 _KERNELS: dict[tuple[Any, ...], Loop] = {}
 _LOCK = threading.RLock()
@@ -47,14 +48,10 @@ def translation_of(rule: Any) -> Translation:
 
 def _options(rule: Any, code: Translation) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the values that the kernel is given, and the words that are compiled into it."""
-    values = {name: _frozen(getattr(rule, name)) for name in code.options}
+    values = {name: frozen(getattr(rule, name)) for name in code.options}
     words = {name: value for name, value in values.items() if value is None or isinstance(value, str)}
     numbers = {name: value for name, value in values.items() if _is_numeric(value)}
     return numbers, words | {"_in_turn": bool(rule.in_turn)}
-
-
-def _frozen(value: Any) -> Any:
-    return tuple(map(_frozen, value)) if type(value) in (list, tuple) else value
 
 
 def _is_numeric(value: Any) -> bool:
@@ -69,7 +66,7 @@ def _kernel(code: Translation, numbers: dict[str, Any], words: dict[str, Any], w
     with _LOCK:
         if (*key, watch) in _KERNELS:
             return _KERNELS[*key, watch]
-        sources = b"".join(file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
+        sources = b"".join(Path(__file__).with_name(f"{name}.py").read_bytes() for name in _SOURCES)
         digest = hashlib.sha256(repr([key, source_digest(loop.kick), source_digest(watch)]).encode() + sources)
         kind, make = record_type(f"Rule_{digest.hexdigest()[:20]}", members)
         for name, word in words.items():
@@ -117,60 +114,17 @@ class RuleBench(Bench):
             result = self._kernel(self._constants, self._record, self._work, arguments)
         except Exception as error:
             if not self._kernel.signatures:  # type: ignore[attr-defined]
-                raise _not_compiled(self._code, error) from None
+                raise not_compiled(self._code, error) from None
             raise self._fault(arguments[0], repr(error)) from None
         if self._report[loop.FAULT] == loop.ENDLESS:
-            raise endless(self._rule)
+            raise endless(self._rule, self._rule.longest_avalanche)
         if self._report[loop.FAULT]:
             raise self._fault(arguments[0], "it makes NaN, diverges or reaches beyond its stencil")
         return result
 
     def _fault(self, key: int, otherwise: str) -> RuleError:
-        """Take the step at which the kernel stopped again, in Python, which knows the line."""
-        rule, driver = self._rule, Driver(key, int(self._report[loop.POSITION]))
-        if not (np.abs(self.state) < LARGEST).all():
-            return RuleError.at(rule.topple, f"the heights of the {rule.kind} lattice are NaN or have diverged")
-        try:
-            unstable = unstable_nodes(rule, self.state.tolist())
-            if unstable or hasattr(rule, "kick"):
-                advance_plainly(rule, self.state, driver, 1)
-            else:
-                quiet_steps(rule, self.state.tolist(), int(self._report[loop.STEPS]))
-        except RuleError as error:
-            return error
-        return RuleError.at(rule.topple, f"this or another function of the {rule.kind} lattice failed: {otherwise}")
-
-
-def endless(rule: Any) -> RuleError:
-    """Return the error for an avalanche that does not end."""
-    return RuleError.at(
-        rule.topple,
-        f"an avalanche of the {rule.kind} lattice at size {rule.size} has not ended after "
-        f"{rule.longest_avalanche:,} steps. If that is as it should be, raise the property longest_avalanche",
-    )
-
-
-def _not_compiled(code: Translation, error: Exception) -> RuleError:
-    """numba's message goes from the outermost call inward to the cause, and then names the places on the way out."""
-    text = re.sub(r"\x1b\[[\d;]*m", "", str(error))
-    function, line, end = code.methods["topple"], None, len(text)
-    for place in re.finditer(r"(?:During: .* at|Raised from) (.+) \((\d+)\)", text):
-        owners = [
-            each
-            for each in code.functions
-            if each.__code__.co_filename == place[1] and int(place[2]) in (n for *_, n in each.__code__.co_lines())
-        ]
-        if owners:
-            function, line, end = owners[0], int(place[2]), place.start()
-            break
-    cause = re.split(r"\w+Error: (?:Failed in .*)?", text[:end])[-1]
-    cause = " ".join(re.split(r"\n\s*(?:File \"|There are|During:|raised from)", cause)[0].split())
-    cause = re.sub(r"No implementation of function .* found for signature: >>>", "there is no", cause)
-    cause = re.sub(r"Rule_[\da-f]{20}", "self", cause) or "it makes a list, an array or text"
-    if "NRT required" in cause or "Only accept returning of array" in cause:
-        cause = "it makes a list, an array or text"
-    hint = "A rule may use numbers, tuples, math, for loops and plain functions of its own"
-    return RuleError.at(function, f"numba cannot compile it: {cause[:200].rstrip('.')}. {hint}", line)
+        driver, steps = Driver(key, int(self._report[loop.POSITION])), int(self._report[loop.STEPS])
+        return replayed(self._rule, self.state, driver, steps, otherwise)
 
 
 @lru_cache(maxsize=8)

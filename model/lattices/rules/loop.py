@@ -14,7 +14,7 @@ from model.driver import uniform
 from model.kernels.arrays import Floats, Integers
 from model.kernels.compiler import BARE, from_bits, inlined, pointer
 from model.kernels.vectors import LANES, append_chosen
-from model.lattices.rules.blocks import WORD, copy_block, each_of_block, lowest_bit, take_marks
+from model.lattices.rules.blocks import WORD, copy_block, each_of_block, is_constant, lowest_bit, take_marks
 from model.lattices.rules.nodes import (
     ADDED,
     DRAWS,
@@ -69,11 +69,12 @@ def _node(field: Field, heights: Any, centre: int, position: int, stride: int, t
     return make_node((heights, field.after, field.inside, tally, field.size, centre, field.key, position, stride, 0, 0))
 
 
-@numba.njit(forceinline=True, **BARE)
+@numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **BARE)
 def _test(rule: Any, field: Field, centre: int) -> tuple[bool, int]:
     tally = new_tally()
     unstable = bool(rule.is_unstable(_node(field, field.after, centre, 0, 0, tally)))
-    return unstable, tally[FLAGS]
+    # If how far a test looks depends on the heights, it may look further at those that loading jumps to untested.
+    return unstable, tally[FLAGS] | (0 if is_constant(tally[FLAGS]) else READ << REACH)
 
 
 @inlined

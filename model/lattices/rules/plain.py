@@ -6,6 +6,7 @@ when the kernel has stopped.
 
 import math
 import operator
+import sys
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -21,6 +22,7 @@ REACH = 2
 """How many rows and columns away a rule may read and add."""
 LARGEST = 1e150
 """The square of a larger height would overflow."""
+_NOT_THE_USERS = {"model", "numpy", "numba", "scipy", "pydantic", *sys.stdlib_module_names}
 
 
 class RuleError(ValueError):
@@ -31,6 +33,15 @@ class RuleError(ValueError):
         """Return the error for a fault in a function, by default at its first line."""
         code = function.__code__
         return cls(f"{code.co_filename}, line {line or code.co_firstlineno}, in {code.co_name}: {fault}")
+
+    @classmethod
+    def raised(cls, error: BaseException, function: Any, fault: str) -> "RuleError":
+        """Return the error for a fault at the last line of the user's that an exception went through."""
+        for frame, line in reversed(list(traceback.walk_tb(error.__traceback__))):
+            package = str(frame.f_globals.get("__name__")).partition(".")[0]
+            if package not in _NOT_THE_USERS or frame.f_code is function.__code__:
+                return cls(f"{frame.f_code.co_filename}, line {line}, in {frame.f_code.co_name}: {fault}")
+        return cls.at(function, fault)
 
 
 @dataclass
@@ -136,17 +147,13 @@ def _call(rule: Any, visit: _Visit, *more: float) -> Any:
     function = getattr(rule, visit.role)
     try:
         result = function(Node(visit), *more)
-        if result is not None and visit.role in ("topple", "loaded"):
+        if visit.role == "loaded" or (visit.role == "topple" and result is not None):
             _finite(result, "released energy" if visit.role == "topple" else "height")
         return result
     except Exception as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        ours = frames[-1].filename == __file__
+        ours = traceback.extract_tb(error.__traceback__)[-1].filename == __file__
         fault = f"{error if ours else repr(error)} (at row {visit.row}, column {visit.column})"
-        for frame in reversed(frames):
-            if frame.filename != __file__ and "site-packages/numpy" not in frame.filename:
-                raise RuleError(f"{frame.filename}, line {frame.lineno}, in {frame.name}: {fault}") from None
-        raise RuleError.at(function, fault) from None
+        raise RuleError.raised(error, function, fault) from None
 
 
 def _interior(size: int) -> list[tuple[int, int]]:

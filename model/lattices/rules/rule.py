@@ -3,15 +3,18 @@
 from abc import abstractmethod
 from typing import ClassVar, Self
 
+import numpy as np
 from pydantic import model_validator
 
 from model.driver import Driver
+from model.fingerprint import is_built_in
 from model.kernels.arrays import Booleans, Floats, Integers
 from model.lattices.base import Lattice, Run, Scales
 from model.lattices.field import lattice_energy
 from model.lattices.rules import survey
 from model.lattices.rules.compiling import RuleBench
-from model.lattices.rules.plain import Node
+from model.lattices.rules.plain import Node, RuleError
+from model.options import overridden
 
 
 class Rule(Lattice):
@@ -78,7 +81,7 @@ class Rule(Lattice):
         return RuleBench(self, steps).run(state, driver, steps)
 
     def advance_each(self, states: Floats, keys: Integers, steps: int) -> Floats:
-        if type(self).advance is not Rule.advance:
+        if overridden(self, Rule, "advance"):
             return super().advance_each(states, keys, steps)
         return RuleBench(self, steps).run_each(states, keys, steps)
 
@@ -95,3 +98,12 @@ class Rule(Lattice):
 
     def first_guess(self, driver: Driver) -> Floats:
         return survey.first_guess(self, driver)
+
+
+def try_out(lattice: Lattice) -> None:
+    """Compile a rule of the user's and run it briefly, so that `RuleError` comes before a cluster is started."""
+    if isinstance(lattice, Rule) and not is_built_in(type(lattice)):
+        state, steps = lattice.first_guess(Driver(0)), min(lattice.mixing_steps, 2_000_000 // lattice.size)
+        if not np.array_equal(*(lattice.advance(state, Driver(1), steps).final for _ in range(2))):
+            fault = f"two runs of the {lattice.kind} lattice under one driver differ: draw from node.random() alone"
+            raise RuleError.at(lattice.topple, fault)

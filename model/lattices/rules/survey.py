@@ -13,15 +13,15 @@ from model.driver import Driver
 from model.kernels.arrays import Floats, Integers
 from model.lattices.base import Scales
 from model.lattices.caching import cache_file, cached
-from model.lattices.field import laplacian, lattice_energy
+from model.lattices.field import laplacian
 from model.lattices.guess import enlarged
-from model.lattices.rules.compiling import endless, translation_of
+from model.lattices.rules.compiling import translation_of
 from model.lattices.rules.plain import RuleError
-from model.lattices.stationarity import BLOCKS, SAMPLES_PER_BLOCK, is_stationary
+from model.lattices.rules.settling import Settling
+from model.lattices.stationarity import BLOCKS, SAMPLES_PER_BLOCK
 
 LARGEST, SMALLEST = 48, 12
 """The sizes that are surveyed for the sake of larger ones."""
-FEWEST_AVALANCHES = 2000
 LARGE_IN_A_WINDOW = 4
 """A window holds about so many of the largest avalanches, which together release half the energy."""
 EVENTS_IN_A_WINDOW = (6, 3, 1.5)
@@ -106,42 +106,9 @@ def _round(steps: float) -> int:
     return max(1, round(float(f"{steps:.2g}")))
 
 
-class _FreeRun:
-    """A run in pieces, which ends in an error once it has done more work than a sound rule needs."""
-
-    def __init__(self, rule: Any) -> None:
-        self.rule, self.state, self.driver = rule, rule.first_guess(Driver.named("first guess")), Driver.named("survey")
-        self.steps = self.avalanching = self.avalanches = self._streak = 0
-        self._most_steps = 20_000_000 + 50 * rule.size**4 if hasattr(rule, "kick") else 10**15
-
-    def advance(self, steps: int) -> tuple[Integers, Floats]:
-        rule = self.rule
-        if self.steps > self._most_steps or self.avalanching > 30_000 * rule.size**2:
-            cause = "its energy still drifts" if self.avalanching else "no node has toppled"
-            raise RuleError.at(
-                rule.topple,
-                f"the {rule.kind} lattice has no stationary state at size {rule.size}: {cause} after {self.steps:,} "
-                "steps. The drive must bring nodes to the limit, and avalanches must lose what it adds",
-            )
-        self.state, self.driver, _, times, energies = rule.advance(self.state, self.driver, steps)
-        self.avalanches += np.count_nonzero(np.diff(times, prepend=-1 if self._streak else -2) > 1)
-        self._streak = self._streak + steps if len(times) == steps else int(steps - 1 in times[-1:])
-        if self._streak > rule.longest_avalanche:
-            raise endless(rule)
-        times, self.steps, self.avalanching = times + self.steps, self.steps + steps, self.avalanching + len(times)
-        return times, energies
-
-
 def _run_survey(rule: Any) -> Survey:
-    run, stride, energies = _FreeRun(rule), 8, np.empty((BLOCKS, SAMPLES_PER_BLOCK))
-    while True:
-        total, earlier = np.zeros((rule.size, rule.size)), run.avalanches
-        for index in np.ndindex(energies.shape):
-            run.advance(stride)
-            total, energies[index] = total + run.state, lattice_energy(run.state)
-        if run.avalanches - earlier >= FEWEST_AVALANCHES and is_stationary(energies):
-            break
-        stride *= 2
+    run = Settling(rule)
+    stride, energies, mean = run.settle()
     # The shortest blocks that pass for independent in the test of stationarity.
     samples = next(n for n in (4, 8, 16, 32) if energies.reshape(-1, n).mean(axis=1).var() < energies.var() / 4)
     width = _bin_width(*_listed(run, stride * BLOCKS, SAMPLES_PER_BLOCK))
@@ -149,10 +116,10 @@ def _run_survey(rule: Any) -> Survey:
     binned = np.bincount(times // width, released, steps // width) / width
     if not (binned > 0).any():
         raise RuleError.at(rule.topple, f"the avalanches of the {rule.kind} lattice release no energy: return it")
-    return Survey(samples * stride, width, _thresholds(binned), run.state.copy(), total / energies.size)
+    return Survey(samples * stride, width, _thresholds(binned), run.state.copy(), mean)
 
 
-def _listed(run: _FreeRun, piece: int, pieces: int) -> tuple[Integers, Floats, int]:
+def _listed(run: Settling, piece: int, pieces: int) -> tuple[Integers, Floats, int]:
     """Run so many pieces, or fewer if they list too much. Return the times, the energies and the steps."""
     first, most, parts = run.steps, run.avalanching + MOST_LISTED, []
     while len(parts) < pieces and run.avalanching < most:

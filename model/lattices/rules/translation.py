@@ -9,6 +9,7 @@ import hashlib
 import inspect
 import sys
 from collections.abc import Callable, Mapping
+from copy import deepcopy
 from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -20,7 +21,7 @@ from model.kernels.compiler import BARE
 from model.lattices.base import Lattice
 from model.lattices.rules.plain import RuleError
 
-ROLES = ("is_unstable", "topple", "kick", "loaded")
+ROLES = dict.fromkeys(("is_unstable", "topple", "kick"), ("self", "node")) | {"loaded": ("self", "node", "steps")}
 CHECKED: dict[str, Any] = {"jit_options": BARE | {"forceinline": True, "boundscheck": True}, "strict": False}
 _KNOWN_TO_NUMBA = {"numpy", "numba", "scipy", *sys.stdlib_module_names}
 _MISSING = object()
@@ -38,19 +39,23 @@ class Translation:
         """Every function that is reached, with its copy."""
         self._kind, self._open = kind, list[FunctionType]()
         self._read: list[tuple[Callable[[], Any], Any]] = []
-        for name in ROLES:
+        for name, arguments in ROLES.items():
             self._take_attribute(name)
+            if name in self.methods and self.methods[name].__code__.co_argcount != len(arguments):
+                raise RuleError.at(self.methods[name], f"its arguments should be ({', '.join(arguments)})")
+            if name in self.options:
+                raise RuleError(f"{name} of {kind.__name__} should be a plain method, not an option or a decorated one")
         prints = [fingerprint(each, exact=True) for each in self.functions]
         self.digest = hashlib.sha256(repr([list(self.methods), prints]).encode()).hexdigest()
 
     def is_current(self) -> bool:
         """Return whether every name still means what it did. In a notebook, one may not."""
-        return all(np.array_equal(get(), was) if type(was) is np.ndarray else get() is was for get, was in self._read)
+        return all(_is_same(get(), was) for get, was in self._read)
 
     def _noted(self, get: Callable[[], Any]) -> Any:
         value = get()
-        self._read.append((get, value := value.copy() if type(value) is np.ndarray else value))
-        return value
+        self._read.append((get, value := deepcopy(value) if type(value) in (np.ndarray, list) else value))
+        return frozen(value)
 
     def _take_attribute(self, name: str) -> None:
         if name in self._kind.model_fields or name in self._kind.__private_attributes__:
@@ -101,7 +106,7 @@ class Translation:
     def _convert(self, value: Any, names: list[str]) -> Any:
         value = getattr(value, "py_func", value) if callable(value) else value
         home = value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", None)
-        if str(home).partition(".")[0] in _KNOWN_TO_NUMBA - {"__main__"}:
+        if str(home).partition(".")[0] in _KNOWN_TO_NUMBA:
             return value
         if isinstance(value, FunctionType):
             return self._copy(value)
@@ -112,6 +117,17 @@ class Translation:
                 vars(module).update(self._converted(vars(owner), [n for n in names if n != value.__name__], names))
             return module
         return value
+
+
+def frozen(value: Any) -> Any:
+    """Return a value with its lists as tuples, which a kernel can read."""
+    return tuple(map(frozen, value)) if type(value) in (list, tuple) else value
+
+
+def _is_same(value: Any, was: Any) -> bool:
+    if type(was) is list:
+        return type(value) is list and len(value) == len(was) and all(map(_is_same, value, was))
+    return np.array_equal(value, was) if type(was) is np.ndarray else value is was
 
 
 def _refuse_while(function: FunctionType, code: CodeType) -> None:

@@ -2,15 +2,16 @@ import numpy as np
 import pytest
 
 from ensemble.execution import critical_states
-from model.lattices import Deterministic, Hyperdiffusion, LuHamilton
+from model import states
+from model.lattices import Deterministic, Hyperdiffusion, LuHamilton, caching
 
 
 @pytest.fixture
 def spins(tmp_path, monkeypatch):
     """The lattices that were spun up, with the cache in an empty folder."""
-    seen, spin_up = [], critical_states.spin_up
-    monkeypatch.setattr(critical_states, "cache_folder", lambda: tmp_path)
-    monkeypatch.setattr(critical_states, "spin_up", lambda lattice: seen.append(lattice) or spin_up(lattice))
+    seen, spin_up = [], states.spin_up
+    monkeypatch.setattr(caching, "cache_folder", lambda: tmp_path)
+    monkeypatch.setattr(states, "spin_up", lambda lattice: seen.append(lattice) or spin_up(lattice))
     return seen
 
 

@@ -61,7 +61,7 @@ def test_toppling_in_turn_follows_the_papers_rule():
     built_in = model.LuHamilton(size=16, redistribution="paper")
     state = model.critical_state(built_in)
     run, expected = InTurn(size=16).advance(state, Driver(2), 1000), built_in.advance(state, Driver(2), 1000)
-    assert_same(run, expected._replace(energies=expected.energies * built_in.rule.energy_unit))
+    assert_same(run, expected)
 
 
 def test_a_toppling_takes_the_random_numbers_that_the_manual_says():

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 import model
+from examples.rules import Pile
 
 LIMITS = np.random.default_rng(0).uniform(1, 2, (64, 64))
 
@@ -46,14 +47,11 @@ class Quake(model.Rule):
         return node.height + self.loading * steps
 
 
-class InTurn(model.Rule):
+class InTurn(Pile):
     """The paper's form of Lu and Hamilton's rule."""
 
     kind: str = "in-turn"
     in_turn = True
-
-    def is_unstable(self, node):
-        return abs(node.curvature) > 7
 
     def topple(self, node):
         share = node.curvature / 5
@@ -62,7 +60,7 @@ class InTurn(model.Rule):
             neighbour.add(share)
 
     def kick(self, node):
-        node.add(node.random() - 0.2)
+        Pile.kick(self, node)
 
 
 def weighted(low, high, weight=0.5):
