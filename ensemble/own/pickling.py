@@ -6,9 +6,11 @@ Whoever unpickles it then has the code: a scheduler, a worker that joins late, o
 import copyreg
 import io
 import pickle
+import socket
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import partial, reduce
 from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
@@ -40,6 +42,7 @@ ORIGINS: dict[type, Origin] = {}
 """The classes that were loaded from `Sources`."""
 _IMPORTED: dict[str, bytes] = {}
 """The files that pickles have had this process import in the usual way, which it does only once."""
+_OPEN = ContextVar[tuple[type, ...]]("being pickled", default=())
 
 
 def is_importable(value: Any) -> bool:
@@ -49,12 +52,12 @@ def is_importable(value: Any) -> bool:
     return getattr(found, getattr(value, "__name__", ""), None) is value
 
 
-def _by_origin(record: Any) -> tuple[Any, ...]:
-    return _blank, (ORIGINS[type(record)],), record.__getstate__()
+def _by_origin(record: Any) -> Any:
+    return _reduced(record, _from_origin, ORIGINS[type(record)], None)
 
 
-def _blank(origin: Origin) -> Any:
-    return object.__new__(origin.load())
+def _from_origin(origin: Origin, data: bytes) -> tuple[type, Any]:
+    return origin.load(), pickle.loads(data)[1]
 
 
 @contextmanager
@@ -69,22 +72,60 @@ def carrying(kinds: list[type], sources: Sources) -> Iterator[None]:
             copyreg.dispatch_table.pop(kind, None)
 
 
-def _with_modules(sources: Sources, record: Any) -> tuple[Any, ...]:
-    return _rebuilt, (sources, cloudpickle.dumps((type(record), record.__getstate__())))
+def _with_modules(sources: Sources, record: Any) -> Any:
+    return _reduced(record, _from_modules, sources, type(record))
 
 
-def _rebuilt(sources: Sources, pickled: bytes) -> Any:
+def _from_modules(sources: Sources, data: bytes) -> tuple[type, Any]:
     """Use this machine's own modules if they are the same: they may have data or compiled parts beside them."""
     from_sources = importer(sources)
     same = all(
         sources.lies_at(name, on_path(name)) and _IMPORTED.setdefault(name, content) == content
         for name, content in sources.files.items()
     )
-    kind, state = unpickled(pickled, __import__ if same else from_sources)
+    kind, state = pickle.loads(data) if same else unpickled(data, from_sources)
     copyreg.pickle(kind, partial(_with_modules, sources))
-    record = object.__new__(kind)
+    return kind, state
+
+
+def _reduced(record: Any, load: Callable[..., tuple[type, Any]], code: Any, kind: type | None) -> Any:
+    if type(record) in _OPEN.get():  # A class's own code may use one of its instances.
+        return record.__reduce_ex__(pickle.HIGHEST_PROTOCOL)
+    token = _OPEN.set((*_OPEN.get(), type(record)))
+    try:
+        return _rebuilt, (load, code, cloudpickle.dumps((kind, record.__getstate__())))
+    finally:
+        _OPEN.reset(token)
+
+
+def _rebuilt(load: Callable[..., tuple[type, Any]], *arguments: Any) -> Any:
+    try:
+        kind, state = load(*arguments)
+    except (Exception, SystemExit) as error:
+        return _Unloaded((load, *arguments), error)
+    record: Any = object.__new__(kind)
     record.__setstate__(state)
     return record
+
+
+class _Unloaded:
+    """Stands for a record whose code cannot be imported here, and fails when it is used.
+
+    A worker that cannot unpickle a message drops its connection, and the run would wait for ever. A scheduler that
+    lacks a library can still pass the record on to workers that have it.
+    """
+
+    def __init__(self, arguments: tuple[Any, ...], error: BaseException) -> None:
+        self._arguments, self._error = arguments, error
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuilt, self._arguments
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        text = f"your own code cannot be imported on {socket.gethostname()}: {self._error!r}"
+        raise ImportError(text) from self._error
 
 
 def pickled(value: Any) -> tuple[bytes, list[str]]:

@@ -48,8 +48,8 @@ class Shipment:
         with ExitStack() as stack:
             # What cannot be gathered is pickled as it is, and must then be importable on the workers.
             with suppress(Exception):
-                if self._unnamed and (sources := Sources.read(self._imported, on_path)).files:
-                    stack.enter_context(carrying(self._unnamed, sources))
+                if self._unnamed:
+                    stack.enter_context(carrying(self._unnamed, Sources.read(self._imported, on_path)))
             yield
 
     def details(self) -> dict[str, Any]:

@@ -67,6 +67,35 @@ class Raised(model.Method):
         state[3, 3] += self.grains * GRAINS / 4
         return model.Analysis.from_initial(problem, state)
 """
+PILE = """\
+import math
+
+import model
+import shares
+
+
+class Pile(model.Rule):
+    kind: str = "pile"
+
+    def is_unstable(self, node):
+        return abs(node.curvature) > shares.LIMIT
+
+    def topple(self, node):
+        share = math.copysign(shares.fifth(shares.LIMIT), node.curvature)
+        node.add(-4 * share)
+        for neighbour in node.neighbours:
+            neighbour.add(share)
+
+    def kick(self, node):
+        node.add(node.random() - 0.2)
+"""
+SHARES = "LIMIT = 7.0\n\n\ndef fifth(amount):\n    return amount / 5\n"
+COMPILED = {
+    "model": {"kind": "mine/pile.py:Pile", "size": 10},
+    "observations": {"count": 2},
+    "drivers": {"count": 1},
+    "methods": [{"name": "particle", "particles": 10}],
+}
 TWIN = {
     "model": {"kind": "mine/rules.py:Heap", "size": 8},
     "observations": {"count": 2},
@@ -77,9 +106,10 @@ TWIN = {
 
 @pytest.fixture
 def mine(tmp_path, monkeypatch):
-    """The folder `mine` in the working directory, with a lattice, its helper, a method, and a file that none needs."""
+    """The folder `mine` here, with lattices, their helpers, a method, and a file that none needs."""
     monkeypatch.chdir(tmp_path)
     (folder := tmp_path / "mine").mkdir()
-    for name, text in {"rules": RULES, "topplings": HELPER, "methods": METHODS, "diary": "raise SystemExit"}.items():
+    files = {"rules": RULES, "topplings": HELPER, "methods": METHODS, "pile": PILE, "shares": SHARES}
+    for name, text in (files | {"diary": "raise SystemExit"}).items():
         (folder / f"{name}.py").write_text(text)
     return folder

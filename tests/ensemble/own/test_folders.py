@@ -1,6 +1,7 @@
 """A folder of a user's own code keeps a copy of it, and is read without it."""
 
 import json
+import os
 import shlex
 import shutil
 import subprocess
@@ -17,7 +18,7 @@ from ensemble.experiment import lattice_from, load_experiment
 from ensemble.reporting.commands import run_command
 from ensemble.store.rows import unpacked_lattice
 from tests.ensemble.clusters.processes import Processes
-from tests.ensemble.own.conftest import HELPER, RULES, TWIN
+from tests.ensemble.own.conftest import COMPILED, HELPER, RULES, TWIN
 from tests.ensemble.remote.conftest import assert_same_tables
 from tests.release.made import EXPERIMENTS, FORMAT_1, write_flares
 
@@ -120,15 +121,23 @@ def test_region_days_take_a_named_lattice_and_method(mine, client):
 
 
 def test_a_scheduler_and_a_worker_that_never_saw_the_files_run_two_versions_of_them(mine, client, tmp_path_factory):
-    experiments = []
+    experiments = [ensemble.Experiment(**COMPILED)]
     for text in HELPER, HELPER.replace("4.0", "5.0"):
         (mine / "topplings.py").write_text(text)
         experiments.append(ensemble.Experiment(**TWIN))
     local = [ensemble.run(each, f"local{number}", client=client) for number, each in enumerate(experiments)]
-    assert not local[0].table("series").equals(local[1].table("series"))
+    assert not local[1].table("series").equals(local[2].table("series"))
     shutil.rmtree(mine)
     with Processes(tmp_path_factory.mktemp("far")) as processes:
         _, _, address = processes.scheduler()
         processes.worker(address)
         for number, each in enumerate(experiments):
             assert_same_tables(ensemble.run(each, f"far{number}", cluster=address), local[number])
+
+
+def test_code_that_workers_cannot_import_fails_its_members_and_nothing_else(mine, client):
+    (mine / "topplings.py").write_text(f"{HELPER}import os\nif os.getpid() != {os.getpid()}:\n    import absent")
+    workers = client.run(os.getpid)
+    with pytest.warns(UserWarning, match="4 of 4 members failed.* cannot be imported on .*No module named 'absent'"):
+        ensemble.run(TWIN | {"execution": {"retries": 0}}, "out", client=client)
+    assert client.run(os.getpid) == workers

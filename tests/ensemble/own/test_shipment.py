@@ -1,6 +1,7 @@
 """What is packed for a controller makes the same classes in a process that has none of the user's files."""
 
 import json
+import pickle
 import shutil
 import subprocess
 import sys
@@ -10,6 +11,7 @@ import pytest
 import ensemble
 import model
 from ensemble.own.shipment import Shipment, unpacked
+from model.methods import FreeRun
 from tests.ensemble.own.conftest import HELPER, METHODS, RULES
 
 CELLS = [
@@ -132,3 +134,10 @@ def test_a_library_that_the_far_side_lacks_is_named():
     message = r"lattice heap cannot be loaded .*rules\.py, line 2: .*'absent'.* install that library there"
     with pytest.raises(ensemble.InputError, match=message), unpacked(json.dumps(packed).encode()):
         pass
+
+
+def test_a_class_that_uses_an_instance_of_itself_is_pickled():
+    code = "class Own(FreeRun):\n    def check(self, *_):\n        return USUAL.name\nUSUAL = Own()"
+    exec(code, names := {"__name__": "__main__", "FreeRun": FreeRun})
+    with Shipment([names["USUAL"]]).travelling():
+        assert pickle.loads(pickle.dumps(names["USUAL"])).check() == "dns"

@@ -6,7 +6,7 @@ import subprocess
 import sys
 
 import ensemble
-from tests.ensemble.own.conftest import HELPER, TWIN, mine  # noqa: F401
+from tests.ensemble.own.conftest import COMPILED, SHARES, mine  # noqa: F401
 from tests.ensemble.remote import test_real_slurm
 from tests.ensemble.remote.conftest import assert_same_tables
 
@@ -33,9 +33,9 @@ if __name__ == "__main__":
 
 @test_real_slurm.pytestmark
 def test_a_rule_with_a_helper_finishes_on_slurm_after_its_files_are_deleted(server, gate, mine, client, flarepile):  # noqa: F811
-    local = ensemble.run(TWIN, "local", client=client)
+    local = ensemble.run(COMPILED, "local", client=client)
     gate.write_text("0")
-    (mine.parent / "twin.yaml").write_text(json.dumps(TWIN))
+    (mine.parent / "twin.yaml").write_text(json.dumps(COMPILED))
     done = flarepile(
         "submit", "twin.yaml", "--cluster", test_real_slurm.slurm_file(server, mine.parent), "--out", "out"
     )
@@ -44,7 +44,7 @@ def test_a_rule_with_a_helper_finishes_on_slurm_after_its_files_are_deleted(serv
     gate.write_text("9")
     results = ensemble.fetch("out", wait=True)
     assert_same_tables(results, local)
-    assert {path.read_text() for path in results.folder.glob("code/*/topplings.py")} == {HELPER}
+    assert {path.read_text() for path in results.folder.glob("code/*/shares.py")} == {SHARES}
     assert flarepile("report", "out").returncode == 0
     assert "rms error of A" in (results.folder / "report.html").read_text()
 
