@@ -56,6 +56,7 @@ scoring: {thresholds: [90, 140, 200], match_window: 1000}
   `--set methods.particle.particles=100`.
 - **Observations.** Without a `kind`, a section with `train` is `region-days`, and one with `paths` is `files`.
 - **Seeds.** A member's random numbers depend only on the two seeds and on its own indices.
+- **Your own classes.** A `kind` or a method's `name` may be `FILE.py:Class`, which [runs that file](own-code.md).
 - **Paths** and patterns are looked for beside the experiment file, and then in the working directory.
 - **Limits.** 10,000,000 members, 1,000 variants and 100,000 bins. Adjoint methods take up to 1,000,000 steps.
 """

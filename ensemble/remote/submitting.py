@@ -43,8 +43,9 @@ def prepared(work: Work, out: str | Path, destination: Destination) -> Iterator[
     folder = writable(out).absolute()
     with tempfile.TemporaryDirectory(prefix="flarepile-") as scratch:
         parcel = Parcel(Path(scratch), elsewhere=destination.login is not None)
-        settings, shipment = work.plain(parcel.add), Shipment(work.code)
+        shipment = Shipment(work.code)
         code = parcel.add(packed) if (packed := shipment.packed()) else None
+        settings = work.plain(parcel.add)
         if parcel.downloads:  # What is checked must be what is sent, and an address may give something else by now.
             with shipment.known():
                 work = work.of(work.plain(lambda source: parcel.downloads.get(source) or parcel.kept(source)))
