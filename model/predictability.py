@@ -14,7 +14,7 @@ from model.driver import Driver
 from model.kernels.arrays import Booleans, Floats, Integers
 from model.lattices import Lattice
 from model.spinup import Critical
-from model.statistics.avalanches import Avalanches, Seam, find_avalanches, first_steps
+from model.statistics.avalanches import Avalanches, Seam, check_ends, find_avalanches, first_steps
 from model.verification.scores import QUANTILES
 
 FEWEST_AVALANCHES, FEWEST_MIXING_TIMES = 30_000, 16
@@ -137,6 +137,7 @@ def long_free_run(lattice: Lattice, critical: Critical, fewest: int, steps: int)
     while not ranked or seam.last_end < steps:
         run = lattice.advance(state, driver, lattice.mixing_steps)
         found, seam = find_avalanches(run, seam)
+        check_ends(lattice, seam)
         state, driver, count = run.final, run.driver, count + len(found.start)
         pieces.append(found)
         if not ranked and count >= fewest and seam.step >= FEWEST_MIXING_TIMES * critical.mixing_steps:

@@ -15,11 +15,13 @@ from ensemble.base.errors import InputError, RunError
 from ensemble.figures.canvas import BLUE, GREEN, ORANGE, PALE_BLUE, VERMILION, canvas
 from ensemble.figures.cold_start import growth, released_energy
 from ensemble.figures.folders import Folder, opened
+from ensemble.physics.free_runs.summary import SYMBOLS
 from ensemble.physics.validation.paper import EXPONENTS
 from ensemble.physics.validation.plan import MAIN, SIZES
 from ensemble.store import Results
 
 _LABELS = {"energy": "energy E", "peak": "peak P", "duration": "duration T (steps)", "wait": "wait (steps)"}
+_AREAS = {"area": "area A (nodes)", "peak_area": "area at the peak (nodes)"}
 _COLOURS = BLUE, ORANGE, GREEN, VERMILION, PALE_BLUE
 _MARKERS = ("o", 5), ("s", 3.5), ("+", 4), ("^", 4), ("x", 4), ("d", 4)
 
@@ -42,7 +44,7 @@ def size_marks(sizes: Iterable[int]) -> dict[int, dict[str, Any]]:
 def bin_centres(rows: pd.DataFrame, quantity: str) -> pd.Series:
     """Return where to plot each bin of a distribution."""
     # The last whole number in a bin is one short of its high edge.
-    low, high = rows["low"], rows["high"] - (quantity in ("duration", "wait"))
+    low, high = rows["low"], rows["high"] - (quantity in ("duration", "wait", *_AREAS))
     return (low + high) / 2 if quantity == "wait" else (low * high) ** 0.5
 
 
@@ -72,6 +74,8 @@ def physics_figures(results: Results) -> dict[str, Figure]:
 def distributions(results: Folder) -> Figure:
     """Draw the distributions of energy, peak, duration and wait, with the least-squares fits over their ranges.
 
+    A run with footprints has those of its areas too.
+
     Args:
         results: The folder of a `simulate` or a `validate`, or its `Results`. With several sizes, all are drawn, and
             the fits are those of the largest.
@@ -88,9 +92,10 @@ def distributions(results: Folder) -> Figure:
         fits = fits[fits["size"] == bins["size"].max()]
     else:
         bins = bins.assign(size=results.manifest["identity"]["model"]["size"])
-    figure = canvas(5.6)
-    panels = figure.subplots(2, 2)
-    for axes, (quantity, label) in zip(panels.flat, _LABELS.items(), strict=True):
+    labels = _LABELS | (_AREAS if "energy_area" in results.tables else {})
+    figure = canvas(1.4 * len(labels))
+    panels = figure.subplots(len(labels) // 2, 2)
+    for axes, (quantity, label) in zip(panels.flat, labels.items(), strict=True):
         own = bins[bins["quantity"] == quantity]
         for size, mark in size_marks(bins["size"]).items():
             rows = own[own["size"] == size]
@@ -113,9 +118,10 @@ def distributions(results: Folder) -> Figure:
 def _draw_fit(axes: Axes, fit: pd.Series, *, beside_paper: bool) -> None:
     ends = np.array([fit["low"], fit["high"]])
     if fit["law"] == "power":
-        line, (symbol, stated, _) = fit["scale"] * ends ** -fit["exponent"], EXPONENTS[fit["quantity"]]
-        title = f"${symbol}$ = {fit['exponent']:.2f}"
+        line = fit["scale"] * ends ** -fit["exponent"]
+        title = f"$α_{{{SYMBOLS[fit['quantity']]}}}$ = {fit['exponent']:.2f}"
         if beside_paper:
+            stated = EXPONENTS[fit["quantity"]][1]
             title += f" (paper {stated:.2f})"
             axes.plot(ends, line[0] * (ends / ends[0]) ** -stated, "--", color=VERMILION, label="paper's slope")
     else:

@@ -16,7 +16,7 @@ LEAST_COUNT = 5
 
 
 def data_collapse(results: Folder) -> Figure:
-    """Draw how the cutoffs of energy, peak and duration grow with size, and the data collapse that follows.
+    """Draw how the cutoffs of energy, peak, duration and any areas grow with size, and the data collapse that follows.
 
     The collapse shows x^α f(x) against x/N^D, where α is the least-squares exponent of the largest size that has one.
     If finite-size scaling holds, all sizes fall on one curve, apart from their smallest avalanches.
@@ -35,7 +35,7 @@ def data_collapse(results: Folder) -> Figure:
         raise InputError(f"{results.folder} has no scaling fit: that needs a finished run of two or more sizes")
     scaling, cutoffs, bins, fits = map(results.table, ("scaling", "cutoffs", "distributions", "fits"))
     marks = size_marks(results.manifest["sizes"])
-    figure = canvas(7.0)
+    figure = canvas(max(7.0, 2.0 * len(scaling)))
     panels = figure.subplots(len(scaling), 2, squeeze=False, width_ratios=(1, 1.7))
     for (growth, collapse), law in zip(panels, scaling.to_dict("records"), strict=True):
         quantity, symbol, dimension = law["quantity"], SYMBOLS[law["quantity"]], law["exponent"]
@@ -46,7 +46,9 @@ def data_collapse(results: Folder) -> Figure:
         labelled = own["size"].iloc[:: -(-len(own) // 4)]
         growth.set_xticks(labelled, map(str, labelled))
         growth.xaxis.set_minor_locator(NullLocator())
-        growth.set_title(f"$D_{symbol}$ = {with_errors(dimension, np.fmax(law['error'], law['range_error']))}", size=10)
+        growth.set_title(
+            f"$D_{{{symbol}}}$ = {with_errors(dimension, np.fmax(law['error'], law['range_error']))}", size=10
+        )
 
         slopes = fits["exponent"][(fits["quantity"] == quantity) & (fits["estimator"] == "least squares")]
         for size, cutoff, error in zip(own["size"], own["cutoff"], own["error"], strict=True):
@@ -57,6 +59,6 @@ def data_collapse(results: Folder) -> Figure:
                 joined = marks[size] | {"linestyle": "-", "linewidth": 0.6}
                 collapse.loglog(x / size**dimension, x ** slopes.iloc[-1] * rows["density"], **joined)
         collapse.set(xlabel=f"${symbol}\\,/\\,N^D$", ylabel=f"${symbol}^α\\,f({symbol})$")
-        collapse.set_title(f"$α_{symbol}$ = {slopes.iloc[-1]:.2f}" if len(slopes) else "no fit", size=10)
+        collapse.set_title(f"$α_{{{symbol}}}$ = {slopes.iloc[-1]:.2f}" if len(slopes) else "no fit", size=10)
     figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False)
     return figure

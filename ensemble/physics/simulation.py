@@ -31,6 +31,7 @@ def simulate(
     start: Start | None = None,
     cluster: "ClusterChoice" = "local",
     client: "Client | None" = None,
+    footprints: bool = False,
     detach: bool = False,
     progress: bool = False,
 ) -> Results | Controller:
@@ -53,6 +54,7 @@ def simulate(
         start: Saved states to start from: the folder of a finished `simulate`, a `.npy` file or a (size, size) array.
         cluster: Where to run, as for `run`. One run on `"local"` stays in this process.
         client: A Dask client to use in place of `cluster`. It is left open.
+        footprints: Whether to measure the area of each avalanche too, and where it began.
         detach: Whether to submit the work and return its controller at once.
         progress: Whether to show an estimate of the time, and then the progress, on standard error.
 
@@ -63,6 +65,7 @@ def simulate(
         >>> results = ensemble.simulate("lu-hamilton", sizes=[16, 24, 32], replicas=4, steps=500_000, out="scaling")
         >>> results.table("scaling")  # the exponent D of cutoff ∝ size^D, for energy, peak and duration
     """
+    given: dict[str, Any]
     given = {"steps": steps, "seed": seed, "series": series, "snapshot_every": snapshot_every, "burn_in": burn_in}
-    work = FreeRuns.of(given | {"model": model, "sizes": sizes, "replicas": replicas, "start": start})
-    return launch(work, out, cluster=cluster, client=client, detach=detach, progress=progress)
+    given |= {"model": model, "sizes": sizes, "replicas": replicas, "start": start, "footprints": footprints}
+    return launch(FreeRuns.of(given), out, cluster=cluster, client=client, detach=detach, progress=progress)

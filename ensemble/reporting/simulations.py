@@ -20,7 +20,7 @@ from ensemble.store import Results
 from model.kernels.arrays import Floats
 from model.statistics.fits import block_mean
 
-DISTRIBUTIONS = "The distributions of energy, peak, duration and wait, each with its least-squares fit over its range."
+DISTRIBUTIONS = "The distributions of the avalanches' sizes and waits, each with its least-squares fit over its range."
 _COLLAPSE = (
     "Left: each cutoff against size N, with the fit N^D and the larger of its two errors. Right: the data collapse. "
     "Where finite-size scaling holds, all sizes fall on one curve; the smallest avalanches feel the mesh, and do not."
@@ -102,6 +102,6 @@ def _command(results: Results, identity: dict[str, Any]) -> Code | Text:
         "--start": manifest.get("start"),
         "--snapshot-every": identity["snapshot_every"],
     }
-    options += [("--series",)] * identity["series"]
+    options += [("--series",)] * identity["series"] + [("--footprints",)] * identity.get("footprints", False)
     options += [(flag, value) for flag, value in given.items() if value is not None]
     return command(results, ["simulate"], options)

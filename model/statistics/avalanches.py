@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from model.kernels.arrays import Floats, Integers
-from model.lattices import Run
+from model.lattices import Lattice, Run
+from model.lattices.rules import RuleError
 
 
 class Avalanches(NamedTuple):
@@ -39,6 +40,15 @@ class Seam(NamedTuple):
 def first_steps(times: Integers) -> Integers:
     """Return the places, among a run's avalanching steps, at which an avalanche begins."""
     return np.flatnonzero(np.diff(times, prepend=-2) > 1)
+
+
+def check_ends(lattice: Lattice, seam: Seam) -> None:
+    """Raise RuleError if the avalanche under way has outlasted the lattice's `longest_avalanche`, if it has one."""
+    if seam.duration > (longest := getattr(lattice, "longest_avalanche", np.inf)):
+        raise RuleError(
+            f"an avalanche of the {lattice.kind} lattice at size {lattice.size} has not ended after {longest:,} steps: "
+            "check its options"
+        )
 
 
 def find_avalanches(run: Run, seam: Seam) -> tuple[Avalanches, Seam]:

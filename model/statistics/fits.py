@@ -67,6 +67,35 @@ def fit(histogram: Histogram, law: Law, estimator: Estimator, bins: range | None
     )
 
 
+def fit_mean(histogram: Histogram, totals: Floats) -> Fit | None:
+    """Fit ⟨y⟩ = scale · x^exponent, given Σy in each block and bin of x, over the bins to which a power law is fitted.
+
+    It is the straight line through the logarithms of each bin's mean x and mean y. Here a rise is a positive exponent.
+    """
+    bins, tables = fit_range(histogram, "power"), np.stack([histogram.counts, histogram.sums, totals], axis=1)
+    whole = tables.sum(axis=0)
+    if not bins or (whole[2, bins] <= 0).any():
+        return None
+
+    def line(table: Floats, bins: range) -> Floats:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            x, y = np.log(table[1:, bins] / table[0, bins])
+        slope = (x - x.mean()) @ y / np.square(x - x.mean()).sum()
+        return np.array([slope, y.mean() - slope * x.mean()])
+
+    exponent, level = line(whole, bins).tolist()
+    changes = [line(whole, other)[0] - exponent for other in nearby_ranges(histogram, bins)]
+    return Fit(
+        exponent,
+        error=jackknife_error(np.array([line(whole - own, bins)[0] for own in tables])),
+        range_error=float(np.sqrt(np.mean(np.square(changes)))) if changes else np.nan,
+        scale=float(np.exp(level)),
+        low=float(histogram.edges[bins.start]),
+        high=float(histogram.edges[bins.stop]),
+        fitted=int(whole[0, bins].sum()),
+    )
+
+
 def jackknife_error(without: Floats) -> float:
     """Return the standard error of an estimate, from its values with each block left out in turn."""
     return float(np.sqrt((len(without) - 1) * without.var()))

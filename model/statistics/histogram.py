@@ -22,6 +22,11 @@ def block_of(times: ArrayLike, steps: int) -> Integers:
     return np.minimum(np.asarray(times) / steps * BLOCKS, BLOCKS - 1).astype(np.int64)
 
 
+def bin_of(values: ArrayLike) -> Integers:
+    """Return the bin in which each value lies."""
+    return np.asarray(np.searchsorted(EDGES, values, side="right") - 1)
+
+
 @dataclass
 class Histogram:
     """Counts and sums by block and bin. A bin holds its low edge and not its high one."""
@@ -37,7 +42,7 @@ class Histogram:
         numbers = np.asarray(values, float)
         inside = (numbers >= EDGES[0]) & (numbers < EDGES[-1])
         numbers = numbers[inside]
-        cells = blocks[inside] * (len(EDGES) - 1) + np.searchsorted(EDGES, numbers, side="right") - 1
+        cells = blocks[inside] * (len(EDGES) - 1) + bin_of(numbers)
         for table, weights in ((self.counts, None), (self.sums, numbers), (self.log_sums, np.log(numbers))):
             table += np.bincount(cells, weights, table.size).reshape(table.shape)
 

@@ -13,11 +13,16 @@ def simulate(
     steps: Annotated[str, typer.Option(metavar="S", help="The length of each run, such as 500000 or 1e7.")],
     out: FolderOption,
     model: Annotated[
-        str, typer.Option(metavar="KIND", help="hyperdiffusion, lu-hamilton, deterministic, or FILE.py:Class.")
+        str,
+        typer.Option(metavar="KIND", help="hyperdiffusion, lu-hamilton, deterministic, farhang, ofc or FILE.py:Class."),
     ] = "hyperdiffusion",
     sizes: Annotated[
         list[int] | None,
-        typer.Option("--size", metavar="N", help="Nodes along a side, 48 by default. Repeat it to compare sizes."),
+        typer.Option(
+            "--size",
+            metavar="N",
+            help="Nodes along a side, usually 48. Repeat it to compare sizes.",
+        ),
     ] = None,
     replicas: Annotated[
         int, typer.Option(metavar="R", help="Independent runs of each size. Their spread gives the errors.")
@@ -44,6 +49,9 @@ def simulate(
         bool, typer.Option("--series", help="Keep the energy released in each avalanching step.")
     ] = False,
     snapshot_every: Annotated[str | None, typer.Option(metavar="S", help="Keep the lattice every S steps.")] = None,
+    footprints: Annotated[
+        bool, typer.Option("--footprints", help="Measure each avalanche's area, and where it began.")
+    ] = False,
     cluster: ClusterOption = "local",
     detach: DetachOption = False,
     dry_run: DryRunOption = False,
@@ -70,6 +78,7 @@ def simulate(
         "steps": _count(steps, "--steps"),
         "seed": seed,
         "series": series,
+        "footprints": footprints,
         "snapshot_every": None if snapshot_every is None else _count(snapshot_every, "--snapshot-every"),
         "sizes": None if "size" in options else sizes or None,
         "replicas": replicas,

@@ -14,6 +14,7 @@ PIECE_SNAPSHOT_BYTES = 4_000_000
 MOST_STEPS = 10**18
 
 _AVALANCHES = {"start": "int64", "duration": "int64", "energy": "float64", "peak": "float64", "wait": "float64"}
+_FOOTPRINTS = dict.fromkeys(("area", "peak_area", "row", "column"), "int32")
 _SERIES = {"step": "int64", "energy": "float64"}
 _SNAPSHOTS = {"step": "int64", "lattice": "bytes"}
 
@@ -33,6 +34,8 @@ class Simulation(Options):
     """How the lattice is made critical before avalanches are counted."""
     start: str | None = added(None)
     """The SHA-256 of the saved states that the run starts from."""
+    footprints: bool = added(False)
+    """Whether to measure where each avalanche topples."""
 
     @field_validator("burn_in", mode="before")
     @classmethod
@@ -54,5 +57,6 @@ class Simulation(Options):
     def tables(self) -> dict[str, Schema]:
         """Return the tables that grow with the run."""
         wanted = {"avalanches": True, "series": self.series, "snapshots": self.snapshot_every}
-        schemas = {"avalanches": _AVALANCHES, "series": _SERIES, "snapshots": _SNAPSHOTS}
+        avalanches = _AVALANCHES | (_FOOTPRINTS if self.footprints else {})
+        schemas = {"avalanches": avalanches, "series": _SERIES, "snapshots": _SNAPSHOTS}
         return {name: schema for name, schema in schemas.items() if wanted[name]}

@@ -21,6 +21,7 @@ from model.lattices.guess import LADDER
 from model.lattices.rules import RuleError, try_out
 from model.lattices.threshold import KickedLattice
 from model.options import Options, overridden
+from model.statistics.footprints import has_footprints
 
 MOST_REPLICAS = 1000
 MOST_SIZES = 16
@@ -124,6 +125,11 @@ def make_plan(
             try_out(lattice)
     except RuleError as error:
         raise InputError(str(error)) from None
+    if options.footprints and not has_footprints(lattices[0]):
+        raise InputError(
+            f"footprints: the {lattices[0].kind} lattice has an advance of its own, which hides where it topples. "
+            "Write it as a model.Rule, or leave out the footprints"
+        )
     several = len(lattices) * extent.replicas > 1
     saved = None if start is None else read_states(start)
     if saved:

@@ -16,9 +16,11 @@ from model.driver import Driver
 from model.kernels.arrays import Floats
 from model.lattices import Lattice, Run
 from model.lattices.field import lattice_energy
+from model.lattices.rules import Rule, RuleError
 from model.spinup import Critical, draw_state
-from model.statistics.avalanches import Avalanches, Seam, find_avalanches
+from model.statistics.avalanches import Avalanches, Seam, check_ends, find_avalanches
 from model.statistics.census import Census
+from model.statistics.footprints import Footprints, Trail, find_footprints, trace
 
 Origin = Literal["spin-up", "first guess", "saved state"]
 Before = Checkpoint | Critical | Floats | None
@@ -82,18 +84,30 @@ class Piece(dict[str, Rows]):
     checkpoint: Checkpoint
 
 
+def held_energy(lattice: Lattice, state: Floats) -> float:
+    """Return the energy that a `Rule` says a state holds, and for any other lattice ΣA²."""
+    return lattice.stored_energy(state) if isinstance(lattice, Rule) else lattice_energy(state)
+
+
 def run_piece(replica: Replica, piece: int, before: Before) -> Piece:
     """Run to the end of a piece. Any pieces between `before` and this one are run again, and come out the same."""
+    try:
+        return _run_piece(replica, piece, before)
+    except RuleError as error:
+        raise RunError(str(error)) from error
+
+
+def _run_piece(replica: Replica, piece: int, before: Before) -> Piece:
     now = deepcopy(before) if isinstance(before, Checkpoint) else _start(replica, before)
     tables: dict[str, Rows] = {}
     for number in range(replica.piece_at(now.seam.step), piece + 1):
         stop = replica.first_step(number + 1)
         if number < 0:
-            _step(now, replica, stop - now.seam.step)
+            _move(now, replica, replica.lattice.advance(now.state, now.driver, stop - now.seam.step))
             now.seam = Seam(stop)
         else:
             if number == 0:
-                now.driver, now.first_energy = replica.driver("free run"), lattice_energy(now.state)
+                now.driver, now.first_energy = replica.driver("free run"), held_energy(replica.lattice, now.state)
             tables = _count(now, replica, stop)
     result = Piece({name: {**replica.columns, **rows} for name, rows in tables.items()})
     result.checkpoint = now
@@ -111,28 +125,44 @@ def _start(replica: Replica, before: Critical | Floats | None) -> Checkpoint:
             state = draw_state(lattice, before or critical_state(lattice), replica.driver("free state"), in_band=False)
         except ValueError as error:
             raise RunError(str(error)) from error
-    return Checkpoint(state, replica.driver("burn-in"), Seam(-replica.burn_in), Census(replica.options.steps))
+    census = Census(replica.options.steps, footprints=replica.options.footprints)
+    trail = Trail.empty(lattice.size) if census.footprints else None
+    return Checkpoint(state, replica.driver("burn-in"), Seam(-replica.burn_in), census, trail=trail)
 
 
-def _step(now: Checkpoint, replica: Replica, steps: int) -> Run:
-    run = replica.lattice.advance(now.state, now.driver, steps)
+def _move(now: Checkpoint, replica: Replica, run: Run) -> None:
     if not np.isfinite(run.final).all():
-        taken = replica.burn_in + now.seam.step + steps
+        taken = replica.burn_in + now.seam.step + run.steps
         raise RunError(f"the {replica.lattice.kind} lattice diverged within {taken:,} steps: check its options")
     now.state, now.driver = run.final, run.driver
-    return run
+
+
+def _step(now: Checkpoint, replica: Replica, steps: int) -> tuple[Run, Avalanches, Footprints | None]:
+    """Move `now` on, and return the run with the avalanches that ended in it."""
+    lattice, seam, footprints = replica.lattice, now.seam, None
+    if now.trail:
+        run, listing, toppled = trace(lattice, now.state, now.driver, steps, now.trail)
+    else:
+        run = lattice.advance(now.state, now.driver, steps)
+    _move(now, replica, run)
+    avalanches, now.seam = find_avalanches(run, seam)
+    if now.trail:
+        footprints, now.trail = find_footprints(run, listing, toppled, avalanches, seam, now.trail)
+    check_ends(lattice, now.seam)
+    return run, avalanches, footprints
 
 
 def _count(now: Checkpoint, replica: Replica, stop: int) -> dict[str, Rows]:
     """Move `now` on to step `stop`, and return the rows that this adds."""
     options, every = replica.options, replica.options.snapshot_every
-    found, times, energies = [], [], []
+    found, places, times, energies = [], [], [], []
     snapshots: dict[int, bytes] = {}
     while (step := now.seam.step) < stop:
-        run = _step(now, replica, min(stop - step, every - step % every if every else stop))
-        avalanches, now.seam = find_avalanches(run, now.seam)
+        run, avalanches, footprints = _step(now, replica, min(stop - step, every - step % every if every else stop))
         now.released += float(run.energies.sum())
         found.append(avalanches)
+        if footprints:
+            places.append(footprints)
         if options.series:
             times.append(run.times + step)
             energies.append(run.energies)
@@ -140,8 +170,9 @@ def _count(now: Checkpoint, replica: Replica, stop: int) -> dict[str, Rows]:
             snapshots[now.seam.step] = packed_lattice(run.final)
 
     avalanches = Avalanches(*map(np.concatenate, zip(*found, strict=True)))
-    now.census.add(avalanches)
-    tables: dict[str, Rows] = {"avalanches": avalanches._asdict()}
+    footprints = Footprints(*map(np.concatenate, zip(*places, strict=True))) if places else None
+    now.census.add(avalanches, footprints)
+    tables: dict[str, Rows] = {"avalanches": avalanches._asdict() | (footprints._asdict() if footprints else {})}
     if options.series:
         tables["series"] = {"step": np.concatenate(times), "energy": np.concatenate(energies)}
     if snapshots:

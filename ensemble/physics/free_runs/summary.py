@@ -10,7 +10,7 @@ from ensemble.physics.free_runs.plan import MOST_SIZES
 from ensemble.physics.rounding import fit_range, with_errors
 from ensemble.store import Results
 
-SYMBOLS = {"energy": "E", "peak": "P", "duration": "T"}
+SYMBOLS = {"energy": "E", "peak": "P", "duration": "T", "area": "A", "peak_area": "Ap"}
 FEW_REPLICAS = 5
 MOST_IMBALANCE = 0.05
 """A run is suspect if its lattice gained or lost more than this share of the energy that its avalanches released."""
@@ -54,6 +54,8 @@ def sheets(results: Results) -> list[Sheet]:
     found = [fit_sheet(results) if len(sizes_of(results)) == 1 else _exponent_sheet(results)]
     if "cutoffs" in results.tables:
         found.append(_cutoff_sheet(results))
+    if "energy_area" in results.tables:
+        found.append(_energy_area_sheet(results))
     return [sheet for sheet in found if sheet.rows]
 
 
@@ -79,16 +81,17 @@ def _exponent_sheet(results: Results) -> Sheet:
         if row["estimator"] == "least squares"
     }
     means = {(row["size"], row["quantity"]): row for row in results.table("means").to_dict("records")}
+    quantities = _quantities(results)
     rows = [
         [
             str(size),
-            *(fits.get((size, quantity), "no fit") for quantity in SYMBOLS),
+            *(fits.get((size, quantity), "no fit") for quantity in quantities),
             with_errors(means[size, "wait"]["mean"], means[size, "wait"]["error"]),
             f"{means[size, 'duration']['count']:,}",
         ]
         for size in sizes_of(results)
     ]
-    header = ["size N", *(f"{quantity}, α_{symbol}" for quantity, symbol in SYMBOLS.items()), "mean wait", "avalanches"]
+    header = ["size N", *(f"{quantity}, α_{SYMBOLS[quantity]}" for quantity in quantities), "mean wait", "avalanches"]
     return Sheet("power-law exponents by least squares, ± sampling error ± range error", header, rows)
 
 
@@ -98,12 +101,30 @@ def _cutoff_sheet(results: Results) -> Sheet:
         for size, group in results.table("cutoffs").groupby("size")
     ]
     title, scaling = "cutoffs ⟨x³⟩/⟨x²⟩, ± sampling error", results.table("scaling")
-    if len(scaling) == len(SYMBOLS):
+    if len(scaling) == len(quantities := _quantities(results)):
         rows.append(["D", *map(with_errors, scaling["exponent"], scaling["error"], scaling["range_error"])])
         title += "; they grow as N^D" + ", where the second error is the change between pairs of sizes" * (
             len(rows) > 3
         )
-    return Sheet(title, ["size N", "energy", "peak", "duration (steps)"], rows)
+    return Sheet(title, ["size N", *(each.replace("duration", "duration (steps)") for each in quantities)], rows)
+
+
+def _energy_area_sheet(results: Results) -> Sheet:
+    rows = [
+        [
+            str(row.get("size", sizes_of(results)[0])),
+            with_errors(row["exponent"], row["error"], row["range_error"]),
+            fit_range(row["low"], row["high"]),
+        ]
+        for row in results.table("energy_area").to_dict("records")
+    ]
+    return Sheet("mean energy grows as area^γ", ["size N", "γ ± sampling ± range", "areas fitted"], rows)
+
+
+def _quantities(results: Results) -> list[str]:
+    """Return those that the folder has fitted by a power law."""
+    measured = set(results.table("means")["quantity"])
+    return [quantity for quantity in SYMBOLS if quantity in measured]
 
 
 def cautions(results: Results) -> list[str]:

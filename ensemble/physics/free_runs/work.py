@@ -103,7 +103,7 @@ class FreeRuns(Work):
 
     @property
     def _statistics(self) -> dict[str, Schema]:
-        return dict(distributions.TABLES if self.plan.single else pooling.TABLES)
+        return (distributions if self.plan.single else pooling).tables(footprints=self.plan.options.footprints)
 
 
 def _tasks(chains: Chains, client: "Client | None") -> Iterator[Task | None]:

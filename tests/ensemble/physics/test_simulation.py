@@ -7,6 +7,7 @@ from ensemble import InputError, RunError, open_results, simulate
 from ensemble.cli import app
 from ensemble.figures.physics import physics_figures
 from ensemble.physics.free_runs import chains, options, replica
+from ensemble.physics.free_runs.work import FreeRuns
 from model.lattices import Hyperdiffusion, Lattice, Run, Scales
 
 SMALL = {"kind": "hyperdiffusion", "size": 12, "time_step": 0.004, "kick_low": -4e-4, "kick_high": 16e-4}
@@ -180,3 +181,50 @@ def test_bad_input_is_named_and_leaves_no_folder(tmp_path, arguments, words):
     assert isinstance(error, InputError)
     assert words in str(error)
     assert not (tmp_path / "out").exists()
+
+
+def test_footprints_add_areas_and_change_nothing_else_even_if_the_run_is_stopped(tmp_path, short_pieces, monkeypatch):
+    given = {"sizes": [12, 20], "steps": 200_000, "burn_in": 50_000}
+    monkeypatch.setattr(FreeRuns, "is_serial", True)
+    plain = simulate("lu-hamilton", out=tmp_path / "plain", **given)
+    whole = simulate("lu-hamilton", out=tmp_path / "whole", footprints=True, **given)
+    avalanches, usual = whole.table("avalanches"), plain.table("avalanches")
+    pd.testing.assert_frame_equal(avalanches[list(usual)], usual, check_exact=True)
+    assert list(avalanches)[len(usual.columns) :] == ["area", "peak_area", "row", "column"]
+    assert "energy_area" not in plain.tables
+    assert "footprints" not in plain.manifest["identity"]
+
+    area = avalanches["area"][avalanches["size"] == 20].astype(float)
+    cutoff = whole.table("cutoffs", size=20, quantity="area")["cutoff"].item()
+    assert cutoff == pytest.approx((area**3).sum() / (area**2).sum())
+    assert whole.table("scaling", quantity="area")["exponent"].item() == pytest.approx(2.2, abs=0.4)
+    assert 1 < whole.table("energy_area", size=20)["exponent"].item() < 2
+    assert len(physics_figures(whole)["distributions"].axes) == 6
+
+    count = replica._count
+
+    def interrupted(now, run, stop):
+        if now.seam.step and now.seam.duration:
+            raise KeyboardInterrupt
+        return count(now, run, stop)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(replica, "_count", interrupted)
+        simulate("lu-hamilton", out=tmp_path / "cut", footprints=True, **given)
+    resumed = simulate("lu-hamilton", out=tmp_path / "cut", footprints=True, **given)
+    assert_same(resumed, whole)
+    pd.testing.assert_frame_equal(resumed.table("energy_area"), whole.table("energy_area"))
+
+
+def test_footprints_of_a_lattice_with_its_own_advance_are_refused(tmp_path):
+    with pytest.raises(InputError, match="metronome lattice has an advance of its own"):
+        simulate(Metronome(), steps=100, footprints=True, out=tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+def test_an_avalanche_that_does_not_end_stops_the_run(tmp_path):
+    state = np.zeros((8, 8))
+    state[3, 3] = 1e6
+    for kind in "deterministic", "farhang":
+        with pytest.raises(RunError, match=f"{kind} lattice at size 8 has not ended after 6,400 steps"):
+            simulate(kind, sizes=[8], steps=10_000, start=state, out=tmp_path / kind)
