@@ -33,11 +33,12 @@ def hyperdiffusion(a: Floats, rate: float, limit: float, sites: Integers, amount
             above, here, below = column_flux[i], column_flux[i + 1], column_flux[i + 2]
             for j in range(n - 2):
                 out[j + 1] = 2 * (along[j + 1] + here[j + 1]) - along[j] - along[j + 2] - above[j + 1] - below[j + 1]
-        released[step] = _apply(a.reshape(-1), change.reshape(-1))
+        released[step] = apply_change(a.reshape(-1), change.reshape(-1))
 
 
 @numba.njit(fastmath={"reassoc"})
-def _apply(a: Floats, change: Floats) -> float:
+def apply_change(a: Floats, change: Floats) -> float:
+    """Add a change to a flat state, and return the fall in ΣA²."""
     fall = 0.0
     for node in range(len(a)):
         fall -= change[node] * (2 * a[node] + change[node])
@@ -46,7 +47,8 @@ def _apply(a: Floats, change: Floats) -> float:
 
 
 @numba.njit
-def _find_unstable(a: Floats, threshold: float, moved: Floats) -> int:
+def find_unstable(a: Floats, threshold: float, moved: Floats) -> int:
+    """Write ±Zc/5 at the unstable nodes of `moved`, and 0 at the others. Return how many are unstable."""
     n, toppling = len(a), 0
     for i in range(n - 2):
         above, here, below, out = a[i], a[i + 1], a[i + 2], moved[i + 1]
@@ -64,7 +66,7 @@ def _redistribute(a: Floats, moved: Floats, kept: Floats, change: Floats) -> flo
         above, here, below, lost, out = kept[i], kept[i + 1], kept[i + 2], moved[i + 1], change[i + 1]
         for j in range(n - 2):
             out[j + 1] = here[j] + here[j + 2] + above[j + 1] + below[j + 1] - 4 * lost[j + 1]
-    return _apply(a.reshape(-1), change.reshape(-1))
+    return apply_change(a.reshape(-1), change.reshape(-1))
 
 
 @numba.njit
@@ -72,7 +74,7 @@ def lu_hamilton(a: Floats, threshold: float, sites: Integers, amounts: Floats, r
     """The usual rule, as `hyperdiffusion` above."""
     moved, change, kicks = np.zeros_like(a), np.zeros_like(a), 0
     for step in range(len(released)):
-        if _find_unstable(a, threshold, moved):
+        if find_unstable(a, threshold, moved):
             released[step] = _redistribute(a, moved, moved, change)
         else:
             a.flat[sites[kicks]] += amounts[kicks]
@@ -87,7 +89,7 @@ def deterministic(
     moved, kept, change = np.zeros_like(a), np.zeros_like(a), np.zeros_like(a)
     flat, flat_moved, flat_kept = a.reshape(-1), moved.reshape(-1), kept.reshape(-1)
     for step in range(len(released)):
-        if _find_unstable(a, threshold, moved):
+        if find_unstable(a, threshold, moved):
             for node in range(a.size):
                 flat_kept[node] = flat_moved[node]
                 if flat_moved[node]:

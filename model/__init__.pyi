@@ -3,7 +3,9 @@ from .adjoint.library import linearise as linearise
 from .checks import check as check
 from .cost import Observed as Observed
 from .driver import Driver as Driver
+from .lattices import OFC as OFC
 from .lattices import Deterministic as Deterministic
+from .lattices import Farhang as Farhang
 from .lattices import Hyperdiffusion as Hyperdiffusion
 from .lattices import Lattice as Lattice
 from .lattices import LuHamilton as LuHamilton

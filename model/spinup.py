@@ -12,6 +12,7 @@ from model.lattices.stationarity import BLOCKS, SAMPLES_PER_BLOCK, is_stationary
 
 MOST_DOUBLINGS = 10
 MOST_TRIES = 10_000
+_GUESS = Driver.named("first guess")
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ def spin_up(lattice: Lattice) -> Critical:
 
     The result depends on the lattice's options alone.
     """
-    state, driver = lattice.first_guess(Driver.named("first guess")), Driver.named("spin-up")
+    state, driver = lattice.first_guess(_GUESS), Driver.named("spin-up")
     state, driver, steps, *_ = lattice.advance(state, driver, lattice.mixing_steps)
     stride = max(1, lattice.mixing_steps // SAMPLES_PER_BLOCK)
     for _ in range(MOST_DOUBLINGS):
@@ -58,6 +59,9 @@ def spin_up(lattice: Lattice) -> Critical:
 def draw_state(lattice: Lattice, critical: Critical, driver: Driver, *, in_band: bool = True) -> Floats:
     """Return a stable critical state that is independent of those from other drivers; by default, in the band."""
     run = lattice.advance(critical.state, driver, critical.mixing_steps)
+    if run.driver == driver and ((guess := lattice.first_guess(driver)) != lattice.first_guess(_GUESS)).any():
+        # The lattice draws no random numbers, so only a start of its own can set this state apart from the others.
+        run = lattice.advance(guess, driver, critical.steps - (BLOCKS - 1) * critical.mixing_steps)
     for _ in range(MOST_TRIES):
         if not lattice.unstable(run.final).any() and (critical.in_band(run.final) or not in_band):
             return run.final

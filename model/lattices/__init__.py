@@ -2,12 +2,16 @@
 
 from model.lattices.base import Lattice, Run, Scales
 from model.lattices.deterministic import Deterministic
+from model.lattices.farhang import Farhang
 from model.lattices.hyperdiffusion import Hyperdiffusion
 from model.lattices.lu_hamilton import LuHamilton
+from model.lattices.ofc import OFC
 
 LATTICES: dict[str, type[Lattice]] = {
     "hyperdiffusion": Hyperdiffusion,
     "lu-hamilton": LuHamilton,
     "deterministic": Deterministic,
+    "farhang": Farhang,
+    "ofc": OFC,
 }
-__all__ = ["LATTICES", "Deterministic", "Hyperdiffusion", "Lattice", "LuHamilton", "Run", "Scales"]
+__all__ = ["LATTICES", "OFC", "Deterministic", "Farhang", "Hyperdiffusion", "Lattice", "LuHamilton", "Run", "Scales"]

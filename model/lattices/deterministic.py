@@ -12,6 +12,7 @@ from model.lattices.active import Grid, nominate_around_active, spread
 from model.lattices.base import Scales
 from model.lattices.loading import drive, note_topplings
 from model.lattices.loop import Loop, build_loop
+from model.lattices.rules.survey import scales_at_width
 from model.lattices.threshold import ThresholdLattice
 from model.options import added
 
@@ -107,10 +108,18 @@ class Deterministic(ThresholdLattice):
         return 0.3, 1.0
 
     @property
+    def longest_avalanche(self) -> int:
+        """The steps after which an avalanche is taken to be endless, and stops a free run."""
+        return 100 * self.size**2
+
+    @property
     def mixing_steps(self) -> int:
         return round(0.2 / self.loading) + 500 * self.size
 
     @property
     def scales(self) -> Scales:
         pace = self.loading / 1e-6
-        return Scales.fitted(max(1, round(3500 / pace)), (1300, 1500, 1750), pace * (self.size / 48) ** 5.4)
+        width = max(1, round(3500 / pace))
+        if self.threshold_spread:  # It breaks up the large avalanches, by a measure that no simple formula gives.
+            return scales_at_width(self, width)
+        return Scales.fitted(width, (1300, 1500, 1750), pace * (self.size / 48) ** 5.4)

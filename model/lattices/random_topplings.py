@@ -17,7 +17,7 @@ from model.lattices.loading import drive, note_topplings
 from model.lattices.loop import build_loop
 
 DRAWS = 6
-_ORDERS = np.array(list(permutations(range(4))))
+ORDERS = np.array(list(permutations(range(4))))
 Four = tuple[float, float, float, float]
 
 
@@ -50,9 +50,9 @@ def _fall(grid: Grid, node: int, gain: float) -> float:
 def _reordered(grid: Grid, node: int, lost: float, gains: Four) -> Four:
     """Return the gains in the first order that does not raise the energy, or else in the one that raises it least."""
     n, best, most = grid.size, gains, -math.inf
-    for order in range(len(_ORDERS)):
-        above, left = gains[_ORDERS[order, 0]], gains[_ORDERS[order, 1]]
-        right, below = gains[_ORDERS[order, 2]], gains[_ORDERS[order, 3]]
+    for order in range(len(ORDERS)):
+        above, left = gains[ORDERS[order, 0]], gains[ORDERS[order, 1]]
+        right, below = gains[ORDERS[order, 2]], gains[ORDERS[order, 3]]
         fall = _fall(grid, node, -lost) + _fall(grid, node - n, above) + _fall(grid, node - 1, left)
         fall += _fall(grid, node + 1, right) + _fall(grid, node + n, below)
         if fall > most:

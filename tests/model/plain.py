@@ -1,6 +1,6 @@
 """The lattices in plain NumPy, written from their equations, with none of the product's machinery."""
 
-from itertools import permutations
+from itertools import permutations, product
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -156,3 +156,66 @@ def strugarek(initial, key, steps, *, threshold=1.0, loading, least_kept=0.1, **
         a += change
         position += 6 * a.size
     return a, released, reordered
+
+
+def magnetic_energy(a):
+    """½ Σ A J."""
+    return (a * (4 * a - neighbours(a))).sum() / 2
+
+
+def farhang_change(a, row, column, threshold, fourth, r, last):
+    """The change by one toppling, where neighbour `fourth` gets the part `last`, which is x / (x + a)."""
+    parts = np.roll([*(1 - last) * np.array(r) / sum(r), last], fourth + 1)
+    return moved(len(a), row, column, 0.8 * threshold, 0.8 * threshold * parts)
+
+
+def farhang_best(a, *toppling):
+    """The part at which the whole lattice's energy is least. That is a parabola, so three values of it fix it."""
+    low, middle, high = (magnetic_energy(a + farhang_change(a, *toppling, last)) for last in (-1, 0, 1))
+    return np.clip((low - high) / (2 * (low + high - 2 * middle)), 0, 1)
+
+
+def farhang_can_release(a, row, column, threshold):
+    """Whether the best of all splits releases energy: the best is the stationary point on one face of the simplex."""
+    corners = [moved(len(a), row, column, 0.8 * threshold, 0.8 * threshold * each) for each in np.eye(4)]
+    flat = np.reshape(corners, (4, -1))
+    linear, square = 4 * flat @ curvature(a).ravel(), [4 * flat @ curvature(each).ravel() for each in corners]
+    faces = np.array([(*face, 1) for face in product((0, 1), repeat=4)])[1:]
+    system = np.pad(square, (0, 1), constant_values=1) - np.diag([0, 0, 0, 0, 1])
+    parts = (np.linalg.pinv(faces[:, :, None] * system * faces[:, None]) @ [*-linear, 1] * faces)[:, :4]
+    return ((parts.min(axis=1) >= 0) & ((parts * (linear + parts @ square / 2)).sum(axis=1) < 0)).any()
+
+
+def farhang(initial, key, steps, *, threshold=1.0, loading):
+    """Also returns the steps in which nodes tried to topple, and all gave up."""
+    a, released, position, size, declined = initial.copy(), np.zeros(steps), 0, len(initial), 0
+
+    def unstable(row, column):
+        return curvature(a)[row, column] >= threshold and farhang_can_release(a, row, column, threshold)
+
+    for step in range(steps):
+        draws, before = 0, a.copy()
+        for row, column in [each for each in np.argwhere(curvature(a) >= threshold).tolist() if unstable(*each)]:
+            for attempt in range(11 if unstable(row, column) else 0):
+                side, *r = (
+                    splitmix(key, position + ((4 * attempt + k) * size + row) * size + column) for k in range(4)
+                )
+                toppling, draws = (row, column, threshold, int(4 * side), r), max(draws, 4 * attempt + 4)
+                after = a + farhang_change(a, *toppling, farhang_best(a, *toppling))
+                if magnetic_energy(after) < magnetic_energy(a):
+                    a = after
+                    break
+        position += draws * a.size
+        released[step] = (magnetic_energy(before) - magnetic_energy(a)) / (0.8 * threshold**2)
+        if not released[step]:
+            a, declined = a * (1 + loading), declined + (draws > 0)
+    return a, released, declined
+
+
+def ofc(initial, steps, *, share=0.2, loading):
+    a, released = initial.copy(), np.zeros(steps)
+    for step in range(steps):
+        dropped = a * (a > 1)
+        released[step] = dropped.sum()
+        a += share * neighbours(dropped) - dropped if dropped.any() else np.pad(np.full(a[2:, 2:].shape, loading), 1)
+    return a, released

@@ -6,7 +6,7 @@ from ensemble.base.phrases import counted, listed
 from ensemble.execution.critical_states import is_cached
 from ensemble.physics.free_runs.plan import MOST_SIZES, Plan
 from ensemble.physics.free_runs.replica import Replica
-from model.lattices import LATTICES, Hyperdiffusion, Lattice
+from model.lattices import LATTICES, OFC, Farhang, Hyperdiffusion, Lattice
 from model.lattices.guess import LADDER
 from model.lattices.threshold import LARGEST_SCATTERED, KickedLattice
 
@@ -63,6 +63,11 @@ def _times(left: list[tuple[Replica, int]]) -> list[str]:
 
 def step_seconds(lattice: Lattice) -> float:
     """Return the CPU time of a step of a built-in lattice: a fit to timings at sizes 32 to 256, on an AMD EPYC."""
+    if isinstance(lattice, OFC):
+        return 3e-3 * lattice.loading * (lattice.size / 48) ** 3.7
+    if isinstance(lattice, Farhang):
+        busy = 1.7e5 * lattice.loading * (lattice.size / 32) ** 4  # Avalanching steps for each stable one.
+        return 2e-5 * (lattice.size / 32) ** 1.5 * busy / (1 + busy)
     if isinstance(lattice, KickedLattice):
         return 1e-6 * (0.4 + 3.2 * (lattice.size / 128) ** 2.5)
     return spin_up_seconds(lattice) / (17 * lattice.mixing_steps)
@@ -70,6 +75,8 @@ def step_seconds(lattice: Lattice) -> float:
 
 def spin_up_seconds(lattice: Lattice) -> float:
     """Return the CPU time of the full spin-up, likewise, from sizes 48 to 128."""
+    if isinstance(lattice, OFC | Farhang):
+        return 30 * lattice.mixing_steps * step_seconds(lattice)
     if isinstance(lattice, KickedLattice):
         return 430 * (lattice.size / 128) ** 5.6
     return 13 * (lattice.size / 128) ** 4.7

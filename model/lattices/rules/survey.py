@@ -5,6 +5,7 @@ A lattice larger than `LARGEST` is not run. Its figures follow as powers of the 
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -48,10 +49,26 @@ class Survey:
 
 def scales(rule: Any) -> Scales:
     """Return a window of 100 bins, and thresholds that it passes `EVENTS_IN_A_WINDOW` times."""
-    width, thresholds = _at_size(rule, "bin_width"), _at_size(rule, "thresholds")
+    return _scales(_round(_at_size(rule, "bin_width")), _at_size(rule, "thresholds"))
+
+
+@lru_cache(maxsize=_MOST_KEPT)
+def scales_at_width(lattice: Any, width: int) -> Scales:
+    """Return the same for any lattice that knows its own bin width and mixing time, from a run of 20 windows."""
+
+    def run(_: Any) -> Survey:
+        driver = Driver.named("survey")
+        state, driver, *_ = lattice.advance(lattice.first_guess(driver), driver, lattice.mixing_steps)
+        binned = lattice.advance(state, driver, 2000 * width).binned(width)
+        return Survey(lattice.mixing_steps, width, _thresholds(binned), state, state)
+
+    return _scales(width, cached(cache_file(lattice, "surveys"), Survey, lattice, run).thresholds)
+
+
+def _scales(width: int, thresholds: Floats) -> Scales:
     # Where large avalanches are all alike, the three could round to one number.
     rising = np.maximum.accumulate(thresholds / [1, 1.02, 1.04]) * [1, 1.02, 1.04]
-    return Scales.fitted(_round(width), tuple(rising.tolist()), 1.0)
+    return Scales.fitted(width, tuple(rising.tolist()), 1.0)
 
 
 def mixing_steps(rule: Any) -> int:
