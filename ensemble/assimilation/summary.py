@@ -9,7 +9,7 @@ from ensemble.assimilation.hours import hours, timings
 from ensemble.assimilation.skill import EVERY_MEASURE, MEASURES, UNRELATED, grouped, sweeps
 from ensemble.assimilation.stored import setting_of
 from ensemble.base.labels import FREE_RUN, label, titled
-from ensemble.base.phrases import counted, listed
+from ensemble.base.phrases import counted, listed, reading_doubts
 from ensemble.base.text_tables import Answer, Claim, Sheet
 from ensemble.store import Results
 from model.scoring.classes import flux_of_energy
@@ -85,6 +85,7 @@ def cautions(results: Results, summary: pd.DataFrame, *, verbose: bool = True, s
     if summary.empty:
         return
     sources, settings = results.manifest["observation_sets"], results.manifest["settings"]
+    yield from reading_doubts(results.manifest.get("notes", []))
     yield from few_sets(results, summary["sets"].min())
     if verbose:
         if summary.loc[summary["measure"] == "observed_matched", "value"].isna().any():

@@ -15,3 +15,9 @@ def listed(names: list[str], most: int = 6) -> str:
 def some(items: list[str], most: int = 5) -> str:
     """Join the first few of items that may hold commas, and count the rest."""
     return "; ".join(items[:most]) + (f"; and {len(items) - most:,} more" if len(items) > most else "")
+
+
+def reading_doubts(notes: list[str]) -> list[str]:
+    """Return, as sentences for a summary, a reading's warnings that flares were lost or their columns guessed."""
+    grave = ("warning: skipped", "warning: chosen by content", "warning: passed over")
+    return [f"Warning from the reading:{note.removeprefix('warning:')}." for note in notes if note.startswith(grave)]

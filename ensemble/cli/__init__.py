@@ -69,5 +69,8 @@ def main() -> None:
     except (InputError, RunError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        print("error: out of memory; use a smaller input or lattice, or a machine with more", file=sys.stderr)
+        sys.exit(1)
     finally:
         gc.freeze()  # This spares the exit a last search through them all.

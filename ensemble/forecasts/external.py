@@ -16,7 +16,7 @@ from ensemble.forecasts.times import minute, seconds
 from ensemble.records import ReadOptions, Source
 from ensemble.records.inputs.archives import members
 from ensemble.records.inputs.sources import Content, UnrecognisedError, files_in, load
-from ensemble.records.notes import Account, Heading
+from ensemble.records.notes import Account
 from ensemble.records.parsing.column_names import has_unnamed_index, key
 from ensemble.records.parsing.containers import read_table
 from ensemble.records.parsing.numerals import number
@@ -38,7 +38,7 @@ _LAYOUT = (
     "give a column `date` and one for each class and horizon, such as `m_24h`; "
     "or the columns `issued`, `flare_class`, `horizon_hours` and `probability`; or SWPC's reports (RSGA)"
 )
-_PASSED = Heading("warning: passed over ", "file", " with no forecasts")
+_PASSED = "warning: passed over {file} with no forecasts"
 
 
 @dataclass(frozen=True)

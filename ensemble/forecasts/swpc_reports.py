@@ -11,7 +11,7 @@ from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from ensemble.records.inputs.sources import Content
-from ensemble.records.notes import Account, Heading
+from ensemble.records.notes import Account
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _TITLE = re.compile(rb"(?im)^:Product:.{0,30}RSGA|^Joint USAF/NOAA .{0,30}Geophysical Activity")
@@ -21,10 +21,10 @@ _PART = re.compile(r"(?im)^ *III\. *Event probabilities:? *(\d\d?) *([a-z]{3})")
 _CLASS = r"(?im)^ *Class +{} +(\d{{1,3}}) */ *\d+ */ *\d+ *$"
 _FURTHEST = timedelta(days=3)
 """How far from its issue time a report's first day may begin."""
-_SKIPPED = Heading("warning: skipped ", "report", "")
-_LATE = Heading("", "report", " stamped after the start of the day that is forecast, and kept")
-_REPLACED = Heading("warning: ", "day", " with reports that differ, of which the one nearest before the day is kept")
-_UNDECIDED = Heading("warning: left out ", "day", " with different forecasts under one issue time")
+_SKIPPED = "warning: skipped {report}"
+_LATE = "{report} stamped after the start of the day that is forecast, and kept"
+_REPLACED = "warning: {day} with reports that differ, of which the one nearest before the day is kept"
+_UNDECIDED = "warning: left out {day} with different forecasts under one issue time"
 
 
 class Report(NamedTuple):

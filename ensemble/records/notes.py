@@ -1,8 +1,8 @@
 """The account of a reading: what was merged, repaired or skipped, and where."""
 
-from collections import defaultdict
-from collections.abc import Iterable
-from typing import NamedTuple
+import re
+from collections import Counter, defaultdict
+from collections.abc import Container, Iterable, Mapping
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,15 +13,10 @@ MOST_PLACES = 10
 ROUTINE = ("read ", "found ", "merged", "repaired", "rescaled", "in all")
 """How the notes begin that need no decision from the user."""
 
+_LOST = "warning: skipped {row} that may hold an M or X flare"
+_LARGE = re.compile(r"(?<![A-Za-z\d])[MXМХ][- >]*[\d?]|(?<![\w/])[mx]\d+[.,]\d")
+
 Span = tuple[np.datetime64, np.datetime64]
-
-
-class Heading(NamedTuple):
-    """The words of a note that counts things: those before the count, what is counted, and those after it."""
-
-    before: str
-    noun: str
-    after: str
 
 
 class Account:
@@ -31,24 +26,36 @@ class Account:
         self.named: set[str] = set()
         """The keys of `ReadOptions.columns` whose column some table had."""
         self.used_input_scale = False
-        self._remarks: list[str] = []
-        self._items: dict[Heading, list[tuple[str, Span | None]]] = defaultdict(list)
+        self.skipped: Counter[str] = Counter()
+        """How many rows of each flare list were skipped."""
+        self._remarks: dict[str, None] = {}
+        self._items: dict[str, list[tuple[str, Span | None]]] = defaultdict(list)
         self._places: dict[str, dict[tuple[str, str], list[int]]] = {}
         self._dates: dict[str, tuple[NDArray[np.int64], NDArray[np.datetime64]]] = {}
 
     def say(self, remark: str) -> None:
         """Note something once."""
-        if remark not in self._remarks:
-            self._remarks.append(remark)
+        self._remarks[remark] = None
 
-    def count(self, heading: Heading, item: str, span: Span | None = None) -> None:
-        """Note one more thing under a heading, with the time that it concerns."""
+    def count(self, heading: str, item: str, span: Span | None = None) -> None:
+        """Note one more thing under a heading such as `{gap} in the coverage`, with the time that it concerns."""
         self._items[heading].append((item, span))
 
     def add(self, what: str, name: str, unit: str, numbers: Iterable[int]) -> None:
         """Note that `what` happened at these lines (or rows, or records: the `unit`) of an input."""
         if found := list(map(int, numbers)):
             self._places.setdefault(what, {}).setdefault((name, unit), []).extend(found)
+
+    def skip(self, what: str, name: str, unit: str, rows: Mapping[int, str], large: Container[int] = ()) -> None:
+        """Note rows that are left out, and show those that look like M or X flares or are known to be `large`.
+
+        Their times cannot be trusted, so that warning concerns every span.
+        """
+        self.add(what, name, unit, rows)
+        self.skipped[name] += len(rows)
+        for number, text in rows.items():
+            if number in large or _LARGE.search(text):
+                self.count(_LOST, f"{name} {unit} {number}, {' '.join(text.split())!r:.200}")
 
     def date(self, name: str, lines: NDArray[np.int64], times: NDArray[np.datetime64]) -> None:
         """Record the times of an input's lines, which rise, so that its notes can be chosen by time."""
@@ -63,7 +70,8 @@ class Account:
         notes = list(self._remarks)
         for heading, items in self._items.items():
             if kept := [item for item, own in items if not (span and own) or (own[0] < span[1] and span[0] < own[1])]:
-                notes.append(f"{heading.before}{counted(len(kept), heading.noun)}{heading.after}: {some(kept)}")
+                before, noun, after = re.split("[{}]", heading, maxsplit=2)
+                notes.append(f"{before}{counted(len(kept), noun)}{after}: {some(kept)}")
         for what, places in sorted(self._places.items()):
             chosen = {place: self._during(span, place[0], numbers) for place, numbers in places.items()}
             if any(chosen.values()):

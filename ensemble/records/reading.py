@@ -2,17 +2,16 @@
 
 import hashlib
 import os
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Literal, TypeVar
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from ensemble.base.errors import InputError
 from ensemble.base.options import checked
-from ensemble.base.phrases import counted, some
+from ensemble.base.phrases import counted
 from ensemble.records.building.contribution import Part, Rows
 from ensemble.records.building.coverage import ONE_MINUTE, note_gaps, stamp, union
 from ensemble.records.building.detection import find_flares
@@ -20,7 +19,15 @@ from ensemble.records.building.merging import merge
 from ensemble.records.building.minutes import combine
 from ensemble.records.formats import read_content, read_rows
 from ensemble.records.inputs.archives import members
-from ensemble.records.inputs.sources import Content, UnrecognisedError, files_in, load
+from ensemble.records.inputs.sources import (
+    Content,
+    UnrecognisedError,
+    files_in,
+    is_documentation,
+    load,
+    shown,
+    within_memory,
+)
 from ensemble.records.notes import Account
 from ensemble.records.options import DEFAULTS, ReadOptions
 from ensemble.records.parsing.goes_classes import OPERATIONAL_FACTOR, class_of, on_goes_r_scale
@@ -30,7 +37,8 @@ from ensemble.records.parsing.times import Instants
 from ensemble.records.record import MIXED_SCALES, Record
 
 Source = str | Path | pd.DataFrame
-File = TypeVar("File", Path, Content)
+File = str | Path | Content
+_DOCUMENTS = "passed over {file} as documentation"
 
 
 def read_flares(
@@ -68,6 +76,7 @@ def read_flares(
     return record.flares
 
 
+@within_memory("the record")
 def read_record(sources: Source | Sequence[Source], options: ReadOptions = DEFAULTS) -> Record:
     """Read flare lists and X-ray flux into one record."""
     account = Account()
@@ -77,13 +86,12 @@ def read_record(sources: Source | Sequence[Source], options: ReadOptions = DEFAU
         account.say("warning: --input-scale (input_scale) changes nothing, since each input has a known scale")
     for ours in sorted(options.columns.keys() - account.named):
         raise InputError(f"no table that was read has a column {options.columns[ours]!r:.60} to use as its {ours}")
-    notes = _inventory(parts)
 
     minutes = combine(np.concatenate([part.minutes for part in parts]), account)
     if len(minutes):
         found = find_flares(minutes)
-        parts.append(Part("the flux:", "", len(found), "flare", found))
-        notes.append(f"found {counted(len(found), 'flare')} in {counted(len(minutes), 'minute')} of flux")
+        parts.append(Part("the flux:", "", "flare", found))
+        account.say(f"found {counted(len(found), 'flare')} in {counted(len(minutes), 'minute')} of flux")
     for index, part in enumerate(parts):
         part.reports["part"] = index
     flares = merge(np.concatenate([part.reports for part in parts]), parts, account)
@@ -93,11 +101,12 @@ def read_record(sources: Source | Sequence[Source], options: ReadOptions = DEFAU
     coverage = union(np.concatenate([sampled, *(part.spans for part in parts)]))
     note_gaps(coverage, flares["peak"], account)
     reach = f"from {stamp(coverage[0, 0])} to {stamp(coverage[-1, 1])} UT" if len(coverage) else "and no time covered"
+    notes = [*_inventory(parts, flares, account), *account.notes()]
     return Record(
         flares=_flare_frame(flares),
         flux=pd.DataFrame({"time": _utc(minutes["time"]), "flux": minutes["flux"]}),
         coverage=pd.DataFrame({"start": _utc(coverage[:, 0]), "end": _utc(coverage[:, 1])}),
-        notes=(*notes, *account.notes(), f"in all: {counted(len(flares), 'flare')} {reach}"),
+        notes=(*notes, f"in all: {counted(len(flares), 'flare')} {reach}"),
         inputs=inputs,
         account=account,
     )
@@ -108,10 +117,13 @@ def _parts(
 ) -> Iterator[Part]:
     """Yield what each input holds, and enter its hash in `inputs`."""
 
-    def read_file(file: str | Path) -> list[Part]:
-        content = load(file, options, account)
-        packed = members(content)
-        parts = [read_content(content)] if packed is None else _any_of(content.name, packed, _read_member, account)
+    def read_file(file: File) -> list[Part]:
+        if isinstance(file, Content):
+            return [read_content(file)]
+        with within_memory(shown(file)):
+            content = load(file, options, account)
+            packed = members(content)
+            parts = read_file(content) if packed is None else _any_of(content.name, packed, read_file, account)
         inputs[content.name] = content.sha256
         return parts
 
@@ -127,45 +139,45 @@ def _parts(
             yield read_rows(table)
         elif not isinstance(source, str | os.PathLike):
             raise InputError(f"flares are read from paths, addresses and DataFrames, not from {type(source).__name__}")
-        elif (files := files_in(source)) is None:
-            yield from read_file(source)
-        else:
+        elif (files := files_in(source)) is not None:
             yield from _any_of(str(source), files, read_file, account)
-
-
-def _read_member(content: Content) -> list[Part]:
-    return [read_content(content)]
+        elif is_documentation(str(source), typed=True) and len(listed) > 1:
+            account.count(_DOCUMENTS, shown(source))
+        else:
+            yield from read_file(source)
 
 
 def _any_of(whole: str, files: Sequence[File], read: Callable[[File], list[Part]], account: Account) -> list[Part]:
     """Read the files of a folder or an archive, or the sheets of a workbook, passing over those of no known kind."""
     parts, passed = [], []
     for file in files:
+        name = file.name if isinstance(file, Content) else str(file)
+        if is_documentation(name) and (len(files) > 1 or not name.endswith("]")):  # A lone sheet is the data.
+            account.count(_DOCUMENTS, name)
+            continue
         try:
             parts += read(file)
         except UnrecognisedError as error:
-            passed.append((file.name if isinstance(file, Content) else str(file), error))
+            passed.append(error)
+            account.count("warning: passed over {file} of no known kind", name)
     if len(files) == 1 and passed and isinstance(files[0], Content):
-        raise passed[0][1]
+        raise passed[0]
     if not parts:
-        raise UnrecognisedError(f"{whole}: no file there is a flare list or X-ray flux. {passed[0][1]}")
-    if passed:
-        names = some([name for name, _ in passed])
-        account.say(f"warning: passed over {counted(len(passed), 'file')} of no known kind: {names}")
+        raise UnrecognisedError(f"{whole}: no file there is a flare list or X-ray flux. {next(iter(passed), '')}")
     return parts
 
 
-def _inventory(parts: list[Part]) -> list[str]:
-    """Return a note for each kind of input that was read."""
-    kinds = defaultdict(list)
-    for part in parts:
-        kinds[part.kind].append(part)
-    notes = []
-    for kind, alike in kinds.items():
+def _inventory(parts: list[Part], flares: Rows, account: Account) -> Iterator[str]:
+    """Yield a note for each kind of input that was read, with what became of its rows."""
+    kept = np.bincount(flares["part"], minlength=len(parts))
+    for kind in dict.fromkeys(part.kind for part in parts if part.kind):
+        alike = [part for part in parts if part.kind == kind]
         what = f"{alike[0].name} ({kind})" if len(alike) == 1 else counted(len(alike), kind)
-        rows = counted(sum(part.rows for part in alike), "sample" if len(alike[0].minutes) else "report")
-        notes.append(f"read {what}: {rows}")
-    return notes
+        reports, ours = sum(len(part.reports) for part in alike), kept[[part.kind == kind for part in parts]].sum()
+        skipped = sum(account.skipped[name] for name in {part.name for part in alike})
+        fates = f" ({ours:,} kept, {reports - ours:,} merged, {skipped:,} skipped)" * bool(ours < reports + skipped)
+        samples = sum(part.samples for part in alike)
+        yield f"read {what}: {counted(samples, 'sample') if samples else counted(reports + skipped, 'report') + fates}"
 
 
 def _settle_scale(flares: Rows, minutes: Rows, options: ReadOptions, account: Account) -> None:

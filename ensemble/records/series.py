@@ -13,7 +13,7 @@ from ensemble.base.errors import InputError
 from ensemble.base.phrases import counted
 from ensemble.records.formats import read_fixed
 from ensemble.records.inputs.archives import only
-from ensemble.records.inputs.sources import Content, UnrecognisedError, files_in, load
+from ensemble.records.inputs.sources import Content, UnrecognisedError, files_in, load, within_memory
 from ensemble.records.notes import Account
 from ensemble.records.options import DEFAULTS, ReadOptions
 from ensemble.records.parsing import delimited
@@ -21,7 +21,7 @@ from ensemble.records.parsing.column_choice import with_roles
 from ensemble.records.parsing.column_names import is_nameless, is_record_header, key, matches
 from ensemble.records.parsing.containers import read_table
 from ensemble.records.parsing.goes_classes import MOST_FLUX
-from ensemble.records.parsing.numerals import number, read_numbers
+from ensemble.records.parsing.numerals import number, read_numbers, with_units_in_header
 from ensemble.records.parsing.table import Table
 from ensemble.records.parsing.times import first_known, read_times
 
@@ -42,6 +42,7 @@ class EnergySeries:
     """The SHA-256 of the file, by name."""
 
 
+@within_memory("the input")
 def is_series(source: str | Path, options: ReadOptions = DEFAULTS) -> bool:
     """Return whether a source is an energy series, and not flares or X-ray flux.
 
@@ -65,6 +66,7 @@ def is_series(source: str | Path, options: ReadOptions = DEFAULTS) -> bool:
     return not table.candidates("peak") and not table.candidates("region") and _column(table) is not None
 
 
+@within_memory("the energy series")
 def read_series(source: str | Path, options: ReadOptions = DEFAULTS) -> EnergySeries:
     """Read energies from CSV or Parquet: a column so named, or the only one that is not a step, a time or an index."""
     content = only(load(source, options, Account()))
@@ -77,7 +79,7 @@ def read_series(source: str | Path, options: ReadOptions = DEFAULTS) -> EnergySe
             f"{content.name}: an energy series needs one column of numbers, or a column {wanted!r:.60}{found}. "
             "Name another with `columns: {energy: NAME}`"
         )
-    table = _without_units(table, column)
+    table = with_units_in_header(table)
     if not len(table):
         raise InputError(f"{content.name}: the series is empty: it has a header but no rows")
     energy, _ = read_numbers(table, column)
@@ -151,14 +153,6 @@ def _column(table: Table) -> int | None:
         counters.add(filled[0])
     others = [column for column in filled if column not in counters]
     return others[0] if len(others) == 1 else None
-
-
-def _without_units(table: Table, column: int) -> Table:
-    """Leave out a row of units, such as (erg), below the header."""
-    if len(table) and re.fullmatch(r"\(\D.*\)|\[\D.*\]", table.text(column)[0]):
-        table.note("skipped, a row of units", [0])
-        return table.where(np.arange(len(table)) > 0)
-    return table
 
 
 def _check_order(table: Table, energy: int) -> None:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ensemble.base.errors import InputError
 from ensemble.base.labels import FREE_RUN, label, titled
-from ensemble.base.phrases import counted
+from ensemble.base.phrases import counted, reading_doubts
 from ensemble.base.text_tables import Answer, Claim, Sheet, bounds, estimated, figure
 from ensemble.forecasts.skill import HEADLINE
 from ensemble.regions.names import CLIMATOLOGY, HISTORY, WITH_HISTORY
@@ -173,6 +173,7 @@ def _claim(words: str, row: Record) -> Claim:
 def cautions(results: Results) -> Iterator[str]:
     """Yield what a reader must know to take the scores rightly."""
     manifest = results.manifest
+    yield from reading_doubts(results.manifest.get("notes", []))
     yield "Brackets are 95% intervals, from resampling whole regions."
     if not manifest["test"]:
         yield "These scores are for choosing settings. Add observations.test, in the same folder, for those to report."

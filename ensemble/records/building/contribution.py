@@ -52,10 +52,10 @@ class Part:
 
     name: str
     kind: str
-    rows: int
-    """How many reports or samples the input held, with those that were skipped."""
     unit: str = "line"
     reports: Rows = field(default_factory=lambda: np.empty(0, REPORT))
     minutes: Rows = field(default_factory=lambda: np.empty(0, MINUTE_MEAN))
+    samples: int = 0
+    """How many samples of flux the input held, with those that were skipped."""
     spans: Instants = field(default_factory=lambda: np.empty((0, 2), "M8[us]"))
     """The start and end of each span that a flare list covers. Flux covers its own minutes."""

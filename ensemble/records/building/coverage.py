@@ -3,7 +3,7 @@
 import numpy as np
 
 from ensemble.records.building.contribution import Rows
-from ensemble.records.notes import Account, Heading
+from ensemble.records.notes import Account
 from ensemble.records.parsing.times import Instants, first_known, midnight
 
 ONE_MINUTE, ONE_DAY = np.timedelta64(1, "m"), np.timedelta64(1, "D")
@@ -11,10 +11,8 @@ SHORTEST_SUSPECT_GAP = 3 * ONE_DAY
 NEIGHBOURHOOD = 14 * ONE_DAY
 FLARES_MISSED = 25
 """A gap is suspicious if the lower of the rates before and after it would have put this many flares in it."""
-_MISSING = Heading("warning: ", "gap", " in the coverage, counted as missing")
-_SUSPECT = Heading(
-    "warning: ", "suspicious gap", " with no flares amid many, counted as quiet though data may be missing"
-)
+_MISSING = "warning: {gap} in the coverage, counted as missing"
+_SUSPECT = "warning: {suspicious gap} with no flares amid many, counted as quiet though data may be missing"
 
 
 def days_spanned(reports: Rows) -> Instants:

@@ -4,6 +4,7 @@ Reports are taken in the order of their peaks, and each joins an earlier flare o
 never change which flares there were.
 """
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -35,6 +36,9 @@ class _Report(NamedTuple):
         """Return whether a time lies in the flare. One with no end is taken to last a little past its peak."""
         first = self.peak - SAME_TIME if self.start == _NAT else self.start
         return first <= time <= (self.peak + SAME_TIME if self.end == _NAT else self.end)
+
+    def distance(self, flare: list["_Report"]) -> tuple[int, float]:
+        return self.peak - flare[0].peak, abs(self.flux - flare[0].flux)
 
     def is_only_dated(self) -> bool:
         return self.estimated and self.start == self.end == _NAT
@@ -74,21 +78,12 @@ def _flares(reports: Rows) -> list[list[_Report]]:
     fields = (field.tolist() for field in (rows, *times, flux, some["peak_estimated"], some["part"]))
     flares: list[list[_Report]] = []
     for report, reach in zip(map(_Report, *fields), np.where(unsure[rows], DAY, NEAR_TIME).tolist(), strict=True):
-        home = None
-        for flare in reversed(flares[-_MOST_RIVALS:]):
-            if report.peak - flare[0].peak > reach:
-                break
-            if _is_same(flare, report) and (home is None or _distance(flare, report) < _distance(home, report)):
-                home = flare
-        if home is None:
-            flares.append([report])
+        first = bisect_left(flares, report.peak - reach, max(len(flares) - _MOST_RIVALS, 0), key=lambda f: f[0].peak)
+        if same := [flare for flare in reversed(flares[first:]) if _is_same(flare, report)]:
+            min(same, key=report.distance).append(report)
         else:
-            home.append(report)
+            flares.append([report])
     return flares
-
-
-def _distance(flare: list[_Report], report: _Report) -> tuple[int, float]:
-    return report.peak - flare[0].peak, abs(report.flux - flare[0].flux)
 
 
 def merge(reports: Rows, parts: Sequence[Part], account: Account) -> Rows:

@@ -3,28 +3,18 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.base.errors import InputError
 from ensemble.base.phrases import counted
 from ensemble.records.building.contribution import MINUTE_MEAN, Rows
 from ensemble.records.notes import Account
-from ensemble.records.parsing.goes_classes import MOST_FLUX
-from ensemble.records.parsing.table import Mask
-from ensemble.records.parsing.times import EARLIEST, LATEST, Instants
+from ensemble.records.parsing.times import Instants
 
 COARSEST_SECONDS = 3600
-UNUSABLE = "skipped, a sample with no time, no flux or a fill value"
-FLAGGED = "skipped, a sample flagged as bad"
 
 
 def cadence(times: Instants) -> float:
     """Return the usual number of seconds between samples. A lone sample is taken for a minute's."""
     steps = np.diff(np.unique(times[~np.isnat(times)])) / np.timedelta64(1, "s")
     return float(np.quantile(steps, 0.5, method="lower")) if len(steps) else 60.0
-
-
-def is_usable(times: Instants, flux: NDArray[np.float64]) -> Mask:
-    """Return which samples have a time and a flux. Fill values are negative, or far above any flare."""
-    return (times >= EARLIEST) & (times < LATEST) & (flux > 0) & (flux < MOST_FLUX)
 
 
 def minute_means(times: Instants, flux: NDArray[np.float64], operational: bool, seconds: float) -> Rows:
@@ -42,13 +32,6 @@ def minute_means(times: Instants, flux: NDArray[np.float64], operational: bool, 
     rows = np.zeros(len(minutes), MINUTE_MEAN)
     rows["time"], rows["flux"], rows["operational"], rows["whole"] = minutes.astype("M8[m]"), means, operational, whole
     return rows
-
-
-def check_some(minutes: Rows, name: str) -> Rows:
-    """Refuse flux of which nothing is left."""
-    if not len(minutes):
-        raise InputError(f"{name}: no good sample of 0.1-0.8 nm flux in W/m²: all are missing, flagged or out of range")
-    return minutes
 
 
 def combine(minutes: Rows, account: Account) -> Rows:

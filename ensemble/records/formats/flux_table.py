@@ -3,25 +3,18 @@
 import re
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ensemble.base.errors import InputError
-from ensemble.records.building.contribution import MINUTE_MEAN, Part
-from ensemble.records.building.minutes import (
-    COARSEST_SECONDS,
-    FLAGGED,
-    UNUSABLE,
-    cadence,
-    check_some,
-    is_usable,
-    minute_means,
-)
-from ensemble.records.inputs.sources import check_rows
+from ensemble.records.building.contribution import Part
+from ensemble.records.building.minutes import COARSEST_SECONDS, cadence, minute_means
+from ensemble.records.formats.flare_rows import DAILY
+from ensemble.records.inputs.sources import UnrecognisedError, check_rows
 from ensemble.records.parsing.column_names import key
-from ensemble.records.parsing.goes_classes import MOST_FLUX
-from ensemble.records.parsing.numerals import read_numbers
-from ensemble.records.parsing.scales import is_operational, read_satellites
+from ensemble.records.parsing.goes_classes import MOST_FLUX, is_operational, read_satellites
+from ensemble.records.parsing.numerals import known_unit, read_numbers
 from ensemble.records.parsing.table import Mask, Table
-from ensemble.records.parsing.times import Instants, or_index, read_times
+from ensemble.records.parsing.times import EARLIEST, LATEST, Instants, read_times
 
 _BAND = re.compile(r"(?i)[\d.,]+ ?- ?[\d.,]+ ?(nm|a|å)|long|short")
 _LONG_BAND = re.compile(r"(?i)0[.,]1 ?- ?0[.,]8 ?nm|1 ?- ?8 ?[aå]|long")
@@ -35,27 +28,36 @@ def read(table: Table) -> Part | None:
     if re.search("peak|max", key(table.header[column])) and "time" not in table.options.columns:
         return None
     table = _long_channel(table)
-    times = _times(table)
+    columns = {role: table.find(role) for role in ("time", "date")}
+    listed = read_times(table, columns)
+    times = listed["date" if columns["time"] is None else "time"].on(listed["date"].day)
     # With a class too it is a flare list, unless it gives the class of every minute.
     if table.candidates("goes_class") and (len(np.unique(times)) < 10 or cadence(times) > 90):
         return None
     if np.isnat(times).all():
-        raise InputError(f"{table.name}: flux needs dates with times of day; name their column with --column time=NAME")
+        problem = DAILY if any(not np.isnat(each.day).all() for each in listed.values()) else "it has no dates"
+        raise UnrecognisedError(f"{table.name}: {problem}; flux needs dates with times of day (--column time=NAME)")
     flux, unreadable = read_numbers(table, column)
+    flux *= known_unit(table, column)
     table.check_readable(column, unreadable | (flux >= MOST_FLUX), "flux", "an X-ray flux in W/m²")
-    seconds = _check_cadence(table, times)
-    usable = is_usable(times, flux)
-    table.note(UNUSABLE, ~usable)
-    flagged = usable & _flagged(table, seconds)
-    table.note(FLAGGED, flagged)
+    flagged = _flagged(table, cadence(times))
+    return flux_part(table, "X-ray flux table", times, flux, flagged, is_operational(table, times, flux=True))
 
+
+def flux_part(table: Table, kind: str, times: Instants, flux: NDArray[np.float64], flagged: Mask, old: Mask) -> Part:
+    """Return the one-minute means of the good samples, by satellite. The `old` are on the operational scale."""
+    seconds = _check_cadence(table, times)
+    # Fill values are negative, or far above any flare.
+    usable = (times >= EARLIEST) & (times < LATEST) & (flux > 0) & (flux < MOST_FLUX)
+    table.note("skipped, a sample with no time, no flux or a fill value", ~usable)
+    table.note("skipped, a sample flagged as bad", usable & flagged)
     table.account.date(table.name, table.lines, times)
-    operational = is_operational(table, times, flux=True)
-    series = np.where(usable & ~flagged, 2 * read_satellites(table) + operational, -1)
+    series = np.where(usable & ~flagged, 2 * read_satellites(table) + old, -1)
     groups = [series == label for label in np.unique(series[series >= 0])]
-    means = [minute_means(times[rows], flux[rows], bool(operational[rows][0]), seconds) for rows in groups]
-    minutes = check_some(np.concatenate([np.empty(0, MINUTE_MEAN), *means]), table.name)
-    return Part(table.name, "X-ray flux table", len(table), table.unit, minutes=minutes)
+    if not groups:
+        raise InputError(f"{table.name}: no good sample of 0.1-0.8 nm flux: all are missing, flagged or out of range")
+    means = [minute_means(times[rows], flux[rows], bool(old[rows][0]), seconds) for rows in groups]
+    return Part(table.name, kind, table.unit, samples=len(table), minutes=np.concatenate(means))
 
 
 def _long_channel(table: Table) -> Table:
@@ -70,12 +72,6 @@ def _long_channel(table: Table) -> Table:
         if any("ev" in band.lower() for band in set(bands)):
             raise InputError(f"{table.name}: this is a flux of particles, not of X-rays")
     return table
-
-
-def _times(table: Table) -> Instants:
-    columns = or_index(table, {"time": table.find("time"), "date": table.find("date")}, "time")
-    times = read_times(table, columns)
-    return times["date" if columns["time"] is None else "time"].on(times["date"].day)
 
 
 def _check_cadence(table: Table, times: Instants) -> float:
@@ -109,8 +105,6 @@ def _flagged(table: Table, seconds: float) -> Mask:
     if "quality" in table.account.named:
         table.check_readable(column, unreadable, "quality", "a flag, with 0 for good")
     elif unreadable.any():
-        table.account.say(
-            f"warning: {table.name}: flags in column {table.header[column]!r:.40} that are words are ignored"
-        )
+        table.account.say(f"warning: {table.name}: the words among the flags {table.header[column]!r:.40} are ignored")
     bits = np.nan_to_num(flags).clip(-1, 2**32 - 1).astype(np.int64)
     return (bits & 3 if seconds >= 30 else bits) != 0

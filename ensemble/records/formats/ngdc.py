@@ -8,10 +8,9 @@ import numpy as np
 
 from ensemble.records.building.contribution import Part, Rank, Rows
 from ensemble.records.building.coverage import ONE_DAY, days_spanned
-from ensemble.records.formats.flare_rows import flare_list, require_flares
+from ensemble.records.formats.flare_rows import fixed_table, flare_list
 from ensemble.records.formats.time_order import SWAPPED
 from ensemble.records.inputs.sources import Content
-from ensemble.records.parsing.table import Table, from_rows
 from ensemble.records.parsing.times import Instants, first_known
 
 _RECORD = re.compile(r"\d{11}[ *]{2}[\d /]{4}[ A-Z][\d /]{4}")
@@ -27,7 +26,7 @@ def read(content: Content) -> Part | None:
     """Read the report of a year, or those of several years joined."""
     if not any(_RECORD.match(line) for line in content.text[:5000].upper().split("\n")):
         return None
-    rows, lines, damaged = [], [], []
+    rows, lines = [], []
     unfinished = content.text.count("\n") + 1
     for number, line in enumerate(content.text.upper().expandtabs().split("\n"), 1):
         # A file that lacks its last line end runs into the next when they are joined.
@@ -39,14 +38,12 @@ def read(content: Content) -> Part | None:
                 rows.append(_fields(record.ljust(86)))
                 lines.append(number)
             elif record.strip():
-                damaged.append(number)
-    content.account.add("skipped, not a line of an NGDC report", content.name, "line", damaged)
+                content.account.skip("skipped, not a line of an NGDC report", content.name, "line", {number: record})
     swapped = _swap_back(rows)
-    columns, numbers = from_rows(rows, len(_HEADER)), np.array(lines, dtype=np.int64)
-    table = Table(content.name, _HEADER, columns, numbers, content.options, content.account)
+    table = fixed_table(content, _HEADER, rows, lines)
     table.note(SWAPPED, swapped)
-    part = require_flares(table, flare_list(table, "NGDC yearly report", Rank.NGDC))
-    return replace(part, rows=len(rows) + len(damaged), spans=_years(part.reports))
+    part = flare_list(table, "NGDC yearly report", Rank.NGDC)
+    return replace(part, spans=_years(part.reports))
 
 
 def _fields(record: str) -> list[str]:
@@ -55,10 +52,10 @@ def _fields(record: str) -> list[str]:
     clocks = [record[at : at + 4] for at in (13, 18, 23)]
     clocks = [clock if clock.isdigit() or not clock.strip(" /") else f"{clock}?" for clock in clocks]
     letter, tenths = record[59].strip(), record[60:63]
+    # NGDC writes tenths, save for a lone digit that is set to the left.
+    size = tenths.strip() if re.fullmatch(r" [\d ] |\d[.,]\d", tenths) else f"{tenths}?"
     if re.fullmatch(r" *\d+", tenths):
         size = f"{int(tenths) / 10}"
-    else:
-        size = tenths.strip() if re.fullmatch(r" [\d ] ", tenths) else f"{tenths}?"
     return [date, *clocks, letter and letter + size, record[67:71], record[80:85]]
 
 

@@ -1,7 +1,5 @@
 """Puts a flare's start, peak and end in order. Each row is repaired from its own times alone."""
 
-from collections import defaultdict
-
 import numpy as np
 
 from ensemble.records.parsing.date_spellings import DAY, HOUR
@@ -75,16 +73,14 @@ def repair(table: Table, start: Instants, peak: Instants, end: Instants, day: In
     suspect = peak == midnight(peak)
     for phase in (peak - start, end - peak, end - start):
         suspect |= (phase < zero) | (phase >= whole_day)
-    noted = defaultdict(list)
+    estimated = np.zeros(len(table), dtype=bool)
     for row in np.flatnonzero(suspect).tolist():
         listed = (None if np.isnat(times[row]) else int(times[row].astype(np.int64)) for times in (start, peak, end))
         (start[row], peak[row], end[row]), remarks = _repair_row(*listed)
-        for remark in remarks:
-            noted[remark].append(row)
-    estimated = np.isnat(peak)
+        estimated[row] = ESTIMATED in remarks
+        for remark in remarks - {ESTIMATED}:
+            table.note(remark, [row])
+    estimated |= np.isnat(peak)
     midway = start + ((end - start) / 2).astype("m8[m]")
     peak[:] = first_known(peak, midway, start, end, day + whole_day // 2)
-    estimated[noted.pop(ESTIMATED, [])] = True
-    for remark, rows in noted.items():
-        table.note(remark, rows)
     return estimated

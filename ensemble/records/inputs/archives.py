@@ -26,7 +26,7 @@ def members(content: Content) -> list[Content] | None:
 
     Each has the hash of the whole. An archive inside an archive is not opened.
     """
-    if not _is_packed(content.data):
+    if not content.data.startswith((*_ZIP, _OLD_WORKBOOK)) and content.data[257:262] != b"ustar":
         return None
     found, size = [], 0
     for member in _files(content):
@@ -42,13 +42,10 @@ def members(content: Content) -> list[Content] | None:
 def only(content: Content) -> Content:
     """Return the one file or sheet that an archive or a workbook holds, or else the content itself."""
     found = members(content) or [content]
+    found = [each for each in found if not sources.is_documentation(each.name)] or found
     if len(found) > 1:
         raise UnrecognisedError(f"{content.name}: holds {len(found):,} files or sheets; save the one to read by itself")
     return found[0]
-
-
-def _is_packed(data: bytes) -> bool:
-    return data.startswith((*_ZIP, _OLD_WORKBOOK)) or data[257:262] == b"ustar"
 
 
 def _is_workbook(data: bytes) -> bool:

@@ -108,7 +108,7 @@ def serve() -> None:
             _limit_memory()
             faulthandler.dump_traceback_later(seconds, exit=True)
             answer = decoder(data, name)
-        except (InputError, ImportError) as error:
+        except (InputError, ImportError, MemoryError) as error:
             answer = error
         except Exception as error:  # The libraries raise errors of every type for a damaged file.
             answer = f"{type(error).__name__}: {error}"

@@ -11,10 +11,13 @@ import re
 import time
 import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from http.client import HTTPException
+from itertools import islice
 from pathlib import Path
+from typing import NoReturn
 from urllib import request
 
 from ensemble.base.errors import InputError
@@ -33,6 +36,11 @@ DOWNLOAD_SECONDS = 600
 GOES_EXTRA = "in flarepile's source folder, run pip install -e '.[goes]'"
 
 _BOOKKEEPING = ("_metadata", "_common_metadata", "_SUCCESS", "Thumbs.db", "desktop.ini", "__MACOSX")
+_README = re.compile(r"(?i)(?:^|[/\[_.-]|\d|aa)read[-_ ]?me(?![a-z])(?![^/]*\.(?:tar|tgz|zip|xlsx?))[^/]*$")
+_DOCUMENT = re.compile(
+    r"(?i)(?:^|[/\[_.-])(?:licen[cs]e|copying|citation|change(?:s|log)|notes?|formats?|description|documentation|help)"
+    r"(?:\.txt|\])?$|\.(?:md|rst|tex|docx?|pdf|py|ipynb|pro|sh|fmt(?:\.\w+)?)$"
+)
 _COMPRESSIONS = {rb"\x1f\x8b": ("gzip", gzip), rb"BZh[1-9]1AY": ("bzip2", bz2), rb"\xfd7zXZ": ("xz", lzma)}
 _OTHER_KINDS = {
     b"PK\x03\x04": "an archive inside an archive; unpack the outer one",
@@ -75,9 +83,7 @@ class Content:
 def check_rows(count: int, name: str, width: int = 1) -> None:
     """Refuse an input with too many rows, or too many cells."""
     if count * width > MOST_CELLS:
-        raise InputError(
-            f"{name}: {count:,} rows of {width:,} columns, which is past the limit of {MOST_CELLS:,} cells"
-        )
+        raise InputError(f"{name}: {count:,} rows of {width:,} columns, past the limit of {MOST_CELLS:,} cells")
     if count > MOST_ROWS:
         raise InputError(f"{name}: {count:,} rows, which is past the limit of {MOST_ROWS:,}; split it")
 
@@ -125,12 +131,9 @@ def files_in(source: str | Path) -> list[Path] | None:
         found = map(Path, glob.iglob(str(path)))  # noqa: PTH207
     else:
         return None
-    files = []
-    for file in found:
-        if file.is_file() or not file.exists():
-            files.append(file)
-        if len(files) > MOST_FILES:
-            raise InputError(f"{source}: more than the limit of {MOST_FILES:,} files")
+    files = list(islice((file for file in found if file.is_file() or not file.exists()), MOST_FILES + 1))
+    if len(files) > MOST_FILES:
+        raise InputError(f"{source}: more than the limit of {MOST_FILES:,} files")
     if not files:
         raise InputError(f"{source}: no files there")
     return sorted(files)
@@ -148,6 +151,23 @@ def _walk(folder: Path) -> Iterator[Path]:
 def is_hidden(name: str) -> bool:
     """Return whether a file or a folder is some program's own, such as the lock on an open workbook."""
     return name.startswith((".", "~$")) or name in _BOOKKEEPING
+
+
+def is_documentation(name: str, *, typed: bool = False) -> bool:
+    """Return whether a file or a sheet is named as one that explains the data, and so may quote a sample of them.
+
+    Of the files that the user `typed`, perhaps through the shell's `*`, only a README is.
+    """
+    return bool(_README.search(name) or (not typed and _DOCUMENT.search(name)))
+
+
+@contextmanager
+def within_memory(name: str) -> Iterator[None]:
+    """Turn a lack of memory into an error that names the input."""
+    try:
+        yield
+    except MemoryError:
+        raise InputError(f"{name}: ran out of memory while reading it; split it, or use a machine with more") from None
 
 
 def load(source: str | Path, options: ReadOptions, account: Account) -> Content:
@@ -180,23 +200,18 @@ def decompressed(data: bytes, name: str) -> bytes:
     return data
 
 
+class _NoFtp(request.FTPHandler):
+    """Stands in for the stock handler, which would follow a redirect to ftp."""
+
+    def ftp_open(self, req: request.Request) -> NoReturn:
+        raise OSError("unknown url type: ftp")
+
+
 def _download(address: str, name: str) -> bytes:
-    # Built by hand, because the stock opener would follow a redirect to ftp.
-    opener = request.OpenerDirector()
-    for handler in (
-        request.ProxyHandler,
-        request.UnknownHandler,
-        request.HTTPHandler,
-        request.HTTPSHandler,
-        request.HTTPDefaultErrorHandler,
-        request.HTTPRedirectHandler,
-        request.HTTPErrorProcessor,
-    ):
-        opener.add_handler(handler())
     deadline = time.monotonic() + DOWNLOAD_SECONDS
     data = bytearray()
     try:
-        with opener.open(address, timeout=SILENCE_SECONDS) as response:
+        with request.build_opener(_NoFtp).open(address, timeout=SILENCE_SECONDS) as response:
             promised = response.length or 0
             while max(promised, len(data)) <= MOST_BYTES and (chunk := response.read1(1 << 20)):
                 data += chunk

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ensemble.base.errors import InputError
 from ensemble.records.inputs.isolation import decoded
 from ensemble.records.inputs.sources import GOES_EXTRA, Content, UnrecognisedError, check_rows
+from ensemble.records.parsing.numerals import flux_unit
 from ensemble.records.parsing.table import Table, numbered
 
 FITS, _ECSV = b"SIMPLE  =", "# %ECSV"
@@ -52,8 +53,8 @@ def _decode(data: bytes, name: str) -> list[tuple[list[str], list[NDArray[Any]]]
     with iers.conf.set_temp("auto_download", False):
         for table in _tables(data):
             check_rows(len(table), name, len(table.columns))
-            columns = {title: column for title, column in table.columns.items() if column.ndim == 1}
-            found.append((list(columns), list(map(_cells, columns.values()))))
+            named = [_cells(title, column) for title, column in table.columns.items() if column.ndim == 1]
+            found.append(([title for title, _ in named], [cells for _, cells in named]))
     return found
 
 
@@ -73,8 +74,8 @@ def _tables(data: bytes) -> Iterator[Any]:
             yield table.to_table(use_names_over_ids=True)
 
 
-def _cells(column: Any) -> NDArray[Any]:
-    """Return a column as plain values, with times in UTC and fluxes in W/m²."""
+def _cells(title: str, column: Any) -> tuple[str, NDArray[Any]]:
+    """Return a column's name and plain values, with times in UTC. A flux is converted, and any other unit is named."""
     from astropy.time import Time
 
     if isinstance(column, Time):
@@ -84,7 +85,9 @@ def _cells(column: Any) -> NDArray[Any]:
         if cells.dtype.kind == "f":
             # By way of text, so that 1.2e-6 in single precision stays 1.2e-6.
             cells = (cells.astype(str) if cells.itemsize < 8 else cells).astype(np.float64)
-            if (unit := getattr(column, "unit", None)) and unit.is_equivalent("W/m2"):
-                cells = cells * unit.to("W/m2")
+        if (unit := getattr(column, "unit", None)) and unit.is_equivalent("W/m2"):
+            cells = cells * unit.to("W/m2") / flux_unit(title)
+        elif unit and str(unit):
+            title = f"{title} [{unit}]"
     masked = getattr(column, "mask", False)
-    return np.where(masked, "", cells.astype(object)) if np.any(masked) or cells.dtype.kind in "SU" else cells
+    return title, np.where(masked, "", cells.astype(object)) if np.any(masked) or cells.dtype.kind in "SU" else cells

@@ -27,9 +27,7 @@ def kind_of(cell: str) -> str:
         return ""
     if found := CLASS.fullmatch(cell):
         return "class" if found[2] else "letter"
-    day, clock = moment_of(cell, True) or (None, None)
-    if day is None:
-        day, clock = moment_of(cell, False) or (None, None)
+    day, clock = moment_of(cell, True) or moment_of(cell, False) or (None, None)
     if day is not None:
         return "date" if clock is None else "time"
     if clock is not None and ":" in cell:

@@ -6,11 +6,13 @@ since that takes the flares' dates.
 
 import re
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from ensemble.records.parsing.cell_kinds import DATED, SIZES, could_be_times, kind_of, usual_kind
 from ensemble.records.parsing.column_names import (
+    OF_STARS,
     PHASES,
     TIME_ROLES,
     has_unnamed_index,
@@ -19,9 +21,11 @@ from ensemble.records.parsing.column_names import (
     key,
     name_fit,
     names_another,
+    spaced,
 )
 from ensemble.records.parsing.date_spellings import DAY, moment_of
-from ensemble.records.parsing.goes_classes import class_in
+from ensemble.records.parsing.goes_classes import read_class
+from ensemble.records.parsing.numerals import flux_unit
 from ensemble.records.parsing.table import Table
 
 _SAMPLE, _LOOKED_AT = 40, 4000
@@ -33,11 +37,14 @@ def with_roles(table: Table) -> Table | None:
     """Return the table with its columns chosen, or None if it has no time, or neither a class nor a flux."""
     columns = _Columns(table)
     _choose_class(columns)
+    _join_split_class(columns)
     _choose_flux(columns)
     if not columns.has("goes_class", "flux"):
         return None
     _choose_times(columns)
-    return columns.table if columns.has(*TIME_ROLES, "year") or columns.index_kind() else None
+    if columns.has(*TIME_ROLES, "year"):
+        return columns.table
+    return replace(columns.table, header=["time", *table.header[1:]]) if columns.index_kind() else None
 
 
 class _Columns:
@@ -46,17 +53,14 @@ class _Columns:
     def __init__(self, table: Table) -> None:
         self.table, self.names = table, table.header
         self._some = table.where(np.arange(len(table)) % (len(table) // _LOOKED_AT + 1) == 0)
-        self._samples: dict[int, list[str]] = {}
+        self.of_stars = any(re.search(OF_STARS, spaced(name)) for name in self.names)
+        """In a table of stars, only a name that plainly says so marks a GOES class or flux."""
+        self.sample = cache(lambda column: [cell for (cell,) in self.rows(column)])
 
     def rows(self, *columns: int) -> list[tuple[str, ...]]:
         """Return some of the rows in which all these columns hold something."""
         filled = list(filter(all, zip(*map(self._some.text, columns), strict=True)))
         return filled[:: len(filled) // _SAMPLE + 1]
-
-    def sample(self, column: int) -> list[str]:
-        if column not in self._samples:
-            self._samples[column] = [cell for (cell,) in self.rows(column)]
-        return self._samples[column]
 
     def kind(self, column: int) -> str:
         return usual_kind(self.sample(column))
@@ -103,8 +107,13 @@ def _choose_class(columns: _Columns) -> None:
     }
     # Without a decimal or a telling name, C2 and C3 could be LASCO's telescopes.
     fits = {column: fit for column, fit in fits.items() if fit or re.search("[.,]", "".join(columns.sample(column)))}
+    fits = {column: fit for column, fit in fits.items() if fit > 1 or not columns.of_stars}
     for flux in columns.playing("flux").values():
-        if not columns.is_open("flux") or any(_have_same_letters(columns, flux, column) for column in fits):
+        if not fits or not columns.is_open("flux") or any(_have_same_letters(columns, flux, at) for at in fits):
+            return
+        if max(fits.values()) < 2:
+            doubt = columns.table.tie("goes_class", [flux, *fits], "give different classes, and the first is used")
+            columns.table.account.say(f"warning: {doubt}")
             return
     columns.choose("goes_class", fits)
     if fits and "letter" in named:
@@ -113,9 +122,31 @@ def _choose_class(columns: _Columns) -> None:
             raise columns.table.tie("goes_class", [named["letter"], whole], "give the flares different letters")
 
 
+def _join_split_class(columns: _Columns) -> None:
+    """Join a column of bare letters to that of their numbers, which has a telling name or comes next, with decimals."""
+    named = columns.table.candidates("goes_class")
+    if SIZES & set(map(columns.kind, named)):
+        return
+    free = [at for at in columns.free(*PHASES, "region") if not names_another(columns.names[at], "goes_class")]
+    telling = [at for at in free if name_fit(columns.names[at], "goes_class") or is_nameless(columns.names[at])]
+    for letters in [at for at in (*named, *telling) if columns.kind(at) == "letter"][:1]:
+        fits = {}
+        for at in free:
+            has_decimals = bool(re.search("[.,]", "".join(columns.sample(at))))
+            fit = 2 * bool(name_fit(columns.names[at], "class_number")) + (at == letters + 1 and has_decimals)
+            # Whole numbers such as 16 could be tenths.
+            if fit and columns.kind(at) == "number" and (has_decimals or max(map(len, columns.sample(at))) == 1):
+                fits[at] = fit
+        if (numbers := columns.table.best("goes_class", fits)) is not None:
+            pairs = zip(columns.table.text(letters), columns.table.text(numbers), strict=True)
+            columns.table.columns[letters] = np.array([letter and letter + size for letter, size in pairs], object)
+            columns.give("goes_class", letters)
+            columns.give("class_number", numbers)
+
+
 def _have_same_letters(columns: _Columns, one: int, other: int) -> bool:
     rows = columns.rows(one, other)
-    return 2 * sum(class_in(first)[:1] == class_in(second)[:1] for first, second in rows) >= len(rows)
+    return 2 * sum(read_class(ours)[0][:1] == read_class(theirs)[0][:1] for ours, theirs in rows) >= len(rows)
 
 
 def _choose_flux(columns: _Columns) -> None:
@@ -127,7 +158,8 @@ def _choose_flux(columns: _Columns) -> None:
     fits = {}
     for column in twins or columns.free():
         fit, name = name_fit(columns.names[column], "flux"), columns.names[column]
-        if (fit > 1 or is_nameless(name)) and columns.kind(column) == "flux" and not names_another(name, "flux"):
+        is_flux = columns.kind(column) == "flux" or (columns.kind(column) == "number" and flux_unit(name) < 1)
+        if is_flux and (fit > 1 + columns.of_stars or is_nameless(name)) and not names_another(name, "flux"):
             fits[column] = fit
     if len(fits) == 1 or not twins:
         columns.choose("flux", fits)
@@ -142,6 +174,8 @@ def _choose_times(columns: _Columns) -> None:
         if misnamed and columns.is_open(role):
             columns.give(role, None)
     is_timed = columns.has("peak", "start", "time") or columns.index_kind() == "time"
+    is_timed |= any(any(map(_clock, columns.sample(date))) for date in columns.playing("date").values())
+    is_timed |= columns.has("hour") and columns.has("minute")
     # Times of day with no date need the column that has one, whatever its name.
     only_clocks = set(map(columns.kind, columns.playing(*PHASES, "time", "date", "year").values())) == {"clock"}
     lacks_date = only_clocks and "time" in map(columns.kind, columns.free())
@@ -156,13 +190,13 @@ def _choose_times(columns: _Columns) -> None:
         _choose_date(columns)
     if not columns.has(*TIME_ROLES, "year"):
         columns.table = given
-    elif columns.table.chosen.get("date") is not None and not columns.has(*PHASES, "time", "year"):
-        given.account.say(f"warning: {given.name}: no time of day was found; if there is one, use --column peak=NAME")
 
 
 def _phases_by_words(columns: _Columns, is_timed: bool) -> None:
-    """In a table whose names already give a time, `gev_end` is taken for the end, but `cme_end` is not."""
+    """In a table whose names plainly give a time, `gev_end` is taken for the end, but `cme_end` is not."""
     before = columns.table
+    plain = [at for at in columns.free() if max(name_fit(columns.names[at], role) for role in PHASES[:2]) > 1]
+    is_named = is_timed or "time" in map(columns.kind, plain)
     for role in ("peak", "start", "end"):
         if columns.has(role):
             continue
@@ -170,7 +204,7 @@ def _phases_by_words(columns: _Columns, is_timed: bool) -> None:
         for column in columns.free(*PHASES, "goes_class", "flux"):
             fit = name_fit(columns.names[column], role)
             # Small numbers, such as counts a second, can pass for times of day, so they need a plain name.
-            is_plain = fit > 1 or (fit and not is_timed and columns.kind(column) != "number")
+            is_plain = fit > 1 or (fit and not is_named and columns.kind(column) != "number")
             if is_plain and columns.kind(column) != "date" and could_be_times(columns.sample(column)):
                 fits[column] = fit
         columns.choose(role, fits, needed=not is_timed)

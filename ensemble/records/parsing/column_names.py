@@ -10,7 +10,7 @@ from functools import lru_cache
 def key(name: str) -> str:
     """Reduce a column's name to its letters and digits, without a unit: `Peak Time (UT)` gives `peaktime`."""
     plain = unicodedata.normalize("NFKC", name[:200]).casefold()
-    return re.sub(r"[(\[].*?[)\]]|[\W_](utc?|w/?m\^?-?2)\W*$|[\W_]", "", plain)
+    return re.sub(r"[(\[].*?[)\]]|[\W_](utc?|[munμ]?w[\W_]*m\W*2|ergs?[\W_].*cm.*)\W*$|[\W_]", "", plain)
 
 
 def _moment(*words: str) -> str:
@@ -53,21 +53,31 @@ PHASES = ("start", "peak", "end")
 # For names that are not in the list: the words that tell a role, those that say nothing against it, and those that do.
 _LONG_CHANNEL = "long|xrsb|10?80?(?:a|å|ang)|0108"
 _WORDS = {
-    "start": "start|begin|beg|onset",
+    "start": "start|begin|beg|onset|initial",
     "peak": "peak|maximum|max|pk",
-    "end": "end|stop|finish",
-    "goes_class": "class|cls|magnitude|importance|size",
-    "flux": f"flux|irradiance|irrad|{_LONG_CHANNEL}",
-    "region": "noaa|region|^n?ar|ar$|arn[uo]",
+    "end": "end|stop|finish|final",
+    "time": "time|date",
+    "date": "date|day",
+    "goes_class": "classification|class|cls|magnitude|importance|size|letter",
+    "class_number": r"class|magnitude|\bmag\b|size|multipl|mantissa|coeff",
+    "flux": f"flux|irradiance|irrad|wm2|ergs?cm|^(?:[if]x?|x)(?:peak|max)|{_LONG_CHANNEL}",
+    "region": r"noaa|region|\bn?ar(?:\b|\d|n[uo]|id)",
+    "position": r"\b(?:pos|loc)|position|location|coord|where|place",
 }
 _NEUTRAL = re.compile(r"(?:goes|flare|event|time|date|utc?|xray|sxr|xrs|iso|str|fl|gev|dt|at|of|column|hhmm|[gt\d])*")
-_NOT_THE_PEAK = "back|bkg|bg|begin|start|^end|end$|pre|err|sigma|min$"
+OF_STARS = r"stellar|spectral ?(?:ty|cl|$)|\b(?:sp(?:ec)? ?ty?(?:pe?)?|stars?|teff|[kt]ic|epic|gaia|bt?jd)\b"
+_ANOTHER_QUANTITY = (
+    rf"{OF_STARS}|speed|veloc|height|altit|width|angle|area|radius|distance|temper|durat|freq|count"
+    r"|\b(?:v|vel|kms?|deg|arcsec|rsun|mass|[km]ev|[mg]hz|[sp]fu)\b|back(?!\w* ?sub)|bkg|bgd|bg\b"
+)
+_NOT_THE_PEAK = r"begin|start|^end|end$|^pre(?!li)|pre ?fl|prev|predic|forecast|thresh|\berr|err$|sigma|[a-z] ?min$"
 _AGAINST = {
-    "goes_class": _NOT_THE_PEAK,
-    "flux": f"{_NOT_THE_PEAK}|short|xrsa|0540?(?:a|å|ang)|00504|integ|fluence|deriv|ratio|jm2",
-    "region": "harp|area|count|year",
+    "goes_class": f"{_ANOTHER_QUANTITY}|{_NOT_THE_PEAK}|intosh|zurich|hale|lasco|telescope|detector|instrum",
+    "flux": rf"{_ANOTHER_QUANTITY}|{_NOT_THE_PEAK}|short|xrs ?a\b|0 ?0?5 ?0? ?4|integ|fluence|deriv|\bratio|j ?m ?2$",
+    "region": f"{_ANOTHER_QUANTITY}|harp|year|carr|rotation",
     "time": "id$|^id|duration|creat|updat|modif|submi|regio|noaa",
 }
+_COUNT = re.compile(r"(?:n|num|number|of|flares?|class|xray)*([mx])(?:counts?|flares?|class|events?)*")
 
 
 def matches(header: Sequence[str], role: str, named: Mapping[str, str]) -> list[int]:
@@ -99,9 +109,10 @@ def is_record_header(header: Sequence[str], named: Mapping[str, str]) -> bool:
     return timed and any(matches(header, role, named) for role in ("goes_class", "flux"))
 
 
-def _letters(name: str) -> str:
-    """Return a name's letters and digits, with those in brackets."""
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name[:200]).casefold())
+def spaced(name: str) -> str:
+    """Return a name's words, with those in brackets: `CMESpeed (km/s)` gives `cme speed km s`."""
+    parted = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", unicodedata.normalize("NFKC", name[:200]))
+    return re.sub(r"[\W_]+", " ", parted).strip().casefold()
 
 
 def name_fit(name: str, role: str) -> int:
@@ -109,17 +120,21 @@ def name_fit(name: str, role: str) -> int:
 
     So for the peak, `hxr_peak` has 1, `t_pk` has 2, and `GOES peak (UT)` has 3.
     """
-    words = _WORDS[role]
-    if not re.search(words, _letters(name)):
+    words, letters = _WORDS[role], spaced(name).replace(" ", "")
+    if not re.search(words, f"{letters} {spaced(name)}"):
         return 0
-    plain = bool(_NEUTRAL.fullmatch(re.sub(f"{words}|{_WORDS['peak']}" if role == "flux" else words, "", key(name))))
-    ours = bool(re.search(f"goes|sxr|xrs|xray|{_LONG_CHANNEL}", _letters(name)))
-    return 1 + plain + ours
+    plain = _NEUTRAL.fullmatch(re.sub(f"{words}|{_WORDS['peak']}" if role == "flux" else words, "", key(name)))
+    return 1 + bool(plain) + bool(re.search(f"goes|sxr|xrs|(?<!hard)xray|{_LONG_CHANNEL}", letters))
 
 
 def names_another(name: str, role: str) -> bool:
-    """Return whether a name rules a role out, as `background_flux` does."""
-    return bool(re.search(_AGAINST[role], _letters(name)))
+    """Return whether a name or its unit rules a role out, as `background_flux` and `AR (km/s)` do."""
+    return bool(re.search(_AGAINST[role], spaced(name)))
+
+
+def counts_flares(header: Sequence[str]) -> bool:
+    """Return whether a header has a column for the number of M flares, and one for X."""
+    return len({found[1] for name in header if (found := _COUNT.fullmatch(key(name)))}) == 2
 
 
 def is_neutral(name: str) -> bool:
@@ -134,4 +149,4 @@ def numbered_names(header: Sequence[str]) -> list[str]:
 
 def is_nameless(name: str) -> bool:
     """Return whether a column has no name, or only its number."""
-    return bool(re.fullmatch(r"(?:column|col|unnamed|v)?\d*", _letters(name)))
+    return bool(re.fullmatch(r"(?:column|col|unnamed|v)? ?\d*", spaced(name)))

@@ -14,6 +14,7 @@ from ensemble.records.parsing import astropy_tables, delimited, json_tables
 from ensemble.records.parsing.table import Table, frame_cells, numbered
 
 _PARQUET = b"PAR1"
+BINARY = (_PARQUET, astropy_tables.FITS)
 
 
 def read_table(content: Content, is_header: Callable[[Sequence[str]], bool]) -> Table | None:
@@ -28,11 +29,6 @@ def read_table(content: Content, is_header: Callable[[Sequence[str]], bool]) -> 
             content.account.say(f"warning: {content.name} has {len(tables)} tables, and only number {which} is read")
         return table
     return json_tables.read(content) or delimited.read(content, is_header)
-
-
-def is_binary(content: Content) -> bool:
-    """Return whether a file begins as Parquet or FITS does."""
-    return content.data.startswith((_PARQUET, astropy_tables.FITS))
 
 
 def _parquet(content: Content) -> Table:

@@ -28,7 +28,7 @@ _DATES = [
 _DATES.append(re.compile(r"(?P<year>(?:19|20)\d\d)(?P<month>\d\d)(?P<day>\d\d)[t_ -]?(?P<clock>\d[\d:]{3}.*)?"))
 _ZONE = r" ?(?:z|utc?|gmt)?(?:(?P<sign>[-+])(?P<zone_hours>[01]?\d):?(?P<zone_minutes>[0-5]\d)?)?"
 _CLOCKS = [
-    re.compile(rf"[abdeu]?{pattern}(?P<fraction>[.,]\d+)? ?(?:(?P<half>[ap])\.?m\.?)?{_ZONE}")
+    re.compile(rf"[a-eu<>~]?{pattern}(?P<fraction>[.,]\d+)?(?:[a-eu]| ?(?:(?P<half>[ap])\.?m\.?)?{_ZONE})")
     for pattern in (
         r"(?P<hour>\d\d?):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d|60)|(?![.,]))",
         r"(?P<hour>\d\d)(?P<minute>[0-5]\d)(?:(?P<second>[0-5]\d)|(?![.,]))",
@@ -36,7 +36,7 @@ _CLOCKS = [
     )
 ]
 # A script that puts a colon after two characters turns SWPC's A1903 into A1:903.
-_MANGLED = re.compile(r"^[abdeu](\d):(\d)(\d\d)")
+_MANGLED = re.compile(r"^[a-eu](\d):(\d)(\d\d)")
 
 # Counts of days or seconds, told apart by their size: what they are, their range, their zero and their unit.
 COUNTS = [

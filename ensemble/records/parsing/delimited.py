@@ -5,7 +5,8 @@ import io
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from itertools import islice
+from functools import partial
+from itertools import count, islice
 from typing import Any
 
 import numpy as np
@@ -21,13 +22,14 @@ SEPARATORS = (",", ";", "\t", "|")
 HEAD_LINES = 500
 _HEAD_CHARACTERS = 200_000
 _KNOWN = {name for names in NAMES.values() for name in names}
-# A comment, a code fence or a rule under the header, but not a spreadsheet's error value such as #REF!.
-_ASIDE = re.compile(r"#(?!N/A|[A-Z/0]+[!?]|#*$)|```|:?-{3,}:?$")
+# A comment or a code fence, but not a spreadsheet's error value such as #REF!.
+_ASIDE = re.compile(r" *(?:#(?!N/A|[A-Z/0]+[!?]|#*(?:[,;\t|]|$))|```)")
+CUT = "warning: skipped, the file stops in mid-row"
 
 
 def head(content: Content) -> list[str]:
     """Return the first lines, among which a header is looked for."""
-    return content.text[:_HEAD_CHARACTERS].split("\n")[:HEAD_LINES]
+    return content.text[:_HEAD_CHARACTERS].split("\n")[: HEAD_LINES + 1]
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -119,9 +121,9 @@ def below(content: Content, skip: int, separator: str, header: Sequence[str]) ->
     header = [name.strip() for name in header]
     unfinished = content.text.count("\n") + 1
     check_rows(unfinished - 1 - skip, content.name, len(header))
+    table = partial(Table, content.name, options=content.options, account=content.account, separator=separator)
     if (columns := _plain_columns(content, skip, separator, header)) is not None:
-        numbers = np.arange(len(columns[0])) + skip + 1
-        return Table(content.name, header, columns, numbers, content.options, content.account, separator=separator)
+        return table(header, columns, np.arange(len(columns[0])) + skip + 1)
     numbered = list(_rows(content, skip, separator, header))
     if _has_bare_index([cells for _, cells in numbered], header):
         header = ["", *header[: len(header) - (not header[-1])]]
@@ -133,16 +135,14 @@ def below(content: Content, skip: int, separator: str, header: Sequence[str]) ->
             raise InputError(f"{content.name}, line {line}: {len(cells)} fields under a header of {width}{hint}")
         if len(cells) < width:
             if line == unfinished:
-                content.account.add("warning: skipped, the file stops in mid-row", content.name, "line", [line])
+                content.account.skip(CUT, content.name, "line", {line: separator.join(cells)})
                 continue
             if any(header[len(cells) :]):
                 content.account.add("warning: fewer fields than the header", content.name, "line", [line])
             cells += ("",) * (width - len(cells))
         rows.append(cells)
         lines.append(line)
-    numbers = np.array(lines, dtype=np.int64)
-    columns = from_rows(rows, width)
-    return Table(content.name, header, columns, numbers, content.options, content.account, separator=separator)
+    return table(header, from_rows(rows, width), np.array(lines, dtype=np.int64))
 
 
 def _plain_columns(content: Content, skip: int, separator: str, header: list[str]) -> list[NDArray[Any]] | None:
@@ -198,15 +198,20 @@ def _agreement(header: list[str], columns: list[list[str]]) -> int:
 
 def _rows(content: Content, skip: int, separator: str, header: list[str]) -> Iterator[tuple[int, tuple[str, ...]]]:
     """Yield the rows that hold something, each with its first line. Headers that recur in joined files are left out."""
-    lines: Iterator[str] = islice(io.StringIO(content.text), skip, None)
-    if separator == " ":
-        lines = (line.strip() for line in lines)
-    # A comment may hold a lone quote, which would open a field.
-    lines = ("" if line.startswith("# ") or line.isspace() else line for line in lines)
+
+    def uncommented(number: int, text: str) -> str:
+        """Blank a comment, which may hold a lone quote. One with the fields of a row is entered in the account."""
+        if number > line or not (text.isspace() or _ASIDE.match(text)):
+            return text.strip() if separator == " " else text
+        if len(cells := split(text.lstrip("# "), separator)) == len(header) and VALUES & set(map(kind_of, cells)):
+            content.account.skip("skipped, a row that begins with #", content.name, "line", {number: text})
+        return ""
+
+    lines: Iterator[str] = map(uncommented, count(skip + 1), islice(io.StringIO(content.text), skip, None))
     if separator in SEPARATORS and '" ' in content.text:
         # Columns that are aligned have spaces after their closing quotes, which `csv` would refuse.
         padded = re.compile(rf'((?:^|{re.escape(separator)}) *"(?:[^"]|"")*") +(?={re.escape(separator)}|$)')
-        lines = (padded.sub(r"\1", line) for line in lines)
+        lines = (padded.sub(r"\1", text) for text in lines)
     reader = csv.reader(lines, delimiter=separator or "\x1f", skipinitialspace=True, strict=True)
     names = set(header) - {""}
     line = skip + 1
@@ -221,7 +226,7 @@ def _rows(content: Content, skip: int, separator: str, header: list[str]) -> Ite
                     raise InputError(
                         f"{content.name}, line {line}: a second header, with other columns; split the file"
                     )
-            elif not _ASIDE.match(cells[0]):
+            elif not re.fullmatch(r"[: ]*---[-: ]*", "".join(cells)):  # A rule under the header.
                 yield line, tuple(cells)
             line = skip + reader.line_num + 1
     except csv.Error as error:

@@ -2,13 +2,16 @@
 
 import math
 import re
+import unicodedata
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from ensemble.records.building.contribution import Rows
-from ensemble.records.parsing.numerals import number, read_numbers
-from ensemble.records.parsing.table import Table
+from ensemble.records.parsing.numerals import flux_unit, known_unit, number, read_numbers
+from ensemble.records.parsing.table import Mask, Table
+from ensemble.records.parsing.times import Instants
 
 EXPONENTS = {"A": -8, "B": -7, "C": -6, "M": -5, "X": -4}
 OPERATIONAL_FACTOR = 0.7
@@ -17,11 +20,16 @@ GOES_R_FROM = np.datetime64("2019-12-09", "us")
 """SWPC's lists pass from GOES 15 to GOES 16 between 2 and 13 December 2019, when they have no flare."""
 LEAST_FLUX, MOST_FLUX = 1e-9, 1e-2
 
-CLASS = re.compile(r"[>~]?([ABCMX])[- ]*(?:(\d{1,2})(?:[.,](\d*))?)?\+?(?: ?/ ?[S1-4][FNB]?)?", re.ASCII)
+LEAST_M = 1e-5
+
+CLASS = re.compile(r"[>~]?([ABCMX])[- >]*(?:(\d{1,2})(?:[.,](\d*))?)?[+*]?(?: ?/ ?[S1-4][FNB]?)?", re.ASCII)
 # HEK's labels for Helioviewer, and bytes that a script printed.
 _WRAPPED = re.compile(r"""(?:GOES CLASS['"]: ['"]|^B')([^'"]*)""")
-_NO_CLASS = "skipped, no GOES class"
-_UNREADABLE = "skipped, the class cannot be read"
+_CYRILLIC = str.maketrans("АВСМХ", "ABCMX")
+_NO_CLASS = "no GOES class"
+_UNREADABLE = "the class cannot be read"
+_LETTER = "warning: a class with only its letter is read as 1.0, the least it can be"
+_FIRST_GOES_R = 16
 
 
 def class_of(flux: float) -> str:
@@ -37,15 +45,15 @@ def on_goes_r_scale(rows: Rows) -> NDArray[np.float64]:
     return rows["flux"] / np.where(rows["operational"], OPERATIONAL_FACTOR, 1)
 
 
-def _read_class(cell: str) -> tuple[str, float, str]:
+def read_class(cell: str, unit: float = 1) -> tuple[str, float, str]:
     """Return a cell's class, its flux, and what the account should say of it."""
-    text = cell.upper()
+    text = unicodedata.normalize("NFKC", cell).upper().translate(_CYRILLIC)
     if wrapped := _WRAPPED.search(text):
         text = wrapped[1]
     elif not text or text.startswith(("{", "[")):
         return "", np.nan, _NO_CLASS
     if not (found := CLASS.fullmatch(text)):
-        flux = number(text.replace(",", "."))
+        flux = number(text.replace(",", ".")) * unit
         return (class_of(flux), flux, "") if LEAST_FLUX <= flux < MOST_FLUX else ("", np.nan, _UNREADABLE)
     letter, whole, decimals = found[1], int(found[2] or 1), found[3] or "0"
     flux = float(f"{whole}.{decimals}e{EXPONENTS[letter]}")
@@ -53,13 +61,7 @@ def _read_class(cell: str) -> tuple[str, float, str]:
         return "", np.nan, _NO_CLASS
     if letter != "X" and float(f"{whole}.{decimals}") > 10:
         return "", np.nan, _UNREADABLE
-    remark = "" if found[2] else "warning: a class with only its letter is read as 1.0, the least it can be"
-    return f"{letter}{whole}.{decimals[0]}", flux, remark
-
-
-def class_in(cell: str) -> str:
-    """Return the class that a cell spells or whose flux it holds, or nothing."""
-    return _read_class(cell)[0]
+    return f"{letter}{whole}.{decimals[0]}", flux, "" if found[2] else _LETTER
 
 
 def read_classes(table: Table) -> tuple[NDArray[np.str_], NDArray[np.float64]]:
@@ -70,41 +72,78 @@ def read_classes(table: Table) -> tuple[NDArray[np.str_], NDArray[np.float64]]:
     column, flux_column = _class_column(table), table.find("flux")
     measured = np.full(len(table), np.nan)
     if flux_column is not None:
-        measured = read_numbers(table, flux_column)[0]
+        measured = read_numbers(table, flux_column)[0] * flux_unit(table.header[flux_column])
     if column is None:
-        column, role, example = flux_column, "flux", "a peak flux in W/m²"
+        assert flux_column is not None
+        column, role, example, unit = flux_column, "flux", "a peak flux in W/m²", known_unit(table, flux_column)
     else:
-        role, example = "goes_class", "a GOES class such as M1.2"
-    cells = table.text(column)
-    index = {cell: position for position, cell in enumerate(dict.fromkeys(cells))}
-    rows = np.array([index[cell] for cell in cells], dtype=np.intp)
-    read = [_read_class(cell) for cell in index]
-    labels = np.array([entry[0] for entry in read], dtype="U6")[rows]
-    flux = np.array([entry[1] for entry in read], dtype=np.float64)[rows]
-    remarks = np.array([entry[2] for entry in read], dtype=object)[rows]
+        role, example, unit = "goes_class", "a GOES class such as M1.2", flux_unit(table.header[column])
+    rows, cells = pd.factorize(np.array(table.text(column), dtype=object))
+    read = np.array([read_class(cell, unit) for cell in cells], dtype="U6, f8, O")[rows]
+    labels, flux, remarks = read["f0"], read["f1"], read["f2"]
     for row in np.flatnonzero((measured >= LEAST_FLUX) & (measured < MOST_FLUX) & ~np.isnan(flux)):
         label = class_of(measured[row])
         if label == labels[row] or (remarks[row] and label[0] == labels[row][0]):
             labels[row], flux[row], remarks[row] = label, measured[row], ""
-    if column is not None:
-        table.check_readable(column, remarks == _UNREADABLE, role, example)
-    for remark in set(remarks) - {""}:
-        table.note(remark, remarks == remark)
+    table.check_readable(column, remarks == _UNREADABLE, role, example)
+    large = (measured >= LEAST_M) | np.array([cell[:1] in ("M", "X", "m", "x") for cell in cells], dtype=bool)[rows]
+    for why in (_NO_CLASS, _UNREADABLE):
+        table.skip(why, remarks == why, large)
+    if role == "flux" and 2 * (flux > 1e-3).sum() > len(flux):
+        table.account.say(f"warning: {table.name}: most flares are past X10; does the header lack the flux's unit?")
+    table.note(_LETTER, remarks == _LETTER)
     return labels, flux
 
 
 def _class_column(table: Table) -> int | None:
     """Return the first likely column that holds whole classes, where another may hold only their letters."""
-    columns = table.candidates("goes_class")
 
     def worth(column: int) -> tuple[bool, bool]:
-        read = [_read_class(cell) for cell in set(table.text(column))]
+        read = [read_class(cell) for cell in set(table.text(column))]
         return any(label and not remark for label, _, remark in read), any(label for label, _, _ in read)
 
-    if not columns:
-        return None
-    best = max(columns, key=worth)
+    best = max(table.candidates("goes_class"), key=worth, default=None)
     if not any(table.text(best)) and table.find("flux") is not None:
         return None
-    table.check_unique(best, "goes_class")
-    return best
+    return table.find("goes_class", best)
+
+
+def is_operational(table: Table, times: Instants, *, issued: bool = False, flux: bool = False) -> Mask:
+    """Return which rows are on the operational scale. A `scale` column decides, if there is one.
+
+    Lists as NOAA `issued` them go by their satellite, or else their date. Any other table could hold reprocessed
+    values, so there the option `input_scale` comes first, and the rest is noted as a guess.
+    """
+    satellite, given = read_satellites(table), table.options.input_scale
+    old, new = (table.holds("scale", scale) for scale in ("operational", "goes-r"))
+    if given is not None and not issued:
+        table.account.used_input_scale = True
+        return ((satellite < _FIRST_GOES_R) & (given == "operational") | old) & ~new
+    # sunpy gives quality flags only for the netCDF files, all of which are on the GOES-R scale.
+    if flux and table.find("xrsb_quality") is not None:
+        return np.zeros(len(table), dtype=bool)
+    operational = (np.where(satellite > 0, satellite < _FIRST_GOES_R, times < GOES_R_FROM) | old) & ~new
+    # Lists that name their satellite are SWPC's or copies of them, but the flux of each one has been reprocessed.
+    guessed = ~(old | new | issued | np.isnat(times)) & ((satellite == 0) | (flux & operational))
+    for rows, scale in ((guessed & operational, "operational"), (guessed & ~operational, "goes-r")):
+        if rows.any():
+            level = "warning: " * (scale == "operational" and table.options.scale == "goes-r")
+            clue = "satellite" if satellite[rows].all() else "date"
+            after = f" is guessed from the {clue} to be {scale}; --input-scale (input_scale) states it"
+            span = times[rows].min(), times[rows].max() + np.timedelta64(1, "m")
+            name = table.name if rows.all() else f"{table.name} ({rows.sum():,} of its {table.unit}s)"
+            table.account.count(f"{level}the scale of {{input}}{after}", name, span)
+    return operational
+
+
+def read_satellites(table: Table) -> NDArray[np.int64]:
+    """Return the number of each row's GOES satellite, or 0."""
+    cells = table.text(next(iter(table.candidates("satellite")), None))
+    numbers = {cell: _satellite(cell) for cell in set(cells)}
+    return np.array([numbers[cell] for cell in cells], dtype=np.int64)
+
+
+def _satellite(cell: str) -> int:
+    """DONKI names the satellites from 16 by a letter and their instrument, EXIS."""
+    found = re.search(r"(?i)(?:^|\bG(?:OES|O)?[-_ ]?)(\d\d?)(?!\d)", cell)
+    return int(found[1]) if found else _FIRST_GOES_R * ("EXIS" in cell.upper())

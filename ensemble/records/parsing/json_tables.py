@@ -12,6 +12,7 @@ from ensemble.records.parsing.column_names import numbered_names
 from ensemble.records.parsing.table import Table, from_rows, numbered
 
 _WRAPPERS = ("result", "results", "data", "flares")
+_FILLED = re.compile(r"\S")
 _ASIDE = re.compile(r"(?m)^(?:```|//).*")
 """A code fence or a comment, on a line of its own."""
 
@@ -33,11 +34,8 @@ def _values(content: Content) -> list[Any]:
     """Return the JSON values in a file: one, or several in a row as in JSON Lines and joined downloads."""
     text, decoder, values, position = _ASIDE.sub("", content.text).rstrip(), json.JSONDecoder(strict=False), [], 0
     try:
-        while position < len(text):
-            if text[position].isspace():
-                position += 1
-                continue
-            value, position = decoder.raw_decode(text, position)
+        while start := _FILLED.search(text, position):
+            value, position = decoder.raw_decode(text, start.start())
             values.append(value)
     except json.JSONDecodeError as error:
         raise InputError(f"{content.name}, line {error.lineno}, column {error.colno}: bad JSON ({error.msg})") from None

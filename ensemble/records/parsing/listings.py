@@ -25,6 +25,7 @@ _CELL = re.compile(
     | (?<=\ \ ) (?P<pieces> [0-2]\d \ [0-5]\d (?:\ [0-5]\d)?) (?=\ \ |\ ?$)
     | \d[\d:.]*:[\d.]+ (?:\ [ap]m)? (?:\ utc?)? (?!\S)
     | (?:{POSITION}\ *)? \([^()]{{0,30}}\) (?!\S)
+    | (?<!\S) (?-i:[ABCMX]) \ \d\d?[.,]\d (?!\S)
     | (?:noaa|ar)\ \d{{4,5}} (?!\S)
     | [a-z]{{2,}} (?:\ [a-z]+)+ (?!\S)
     | \S+"""
@@ -74,12 +75,15 @@ def read(content: Content) -> Table | None:
         return None
     lines = content.text.split("\n")
     rows, preamble = {}, {re.sub(r"[\d\s]", "", line) for line in lines[:first]}
-    for number, line in enumerate(lines[first:], first + 1):
+    for number, line in enumerate(lines, 1):
         cells = _cells(line)
-        if len(cells) > place and kind_of(cells[place].text) in DATED:
+        if number > first and len(cells) > place and kind_of(cells[place].text) in DATED:
             rows[number] = cells
-        elif re.search(r"\d", line) and cells and re.sub(r"[\d\s]", "", line) not in preamble:
-            content.account.add("warning: skipped, not a row of the listing", content.name, "line", [number])
+            continue
+        # A first row that is damaged would pass for the preamble.
+        is_row = {"class", "clock"} <= {cell.kind for cell in cells}
+        if is_row or (re.search(r"\d", line) and cells and re.sub(r"[\d\s]", "", line) not in preamble):
+            content.account.skip("warning: skipped, not a row of the listing", content.name, "line", {number: line})
     return _table(content, lines[:first], rows)
 
 
@@ -106,7 +110,7 @@ def _table(content: Content, preamble: list[str], rows: dict[int, list[_Cell]]) 
     full = [cells for cells in rows.values() if len(cells) == width]
     columns = [_Column.of(cells) for cells in zip(*full[:: len(full) // 200 + 1], strict=True)]
     if last == content.text.count("\n") + 1 and _is_cut(rows[last], [rows[line] for line in rows if line != last]):
-        content.account.add("warning: skipped, the file stops in mid-row", content.name, "line", [last])
+        content.account.skip(delimited.CUT, content.name, "line", {last: content.text.rpartition("\n")[2]})
         del rows[last]
     placed = [_placed(cells, columns, f"{content.name}, line {line}") for line, cells in rows.items()]
     cells = from_rows(placed, width)
@@ -184,13 +188,15 @@ def _names(content: Content, preamble: list[str], columns: list[_Column], clocks
         listed = re.sub(r"^[^,:]*: ", "", line).strip()
         for separator in (r"\s*,\s*", r"\s{2,}", r"\s+"):
             names = re.split(separator, listed)
-            if is_record_header(names, content.options.columns) or (len(block) == 1 and "," in separator):
+            if is_record_header(names, content.options.columns) or (len(block) == 1 and separator != r"\s+"):
                 if len(names) == width:
                     return names
                 if len(names) == len(unjoined) and not ("date" in map(str.lower, names) and clocks):
                     return [dict(zip(unjoined, names, strict=True)).get(at, "") for at in range(width)]
-                if "," in separator and len(names) > 1:  # It lists columns that are blank throughout.
+                if "," in listed and len(names) > width:  # It lists columns that are blank throughout.
                     return [""] * width
+        if re.search(r"/ ?c?m|m\W+2", line):  # A line of units belongs with the names above it.
+            break
 
     words: list[list[str]] = [[] for _ in columns]
     for line in reversed(block):

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.records.parsing.cell_kinds import POSITION
-from ensemble.records.parsing.column_names import NAMES, has_unnamed_index, name_fit, names_another
+from ensemble.records.parsing.column_names import NAMES, PHASES, has_unnamed_index, name_fit, names_another
 from ensemble.records.parsing.numerals import number
 from ensemble.records.parsing.table import Table
 from ensemble.records.parsing.times import Instants
@@ -92,12 +92,17 @@ def _in_use(times: Instants, before: float = np.nan, after: float = np.nan) -> N
 
 
 def _by_content(table: Table, times: Instants) -> int | None:
-    """Return the column of regions: beside positions, under a telling name, or as numbers that fit the dates."""
+    """Return the column of regions: beside positions, or as numbers that fit the dates.
+
+    Its name must speak of regions or positions, unless the names of the table's times said nothing either.
+    """
     rows = np.arange(len(table)) % (len(table) // 500 + 1) == 0
     some, times = table.where(rows), times[rows]
     # Outside the years that are known, the numbers can only be lower or higher.
     low, high = _in_use(times, 1000, max(_IN_USE.values())), _in_use(times, min(_IN_USE.values()), 20_000)
     taken = {column for role in NAMES if role != "energy" for column in table.candidates(role)[:1]}
+    timed = {role: at for role in (*PHASES, "time") for at in table.candidates(role)[:1]}
+    is_mute = all(role in table.chosen and not name_fit(table.header[at], role) for role, at in timed.items())
     fits = {}
     for column, name in enumerate(table.header):
         if column in taken or names_another(name, "region"):
@@ -110,11 +115,14 @@ def _by_content(table: Table, times: Instants) -> int | None:
             continue
         timely = ((whole > low[given] - _LEEWAY) & (whole < high[given] + _LEEWAY))[numbers[given] > 0].mean() >= 0.8
         marked = any(re.search(rf"(?i){POSITION}|^(ar|noaa)", cell) for cell in cells)
-        # Rows' own numbers can fit the dates by chance, and a table that its names describe has said what it holds.
+        # Rows' own numbers can fit the dates by chance.
         counts = (column == 0 and has_unnamed_index(table.header)) or (len(whole) > 5 and (np.diff(whole) > 0).all())
-        guessable = (table.chosen or name.startswith("column ")) and not counts and not names_another(name, "time")
-        if marked or (timely and (name_fit(name, "region") or guessable)):
+        likely = marked or (timely and not counts and not names_another(name, "time"))
+        is_named = name_fit(name, "region") or (marked and name_fit(name, "position"))
+        if (is_named and (marked or timely)) or (likely and ((is_mute and table.chosen) or name.startswith("column "))):
             fits[column] = 2 * bool(name_fit(name, "region")) + ("noaa" in name.lower()) + marked
+        elif likely:
+            table.account.say(f"{table.name}: column {name!r:.40} may hold regions (--column region=NAME)")
     found = table.best("region", fits, needed=bool(table.chosen))
     table.note_choice({"region": found})
     return found

@@ -1,5 +1,6 @@
 """A table of cells, whatever held it, that remembers where each row came from."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from operator import itemgetter
@@ -12,13 +13,14 @@ from numpy.typing import NDArray
 from ensemble.base.errors import InputError
 from ensemble.base.phrases import listed
 from ensemble.records.inputs.sources import UnrecognisedError, check_rows
-from ensemble.records.notes import Account, Heading
+from ensemble.records.notes import Account
 from ensemble.records.options import ReadOptions
-from ensemble.records.parsing.column_names import chosen_by_user, key, matches
+from ensemble.records.parsing.column_names import chosen_by_user, key, matches, name_fit, names_another
 
 Mask = NDArray[np.bool_]
 
-_BLANKS = ["nan", "NaN", "NaT", "na", "n/a", "#N/A", "<NA>", "None", "null", "unknown", "-", "--", "---", "?", "////"]
+_BLANKS = ["nan", "NaN", "NaT", "na", "n/a", "#N/A", "<NA>", "None", "null", "unknown", "--:--", "--:--:--", "-.-"]
+_BLANKS += [mark * length for mark in "-–—−/*?._" for length in range(1, 41)]
 BLANK = {spelling: "" for word in _BLANKS for spelling in (word, word.lower(), word.upper(), word.title())}
 
 
@@ -28,7 +30,7 @@ class Table:
 
     name: str
     header: Sequence[str]
-    columns: Sequence[NDArray[Any]]
+    columns: list[NDArray[Any]]
     lines: NDArray[np.int64]
     """The number of each row in its input, in units of `unit`."""
     options: ReadOptions
@@ -37,6 +39,8 @@ class Table:
     separator: str = ""
     chosen: Mapping[str, int | None] = field(default_factory=dict)
     """The roles that were settled by what the columns hold, and not by their names."""
+    is_fixed: bool = False
+    """Whether a known format laid out the columns, so that none can be mistaken for another."""
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -47,29 +51,25 @@ class Table:
             return [column for column in [self.chosen[role]] if column is not None]
         if role in self.options.columns and chosen_by_user(self.header, self.options.columns[role]):
             self.account.named.add(role)
-        return matches(self.header, role, self.options.columns)
+            return matches(self.header, role, self.options.columns)
+        found = matches(self.header, role, self.options.columns)
+        is_judged = role in ("goes_class", "flux", "region")
+        return [column for column in found if not (is_judged and names_another(self.header[column], role))]
 
-    def find(self, role: str) -> int | None:
-        """Return the column that plays a role. A role outside `NAMES` is a column's own name."""
-        found = self.candidates(role)
-        if found:
-            self.check_unique(found[0], role)
-        return found[0] if found else None
+    def find(self, role: str, column: int | None = None) -> int | None:
+        """Return the column that plays a role, or the given one, unless another of its name disagrees with it.
 
-    def check_unique(self, column: int, role: str) -> None:
-        """Refuse to choose between two columns of one name and different content."""
-        for other in self.candidates(role):
-            alike = other != column and key(self.header[other]) == key(self.header[column])
-            if alike and self.text(other) != self.text(column):
-                raise InputError(
-                    f"{self.name}: columns {column + 1} ({self.header[column]!r:.40}) and {other + 1} "
-                    f"({self.header[other]!r:.40}) could both be the {role}; rename one, or use --column {role}=NAME"
-                )
+        A role outside `NAMES` is a column's own name.
+        """
+        if not (found := self.candidates(role)):
+            return None
+        name = key(self.header[found[0] if column is None else column])
+        return self.best(role, {other: 0 for other in found if key(self.header[other]) == name})
 
     def best(self, role: str, fits: Mapping[int, int], *, needed: bool = True) -> int | None:
-        """Return the column that fits a role best. If two that differ fit equally, refuse; or warn, and take none."""
+        """Return the column that fits a role best. If two fit equally and disagree, refuse; or warn, and take none."""
         equals = [column for column, fit in fits.items() if fit == max(fits.values())]
-        if all(self.text(column) == self.text(equals[0]) for column in equals[1:]):
+        if all(self._fill(equals[0], other, role) for other in equals[1:]):
             return next(iter(equals), None)
         error = self.tie(role, equals, f"could {'both' if len(equals) == 2 else 'all'} be the {role}")
         if needed:
@@ -77,16 +77,33 @@ class Table:
         self.account.say(f"warning: {error}")
         return None
 
+    def _fill(self, column: int, other: int, role: str) -> bool:
+        """Fill a column's blanks from another, in place, if the two never disagree; and return whether that is so."""
+        # A region is the same with four digits or five, and 0 is a blank.
+        spelling = re.compile(r"\.0$|^(?:NOAA|AR|\s)*(?:1(?=\d{4})|0+(?:\.0)?$|-.*)?" if role == "region" else "^$")
+        ours, theirs = (np.array([spelling.sub("", cell.upper()) for cell in self.text(at)]) for at in (column, other))
+        # Two columns of numbers may be in different units.
+        if ((ours != theirs) & ((ours != "") & (theirs != "") | (role in ("flux", "energy")))).any():
+            return False
+        if (blank := (ours == "") & (theirs != "")).any():
+            self.columns[column] = np.where(blank, self.text(other), self.text(column)).astype(object)
+            self.note(f"repaired, a blank {role} is taken from a column that never disagrees", blank)
+        return True
+
     def tie(self, role: str, columns: Sequence[int], problem: str) -> InputError:
         """Return the error for columns between which the user must choose."""
         names = listed([f"{self.header[column]!r:.40}" for column in columns])
-        return UnrecognisedError(f"{self.name}: the columns {names} {problem}; choose with --column {role}=NAME")
+        # Where the names are known the file is a flare list, and must not be passed over in a folder.
+        kind = InputError if set(columns) <= set(self.candidates(role)) else UnrecognisedError
+        return kind(f"{self.name}: the columns {names} {problem}; choose with --column {role}=NAME")
 
     def note_choice(self, chosen: Mapping[str, int | None]) -> None:
-        """Enter in the account which columns were taken for what."""
-        taken = [f"{self.header[column]!r:.40} as {role}" for role, column in chosen.items() if column is not None]
-        if taken:
-            self.account.count(Heading("chosen by content in ", "input", f", {listed(taken)}"), self.name)
+        """Say which columns were taken for what: in a warning, if only their content chose the classes or times."""
+        names = {role: self.header[column] for role, column in chosen.items() if column is not None}
+        if names:
+            is_guess = any(not name_fit(name, role) for role, name in names.items() if role != "region")
+            taken = listed([f"{name!r:.40} as {role}" for role, name in names.items()])
+            self.account.count("warning: " * is_guess + f"chosen by content in {{input}}, {taken}", self.name)
 
     def text(self, column: int | None) -> list[str]:
         """Return a column as trimmed text, empty where a value is missing or there is no such column."""
@@ -101,11 +118,11 @@ class Table:
             stripped = list(map(_as_text, cells.tolist()))
         return list(map(BLANK.get, stripped, stripped))
 
-    def holds(self, column: int | None, *words: str) -> Mask:
-        """Return the rows in which a column holds one of these lower-case words, in any case."""
-        if column is None:
-            return np.zeros(len(self), dtype=bool)
-        return np.array([cell.lower() in words for cell in self.text(column)], dtype=bool)
+    def holds(self, role: str, *words: str) -> Mask:
+        """Return the rows in which a role's column holds one of these lower-case words, in any case."""
+        for column in self.candidates(role):
+            return np.array([cell.lower() in words for cell in self.text(column)], dtype=bool)
+        return np.zeros(len(self), dtype=bool)
 
     def where(self, keep: Mask) -> "Table":
         """Return some of the rows."""
@@ -117,6 +134,13 @@ class Table:
         """Enter in the account what happened to some rows."""
         self.account.add(what, self.name, self.unit, self.lines[rows])
 
+    def skip(self, why: str, rows: Mask, large: Mask | bool = False) -> None:
+        """Enter in the account the rows that are left out of a flare list, with those known to be of class M or X."""
+        some = self.where(rows)
+        texts = map(" ".join, zip(*map(some.text, range(len(self.header))), strict=True))
+        shown = dict(zip(some.lines.tolist(), texts, strict=True))
+        self.account.skip(f"skipped, {why}", self.name, self.unit, shown, set(self.lines[rows & large].tolist()))
+
     def fault(self, column: int, row: int, problem: str) -> InputError:
         """Return the error for a cell, naming its place and its value."""
         cell = _as_text(self.columns[column][row])
@@ -126,7 +150,7 @@ class Table:
     def check_readable(self, column: int, unreadable: Mask, role: str, example: str) -> None:
         """Refuse a column most of whose values cannot be read: it is not what its name suggested."""
         count = unreadable.sum()
-        if count > 1 and 2 * count > sum(map(bool, self.text(column))):
+        if count > 1 and not self.is_fixed and 2 * count > sum(map(bool, self.text(column))):
             problem = f"is not {example}; if another column holds the {role}, name it with --column {role}=NAME"
             raise self.fault(column, int(unreadable.argmax()), problem)
 

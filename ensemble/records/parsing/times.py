@@ -2,15 +2,14 @@
 
 import re
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from ensemble.base.errors import InputError
-from ensemble.records.parsing.column_names import has_unnamed_index
-from ensemble.records.parsing.date_spellings import COUNTS, DAY, SECOND, Moment, day_of, moment_of
-from ensemble.records.parsing.day_order import is_day_first
+from ensemble.records.parsing.date_spellings import COUNTS, DAY, NUMERIC_DATE, SECOND, Moment, day_of, moment_of
 from ensemble.records.parsing.numerals import number
 from ensemble.records.parsing.table import Mask, Table
 
@@ -19,6 +18,7 @@ EARLIEST, LATEST = np.datetime64("1800", "us"), np.datetime64("2250", "us")
 
 _ISO = re.compile(r"((?:19|20|21)\d\d-\d\d-\d\d[T ]\d\d:\d\d(?::[0-5]\d(?:\.\d{1,6})?)?)(?:Z|\+00:00)?", re.ASCII)
 _LOCAL = re.compile(r"(?i)(?<![a-z])(local|[ecmp][sd]t|ces?t|[bijk]st|(utc?|gmt) ?[-+] ?0?[1-9])(?![a-z])")
+_OPTION = "--day-first or --month-first (day_first: true or false in an experiment file)"
 
 
 @dataclass(frozen=True)
@@ -28,11 +28,6 @@ class Times:
     day: Instants
     clock: NDArray[np.timedelta64]
     unreadable: Mask
-
-    @classmethod
-    def empty(cls, length: int) -> "Times":
-        """Return the times of a column that is not there."""
-        return cls(np.full(length, "NaT", "M8[us]"), np.full(length, "NaT", "m8[us]"), np.zeros(length, dtype=bool))
 
     def on(self, days: Instants) -> Instants:
         """Return the instants, taking `days` for cells without a date.
@@ -57,18 +52,13 @@ def first_known(*choices: Instants) -> Instants:
     return known
 
 
-def or_index(table: Table, columns: dict[str, int | None], role: str) -> dict[str, int | None]:
-    """Return the columns of times, with an unnamed index in `role` if the table has no other times."""
-    untimed = set(columns.values()) == {None} and has_unnamed_index(table.header) and table.find("year") is None
-    return columns | {role: 0} if untimed else columns
-
-
 def read_times(table: Table, columns: dict[str, int | None]) -> dict[str, Times]:
     """Return the times in each role's column. The role `date` falls back on columns for year, month and day."""
-    times = {role: Times.empty(len(table)) for role in columns}
+    unknown = np.full(len(table), "NaT", "M8[us]")
+    times = {role: Times(unknown.copy(), unknown - unknown, np.zeros(len(table), dtype=bool)) for role in columns}
     present = {role: column for role, column in columns.items() if column is not None}
     spelled = {column: _read_iso(table, column, times[role]) for role, column in present.items()}
-    day_first = is_day_first(table, spelled)
+    day_first = _is_day_first(table, spelled)
     for role, column in present.items():
         if _LOCAL.search(table.header[column]) and not any(re.search(r":.*[-+Z]", c) for c in table.text(column)[:9]):
             raise InputError(f"{table.name}: column {table.header[column]!r:.40} is in local time; convert it to UT")
@@ -140,3 +130,48 @@ def _counts(table: Table, column: int, cells: list[str]) -> dict[str, Moment]:
     example = f"{first!r:.30} is on {np.datetime64(moments[first][0], 'us').astype('M8[D]')}"
     table.account.say(f"warning: {table.name}: times written as numbers are read as {kind}, so that {example}")
     return moments
+
+
+class _Date(NamedTuple):
+    column: int
+    row: int
+    first: int
+    second: int
+    mark: str
+    year: str
+
+
+def _is_day_first(table: Table, spelled: dict[int, dict[int, str]]) -> bool:
+    """Return whether these cells, by column and row, have the day first; refuse a table that leaves it open."""
+    dates = [
+        _Date(column, row, int(found["a"]), int(found["b"]), found["mark"], found["year"])
+        for column, cells in spelled.items()
+        for row, cell in cells.items()
+        if (found := NUMERIC_DATE.fullmatch(cell))
+    ]
+    _check_year_is_last(table, [date for date in dates if len(date.year) == 2])
+    by_day = next((date for date in dates if date.second <= 12 < date.first <= 31), None)
+    by_month = next((date for date in dates if date.first <= 12 < date.second <= 31), None)
+    asked = table.options.day_first
+    if asked is not None:
+        if against := by_month if asked else by_day:
+            raise table.fault(*against[:2], f"cannot have the {'day' if asked else 'month'} first, as was asked")
+        return asked
+    if by_day and by_month:
+        other = f"{table.unit} {table.lines[by_day.row]}"
+        raise table.fault(*by_month[:2], f"has the month first, but {other} has the day first; write the dates alike")
+    if by_day or by_month:
+        return by_day is not None
+    if doubtful := next((date for date in dates if date.first != date.second), None):
+        if any(date.mark != "." for date in dates):
+            raise table.fault(*doubtful[:2], f"is ambiguous: the day or the month could be first; give {_OPTION}")
+        table.account.say(f"warning: {table.name}: ambiguous dates with points are read day first; or give {_OPTION}")
+    return True
+
+
+def _check_year_is_last(table: Table, dates: list[_Date]) -> None:
+    """Refuse dates such as 14-10-24 and 14-10-25, whose last number changes as a day does."""
+    lasts = {int(date.year) for date in dates}
+    could_lead = all(1 <= last <= 31 for last in lasts) and all(date.second <= 12 for date in dates)
+    if could_lead and len({date.first for date in dates}) < len(lasts):
+        raise table.fault(*dates[0][:2], "is ambiguous: the year could be first or last; write it with four digits")

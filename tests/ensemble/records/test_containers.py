@@ -128,7 +128,7 @@ def test_an_archive_is_read_like_a_folder_and_never_unpacked(read, tmp_path, pac
     data = pack(YEAR)
     record = read(data)
     assert brief(record.flares) == [*FLARES, ("2017-09-06 12:02", "X9.3", 12673)]
-    assert "passed over 1 file of no known kind: a/2017_events/README" in account(record)
+    assert "passed over 1 file as documentation: a/2017_events/README" in account(record)
     assert record.inputs == {"a": hashlib.sha256(data).hexdigest()}
     assert [path.name for path in tmp_path.iterdir()] == ["a"] and not is_series("a")
 

@@ -56,6 +56,7 @@ No  Day          (UT)    (UT)    (UT)   class   position
 2014 10 24  0737 0753 0748  M4.0
 """,
 }
+NAMELESS = [how for how in LISTINGS if how.startswith(("no ", "hours", "dates"))]
 
 
 def flux_listing(head, row, gap=()):
@@ -103,7 +104,8 @@ def test_the_same_flares_however_listed(read, how):
     record = read(LISTINGS[how])
     assert brief(record.flares) == FLARES
     assert record.flares.equals(read(CATALOGUE).flares)
-    assert "warning" not in account(record)
+    warnings = [note[:26] for note in record.notes if note.startswith("warning")]
+    assert warnings == ["warning: chosen by content"] * (how in NAMELESS)
     assert not is_series("a")
 
 

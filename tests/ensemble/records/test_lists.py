@@ -77,14 +77,15 @@ def test_swpc_daily_rows(read):
             xra("2340   ////      0004", "C2.5", ""),
             "7400       1500   15",
             "7410       1600   1604      1608  G15  5   XRA  1-8A      X1",
+            "7420       1700   1704      1708  G15  5   XRA  1-8A      X?",
         )
     )
     assert [row[1:] for row in brief(record.flares)] == [
-        ("C1.2", None), ("X2.2", 12673), ("B1.5", None), ("X17.2", 12673), ("C2.5", None)
+        ("C1.2", None), ("X2.2", 12673), ("B1.5", None), ("X17.2", 12673), ("X1.0", None), ("C2.5", None)
     ]  # fmt: skip
     assert times(record)[-1] == ("09-06 23:40", "09-06 23:52", "09-07 00:04")
     assert "estimated and flagged (1): a line 10" in account(record)
-    assert "cannot be read (1): a line 12" in account(record)
+    assert "cannot be read (1): a line 13" in account(record)
 
 
 @pytest.mark.parametrize(
@@ -179,6 +180,7 @@ def test_times_in_tables(read, row, expected, estimated):
     ("cell", "goes_class", "flux"),
     [("X28.", "X28.0", 2.8e-3), ("x1", "X1.0", 1e-4), ("C0.9", "C0.9", 9e-7), ("C1.346", "C1.3", 1.346e-6),
      ('"M 1,5"', "M1.5", 1.5e-5), ("5.757e-6", "C5.7", 5.757e-6), ("3e-5", "M3.0", 3e-5), ("b'M2.0'", "M2.0", 2e-5),
+     ("\N{CYRILLIC CAPITAL LETTER EM}2.0", "M2.0", 2e-5),
      ("\"{'GOES Class': 'C4.4', 'a': 1}\"", "C4.4", 4.4e-6)],
 )  # fmt: skip
 def test_classes_in_tables(read, cell, goes_class, flux):

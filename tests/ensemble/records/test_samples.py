@@ -5,6 +5,7 @@ import re
 import pandas as pd
 import pytest
 
+from ensemble.base.errors import InputError
 from ensemble.records import read_flares, read_record
 from tests.ensemble.records.typed import account, brief, minute
 
@@ -148,3 +149,29 @@ CASES = {
 def test_layouts_of_other_public_files(shared, name):
     scales = {"scale": "goes-r", "input_scale": "goes-r"} if "reprocessed" in name else {}
     assert brief(read_flares(shared / "cases" / "files" / name, **scales)) == CASES[name]
+
+
+@pytest.mark.parametrize(
+    ("name", "classes", "regions"),
+    [
+        ("20010512events.txt", "M2.6 M1.0 C7.3 C1.4 X15.0", [9455, 9455, 9454, 0, 9455]),
+        ("with_readme.tar.gz", "M1.6", [8898]),
+        ("flux_in_erg.csv", "C2.3 C8.4 C1.4 M4.1", [0] * 4),
+        ("speed_as_region.csv", "C2.3 M8.4 X3.1", [0] * 3),
+        ("letter_and_number.csv", "C2.3 M8.4 X3.1", [12192] * 3),
+        ("ribbon_style.csv", "M1.7 C3.4 X1.2", [11164, 11164, 11166]),
+        ("dashes_for_blank.csv", "X1.3 M6.1", [11429] * 2),
+        ("two_region_columns.csv", "C2.3 M8.4 C3.1", [12192, 12192, 12194]),
+    ],
+)
+def test_layouts_that_mislead(shared, name, classes, regions):
+    flares = read_flares(shared / "cases" / name)
+    assert (" ".join(flares["goes_class"]), flares["region"].fillna(0).tolist()) == (classes, regions)
+
+
+@pytest.mark.parametrize(
+    ("name", "why"), [("daily_summary.txt", "daily counts"), ("stellar_spectral_type.csv", "GOES class")]
+)
+def test_lookalikes_are_refused(shared, name, why):
+    with pytest.raises(InputError, match=why):
+        read_flares(shared / "cases" / name)

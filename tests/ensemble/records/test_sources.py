@@ -23,7 +23,7 @@ def test_folders_patterns_and_gzip(save):
     save(b"\0\1", "data/.hidden")
     record = read_record("data")
     assert brief(record.flares) == [*FLARES, ("2017-09-06 12:02", "X9.3", 12673)]
-    assert "passed over 1 file of no known kind: data/README" in account(record)
+    assert "passed over 1 file as documentation: data/README" in account(record)
     assert record.inputs["data/flares.bin"] == hashlib.sha256(PACKED).hexdigest()
     assert brief(read_flares("data/*.bin")) == FLARES
 
@@ -85,8 +85,8 @@ class Handler(BaseHTTPRequestHandler):
         if page == "/silent":
             time.sleep(0.3)
             return
-        self.send_response({"/moved": 302, "/absent": 404}.get(page, 200))
-        self.send_header("Location", "/flares")
+        self.send_response({"/moved": 302, "/ftp": 302, "/absent": 404}.get(page, 200))
+        self.send_header("Location", f"ftp://127.0.0.1:{self.server.server_port}/a" if page == "/ftp" else "/flares")
         if page != "/endless":
             self.send_header("Content-Length", {"/huge": 10**12, "/cut": 9999}.get(page, len(PACKED)))
         self.end_headers()
@@ -114,7 +114,14 @@ def test_an_address_is_read_and_its_key_is_not_kept(site):
 
 @pytest.mark.parametrize(
     ("page", "message"),
-    [("absent", "404"), ("huge", "limit"), ("endless", "limit"), ("cut", "stopped after"), ("silent", "timed out")],
+    [
+        ("absent", "404"),
+        ("ftp", "unknown url type"),
+        ("huge", "limit"),
+        ("endless", "limit"),
+        ("cut", "stopped after"),
+        ("silent", "timed out"),
+    ],
 )
 def test_downloads_that_fail(site, monkeypatch, page, message):
     monkeypatch.setattr(sources, "MOST_BYTES", 10_000)

@@ -128,7 +128,7 @@ def test_naming_columns(read):
         ("peak,class\n2014-10-24 10:00,M 12\n2014-10-24 11:00,C 45\n2014-10-25,X17\n", "line 2.*not a GOES class"),
         ("peak,class\n2014-10-24 10:00,C1.0\n2014-10-24 11:00,C1,9\n", "line 3: 3 fields under a header of 2"),
         ('peak,class\n2014-10-24 10:00,"C1.0\n2014-10-24 11:00,C1.9\n', "line 2: a quote"),
-        ("peak,class,Class\n2014-10-24 10:00,C1.0,M1.0\n", "columns 2 .* and 3 .* could both be"),
+        ("peak,class,Class\n2014-10-24 10:00,C1.0,M1.0\n", "'class' and 'Class' could both be"),
         ("peak,class,region\n2014-10-24,C1.0,S16E08\n2014-10-25,C1.0,S16W02\n", "line 2.*not a NOAA region"),
         ("start,peak,class\n2014-10-24,2014-10-24,C1.0\npeak,start,class\n", "line 3: a second header"),
         ("peak,class\n", "header but no rows"),
