@@ -26,6 +26,7 @@ nav:
       - regions.md
   - Reference:
       - experiment.md
+      - formats.md
       - api.md
       - glossary.md
       - references.md
