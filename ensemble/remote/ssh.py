@@ -76,7 +76,7 @@ class Login:
             return f"Add this line under `remote`:  python: {found[1]}"
         if found := re.search(r"flarepile-finds ([Pp]ython[\w-]*/3\.(1[1-9]|[2-9]\d)[\w.+-]*)", printed):
             return f"Add this line under `remote`:  setup: [module load {found[1]}]"
-        return "Set `remote.python` to a Python of version 3.11 or later there, or load one in `remote.setup`"
+        return "Set `remote.python` to such a Python there, or load one in `remote.setup`"
 
     def failure(self, status: int | None, said: str, printed: str) -> InputError | RunError:
         """Return the error for a connection that ended before Python had answered."""
@@ -86,7 +86,7 @@ class Login:
             return InputError("\n  ".join([f"{host}: a line of `remote.setup` failed there.", *lines[-6:-1]]))
         if status is not None and 0 <= status < 255:
             trouble = f"the login worked, but {self.python!r} did not start there ({last})"
-            return InputError(f"{host}: {trouble}. {self.advice(printed)}")
+            return InputError(f"{host}: {trouble}. `remote.python` must be 3.11 or later. {self.advice(printed)}")
         if "HOST IDENTIFICATION HAS CHANGED" in said or re.search(r"[Hh]ost key for .* has changed", said):
             offending = "".join(f" {line}." for line in lines if line.startswith("Offending"))
             return InputError(

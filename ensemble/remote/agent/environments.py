@@ -152,7 +152,9 @@ class Environment:
     def _add_flarepile(self, folder: Path, files: zipfile.ZipFile, note: Callable[[str], None]) -> None:
         site = _site(folder)
         _unpack(files, "flarepile/", site)
-        (site / "libraries.pth").write_text(os.path.relpath(_site(self._libraries), site) + "\n")
+        # A bare path would leave the libraries' own .pth files unread.
+        libraries = f"os.path.join(sys.prefix, {os.path.relpath(_site(self._libraries), folder)!r})"
+        (site / "libraries.pth").write_text(f"import os, site, sys; site.addsitedir({libraries})\n")
 
 
 class _FailedError(TroubleError):
