@@ -43,7 +43,7 @@ from model.spinup import spin_up
 
 SIZE = 32
 MODELS: dict[str, dict[str, Any]] = {kind: {"kind": kind} for kind in LATTICES} | {
-    "farhang": {"kind": "farhang", "size": 16},
+    "farhang": {"kind": "farhang", "size": 12},
     "random-extraction": {"kind": "deterministic", "extraction": "random"},
     "random-redistribution": {"kind": "deterministic", "redistribution": "random"},
     "threshold-spread": {"kind": "deterministic", "threshold_spread": 0.01},

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from ensemble.base.errors import InputError
+from ensemble.base.options import worded
 from model.comparison.draws import OBSERVER, Range
 from model.lattices import Lattice
 from model.options import unknown
@@ -96,6 +97,5 @@ def _check_option(where: str, lattice: Lattice, name: str, tried: Range) -> None
         try:
             with_options(lattice, {name: int(value) if tried.whole else value})
         except ValidationError as error:
-            for fault in error.errors():
-                if fault["loc"][:1] == (name,) and fault["type"].startswith(("greater_than", "less_than")):
-                    raise InputError(f"{where}: it {fault['msg'].removeprefix('Input ')}, not {value:.6g}") from None
+            if any(fault["loc"][:1] == (name,) for fault in error.errors()):
+                raise worded(error, f"{where}={tried.low:g}..{tried.high:g}") from None

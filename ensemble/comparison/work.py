@@ -30,6 +30,7 @@ from ensemble.store import Results, Rows, Store
 from ensemble.store.manifest import Manifest
 from model.comparison.fitting import FEWEST_DRAWS
 from model.lattices import Lattice
+from model.lattices.rules import RuleError, try_out
 from model.options import Options
 
 if TYPE_CHECKING:
@@ -140,6 +141,10 @@ class Comparison(Work):
         ranges, values = ({key: each[key] for key in each if key != "flaring_share"} for each in (observer, held))
         sources = Source(lattice, varied, observer, held, asked.seed), Source(None, {}, ranges, values, asked.seed)
 
+        try:
+            try_out(lattice)
+        except RuleError as error:
+            raise InputError(str(error)) from None
         record = read_record(files, asked.reading)
         files = [files] if isinstance(files, records.Source) else list(files)
         observed = Observed.of(record, asked.least_class, asked.least_flares)

@@ -7,7 +7,7 @@ import numpy as np
 from model.driver import Driver
 from model.kernels.arrays import Floats
 from model.lattices import Lattice
-from model.spinup import Critical
+from model.spinup import Critical, draw_state
 from model.statistics.avalanches import Seam, find_avalanches
 
 _PATIENCE, _FEWEST = 100, 10
@@ -40,7 +40,10 @@ def independent(count: int, driver: Driver) -> Sequence:
 
 def free_run(lattice: Lattice, critical: Critical, count: int, driver: Driver) -> Sequence:
     """Return `count` successive avalanches, after a mixing time. Raise `ValueError` if they do not come."""
-    state, driver, *_ = lattice.advance(critical.state, driver, critical.mixing_steps)
+    run = lattice.advance(critical.state, driver, critical.mixing_steps)
+    # A lattice that draws no random numbers would otherwise give the same run every time.
+    state = draw_state(lattice, critical, driver, in_band=False) if run.driver == driver else run.final
+    driver = run.driver
     seam, waits, peaks, totals = Seam(), [], [], [0]
     while totals[-1] < count:
         run = lattice.advance(state, driver, lattice.mixing_steps)

@@ -181,7 +181,8 @@ def test_draws_whose_lattice_cannot_run_are_counted(small, client, tmp_path):
             ({"vary": {"least_kept": each}}, "expected a range")
             for each in ("01", "0...5", "0..inf", 3, "a..b", (0, 1, 2))
         ),
-        ({"vary": {"least_kept": "0..2"}}, "less than or equal to 1, not 2"),
+        ({"vary": {"least_kept": "0..2"}}, "least_kept=0..2: .*less than or equal to 1"),
+        ({"model": "ofc", "vary": {"share": "0.1..0.3"}}, "at most 0.25"),
         ({"vary": {"size": "4..20"}}, "greater than or equal to 8, not 4"),
         ({"vary": {"size": "8.5..20"}}, "whole numbers"),
         ({"model": "lu-hamilton", "vary": {"redistribution": "0..1"}}, "only numbers can be varied"),
@@ -242,4 +243,4 @@ def test_the_suns_signature(shared):
     observed = Observed.of(read_record(shared / "goes/catalogues/swpc_flares_2010_2021.csv"), "C1", 20)
     assert len(observed.numbers) == 113
     assert observed.signature.values == pytest.approx([1.44, 0.86, 0.07, -0.09, 0.10, 0.16, 0.67], abs=0.006)
-    assert observed.flux_index[0] == pytest.approx(2, abs=0.2)
+    assert observed.flux_index[0] == pytest.approx(2.228, abs=0.002)  # By an unbinned likelihood of the 823 flares.

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from model import Deterministic, Driver
+from model import OFC, Deterministic, Driver
 from model.comparison.observer import Observer, Survey
 from model.comparison.sequences import Sequence, free_run, independent
 from model.comparison.signature import STATISTICS, Regions, Signature, averaged
@@ -107,6 +107,12 @@ def test_a_lattice_keeps_its_memory():
     lattice = Deterministic(size=32)
     found = measured(Observer(flaring_share=0.5), free_run(lattice, spin_up(lattice), 24_000, Driver(1)))
     assert [found["size_size"], found["large_gap_cv"]] == pytest.approx([-0.12, 0.5], abs=0.05)
+
+
+def test_a_lattice_that_draws_no_random_numbers_still_gives_different_runs():
+    lattice = OFC(size=10)
+    first, again, other = (free_run(lattice, spin_up(lattice), 200, Driver(key)).waits for key in (1, 1, 2))
+    assert (first == again).all() and (first != other).any()
 
 
 @pytest.mark.parametrize(("factor", "words"), [(0.0, "fewer than 10 avalanches"), (np.nan, "diverged")])
