@@ -1,7 +1,7 @@
 site_name: flarepile
 strict: true
 use_directory_urls: false
-theme: {name: readthedocs, highlightjs: false}
+theme: {name: readthedocs, highlightjs: false, navigation_depth: 2}
 validation: {omitted_files: warn, unrecognized_links: warn, anchors: warn}
 
 nav:
@@ -27,11 +27,21 @@ nav:
   - Reference:
       - experiment.md
       - formats.md
-      - api.md
       - glossary.md
       - references.md
       - benchmarks.md
       - architecture.md
+  - Python:
+      - api.md
+      - python/lattices.md
+      - python/rules.md
+      - python/methods.md
+      - python/adjoint.md
+      - python/work.md
+      - python/remote.md
+      - python/results.md
+      - python/flares.md
+      - python/figures.md
 
 plugins:
   - search
@@ -39,8 +49,10 @@ plugins:
       handlers:
         python:
           options:
-            # The public names load on first use, so they are found by importing them.
-            force_inspection: true
+            inherited_members: true
+            members_order: source
+            separate_signature: true
+            merge_init_into_class: true
             show_root_heading: true
             show_source: false
             show_bases: false

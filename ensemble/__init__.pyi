@@ -7,7 +7,7 @@ from .assimilation.rescoring import score as score
 from .assimilation.running import run as run
 from .assimilation.running import submit as submit
 from .assimilation.skill import summary as summary
-from .assimilation.surrogate_test import surrogate_test as surrogate_test
+from .assimilation.surrogate_ranks import surrogate_test as surrogate_test
 from .base.errors import InputError as InputError
 from .base.errors import RunError as RunError
 from .comparison.work import compare as compare

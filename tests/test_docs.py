@@ -10,6 +10,8 @@ from pathlib import Path
 import pytest
 import typer
 
+import ensemble
+import model
 from ensemble.base.text import parse_yaml
 from ensemble.cli import app
 from ensemble.experiment import Experiment, load_experiment
@@ -83,3 +85,12 @@ def test_the_notebooks_are_stored_without_outputs():
 
 def test_the_reference_is_what_the_models_say():
     assert (ROOT / "docs/experiment.md").read_text(encoding="utf-8") == reference_page()
+
+
+def test_the_python_reference_has_each_public_name_once():
+    text = "".join(page.read_text("utf-8") for page in ROOT.glob("docs/python/*.md"))
+    public = {
+        f"{package.__name__}.{name}" for package in (model, ensemble, ensemble.figures) for name in package.__all__
+    }
+    counts = {name: text.count(f"::: {name}\n") for name in public - {"ensemble.figures"}}
+    assert {name: count for name, count in counts.items() if count != 1} == {}

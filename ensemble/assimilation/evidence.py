@@ -8,7 +8,7 @@ import pandas as pd
 
 from ensemble.assimilation.skill import STATE_MEASURES, UNRELATED, grouped, sweeps
 from ensemble.assimilation.summary import at_lead_threshold, sizes
-from ensemble.assimilation.surrogate_test import BETTER, LEVEL, TOO_FEW, surrogate_test
+from ensemble.assimilation.surrogate_ranks import BETTER, LEVEL, TOO_FEW, surrogate_test
 from ensemble.base.labels import FREE_RUN, label, titled
 from ensemble.base.phrases import counted, listed
 from ensemble.base.text_tables import Sheet, figure

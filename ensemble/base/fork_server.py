@@ -51,9 +51,14 @@ def is_running() -> bool:
 _started: list[str] = []
 
 
+def server_pid() -> int | None:
+    """Return the server's process id, which Python keeps to itself. Without it, the server ends a little later."""
+    return getattr(getattr(forkserver, "_forkserver", None), "_forkserver_pid", None)
+
+
 def _stop() -> None:
     """Left alone, the server would finish its imports first, and keep the command's output open meanwhile."""
-    if pid := forkserver._forkserver._forkserver_pid:  # type: ignore[attr-defined]
+    if pid := server_pid():
         with suppress(OSError):
             os.kill(pid, signal.SIGKILL)
             os.waitpid(pid, 0)

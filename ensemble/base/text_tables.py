@@ -42,8 +42,8 @@ Shown = str | Sheet | Answer
 
 
 def figure(value: float, digits: int, sign: str = "") -> str:
-    """Format a figure, or a dash if there is none."""
-    return "-" if math.isnan(value) else f"{value:{sign}.{digits}f}"
+    """Format a figure, or a dash if there is none. One that rounds to zero has no minus sign."""
+    return "-" if math.isnan(value) else f"{value:{sign}z.{digits}f}"
 
 
 def bounds(low: float, high: float, digits: int, sign: str = "") -> str:

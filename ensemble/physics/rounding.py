@@ -39,7 +39,7 @@ def difference(change: float, reference: float, *errors: float) -> str:
         return ""
     known = [error for error in errors if 0 < error < math.inf]
     size = _rounded(abs(change), _decimals(max(known, default=abs(change) / 10)))
-    return f"{'-' if change < 0 else '+'}{size} ({change / reference:+.1%})"
+    return f"{'-' if change < 0 and size.strip('0.') else '+'}{size} ({change / reference:+z.1%})"
 
 
 def fit_range(low: float, high: float) -> str:

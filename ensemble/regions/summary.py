@@ -8,7 +8,7 @@ import pandas as pd
 
 from ensemble.base.errors import InputError
 from ensemble.base.labels import FREE_RUN, label, titled
-from ensemble.base.phrases import counted, reading_doubts
+from ensemble.base.phrases import counted, listed, reading_doubts
 from ensemble.base.text_tables import Answer, Claim, Sheet, bounds, estimated, figure
 from ensemble.forecasts.skill import HEADLINE
 from ensemble.regions.names import CLIMATOLOGY, HISTORY, WITH_HISTORY
@@ -118,18 +118,43 @@ class Verification:
         weights = self._weights()
         for name, gains in self._gains().items():
             claims = [_claim(words, gains[key]) for key, words in controls.items()]
-            sign = ", below 0: flares tended to come when the fitted lattice did not expect them" * (weights[name] < 0)
-            claims.append(Claim(f"weight of the fit in the calibration {figure(weights[name], 2, '+')}{sign}"))
+            weight = f"weight of the fit in the calibration {figure(weights[name], 2, '+')}"
+            claims.append(Claim(f"{weight}, which has no interval, so its sign alone shows nothing"))
             yield Answer(f"{name} ({self.title})", claims)
 
-    def headlines(self) -> Iterator[str]:
-        """Say whether the lattice adds skill with each method, for M and for X flares."""
-        for_m, for_x = (replace(self, flare_class=letter)._verdicts() for letter in "MX")
+    @property
+    def lattice(self) -> str:
+        """The kind of this setting's lattice."""
+        first = self.results.manifest["experiment"]["model"]
+        return self.setting.get("model_kind") or (first[0] if isinstance(first, list) else first)["kind"]
+
+    def findings(self) -> Iterator[str]:
+        """Say whether the lattice adds skill with each method, for M and for X flares, and if its free run does."""
+        targets = {letter: replace(self, flare_class=letter) for letter in "MX"}
+        for_m, for_x = (each._verdicts() for each in targets.values())
         if not for_m:
             yield f"There is no method but the free run, or no case with a known outcome, to judge ({self.title})."
         for name, said in for_m.items():
             subject = f"With {', '.join(filter(None, [name, label(self.setting)]))}"
             yield f"{subject}, for M flares the lattice {said}. For X flares it {for_x[name]}."
+        for each in targets.values():
+            for gain in each.rows("differences", method=WITH_HISTORY + FREE_RUN).to_dict("records"):
+                if gain["against"] == HISTORY and _verdict(gain) == "better":
+                    yield (
+                        f"The free run adds {estimated(gain, 'difference', 3, '+')} to the regression ({each.title}). "
+                        "It is fitted to nothing but the region's rate of flares, so that gain is not from its state."
+                    )
+
+    def adds_skill(self) -> bool | None:
+        """Return whether some fit beats the regression and the free run for M flares; None if none can be judged."""
+        weights, gains = self._weights(), self._gains()
+        if all(pd.isna(each[HISTORY]["difference_low"]) for each in gains.values()):
+            return None
+        return any(
+            _verdict(each[HISTORY]) == _verdict(each[WITH_HISTORY + FREE_RUN]) == "better"
+            and weights[f"{HISTORY} + {name}"] > 0
+            for name, each in gains.items()
+        )
 
     def _verdicts(self) -> dict[str, str]:
         """The free run can add to the regression too, as one more count of flares. That gain is not the lattice's."""
@@ -141,7 +166,7 @@ class Verification:
             if pd.isna(gain["difference_low"]):
                 said = "cannot be judged on so few regions or flares"
             elif _verdict(gain) == "better" and weights[f"{HISTORY} + {name}"] < 0:
-                said += ", but only with a negative weight, which is evidence against the lattice"
+                said += ", but only with a negative weight, so the gain does not support the lattice"
             elif _verdict(gain) == "better" and _verdict(beyond) != "better":
                 said += ", but not significantly more than its free run does"
             change = f"changes by {estimated(gain, 'difference', 3, '+')}"
@@ -158,6 +183,21 @@ class Verification:
             if (own := row["method"].removeprefix(WITH_HISTORY)) not in (HISTORY, FREE_RUN):
                 gains.setdefault(method_label({**row, "method": own}), {})[row["against"]] = row
         return gains
+
+
+def headline(settings: list[Verification]) -> str:
+    """Answer in one sentence, for M flares."""
+    judged = [(each.lattice, adds) for each in settings if (adds := each.adds_skill()) is not None]
+    if not judged:
+        return f"This run cannot tell whether fitting {_lattices([each.lattice for each in settings])} adds skill."
+    if better := [lattice for lattice, adds in judged if adds]:
+        return f"Fitting {_lattices(better)} adds skill to forecasts of M flares."
+    return f"Fitting {_lattices([name for name, _ in judged])} adds no significant skill to forecasts of M flares."
+
+
+def _lattices(kinds: list[str]) -> str:
+    kinds = list(dict.fromkeys(kinds))
+    return f"the {listed(kinds)} lattice" + "s" * (len(kinds) > 1)
 
 
 def _verdict(row: Record) -> str:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import product
 
 from ensemble.base.text_tables import Shown
-from ensemble.regions.summary import UNSCORED, Verification, cautions
+from ensemble.regions.summary import UNSCORED, Verification, cautions, headline
 from ensemble.store import Results
 
 
@@ -21,5 +21,7 @@ def show(results: Results, *, verbose: bool = False, quick: bool = False) -> Ite
             yield ""
             yield from target.answers()
     yield from ["", *(cautions(results) if settings else [UNSCORED])]
-    for line in (line for setting in settings for line in setting.headlines()):
+    for line in (line for setting in settings for line in setting.findings()):
         yield from ["", line]
+    if settings:
+        yield from ["", headline(settings)]

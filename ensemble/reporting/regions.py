@@ -7,7 +7,7 @@ import pandas as pd
 
 from ensemble import figures
 from ensemble.base.labels import label
-from ensemble.regions.summary import UNSCORED, Verification, cautions
+from ensemble.regions.summary import UNSCORED, Verification, cautions, headline
 from ensemble.reporting.blocks import Answers, Block, Facts, Gallery, Headline, Notes, Page, Picture, Section, Text
 from ensemble.reporting.commands import run_command
 from ensemble.reporting.hindcasts import ROC
@@ -39,8 +39,11 @@ _ALL_CLEAR = (
 def regions_page(results: Results) -> Page:
     """Lead with whether the lattice adds skill, then show one region, and then every class and horizon."""
     manifest, settings = results.manifest, Verification.each(results)
-    answer: list[Block] = [Headline(line) for each in settings for line in each.headlines()]
-    answer += [Notes(list(cautions(results))), Facts(_METHODS)] if settings else [Text(UNSCORED)]
+    answer: list[Block] = [Text(UNSCORED)]
+    if settings:
+        answer = [Headline(headline(settings))]
+        answer += [Text(line) for each in settings for line in each.findings()]
+        answer += [Notes(list(cautions(results))), Facts(_METHODS)]
     sections = [Section("The answer", answer)]
     for index, each in enumerate(settings):
         if each.setting:

@@ -40,7 +40,7 @@ def test_a_lattice_that_never_settles_is_reported(monkeypatch):
         spin_up(FromNothing(size=48))
 
 
-@pytest.mark.parametrize("lattice", [Hyperdiffusion(size=101), LuHamilton(size=101, threshold=2)])
+@pytest.mark.parametrize("lattice", [Hyperdiffusion(size=101), LuHamilton(size=101), LuHamilton(size=101, threshold=2)])
 def test_a_large_lattice_starts_with_what_it_gains_and_releases_in_balance(lattice):
     """Curvatures that are only roughly right give one endless avalanche, or next to none."""
     start = lattice.advance(lattice.first_guess(Driver(0)), Driver(1), 100_000)

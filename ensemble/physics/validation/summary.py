@@ -88,5 +88,5 @@ def remark_sheet(results: Results) -> Sheet:
 def _percentage(share: float, error: float) -> str:
     """An error below 0.01% would only add digits that decide nothing."""
     if error < 1e-4:
-        return f"{100 * share:+.2f} ± <0.01"
+        return f"{100 * share:+z.2f} ± <0.01"
     return "+" * (share > 0) + with_errors(100 * share, 100 * error)

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +9,7 @@ from benchmarks.regions import START, period
 from ensemble import figures
 from ensemble.base.errors import ResultWarning
 from ensemble.cli.working import print_summary
-from ensemble.regions.summary import Verification
+from ensemble.regions.summary import Verification, headline
 from ensemble.reporting import pictures
 from tests.ensemble.regions.lazy import Lazy
 from tests.ensemble.reporting.made import Read
@@ -99,8 +101,17 @@ def test_sweeps_drivers_and_a_method_of_ones_own_that_sometimes_fails(experiment
 def test_the_report(results, monkeypatch):
     monkeypatch.setattr(pictures, "_image", lambda figure: {})
     text = Read(ensemble.report(results)).text
-    (headline,) = Verification.each(results)[0].headlines()
-    for part in headline, "All-clear forecasts", "One region through time", "X1.0 or more in 48 hours", "flarepile run":
+    settings = Verification.each(results)
+    assert re.fullmatch(r"Fitting the deterministic lattice adds [\w ]+ M flares\.", headline(settings))
+    assert not re.search(r"-0\.0+\b", text)
+    for part in (
+        headline(settings),
+        *settings[0].findings(),
+        "All-clear forecasts",
+        "One region through time",
+        "X1.0 or more in 48 hours",
+        "flarepile run",
+    ):
         assert part in text
 
 

@@ -20,14 +20,14 @@ def assert_agrees(lattice, state, driver, steps, solve):
     return run
 
 
-@pytest.mark.parametrize(("size", "steps"), [(8, 10_000), (48, 10_000), (65, 4000)])
+@pytest.mark.parametrize(("size", "steps"), [(8, 10_000), (48, 10_000), (63, 4000), (64, 4000), (65, 10_000)])
 def test_agrees_with_plain_numpy(size, steps):
     lattice = Hyperdiffusion(size=size)
     run = assert_agrees(lattice, settled(lattice), Driver(size), steps, plain.hyperdiffusion)
     assert len(run.times) > 0.05 * steps
 
 
-@pytest.mark.parametrize("size", [8, 48, 65])
+@pytest.mark.parametrize("size", [8, 48, 63, 64, 65])
 def test_agrees_with_the_dense_reference(shared, size, reference):
     lattice = Hyperdiffusion(size=size)
     state = np.load(shared / "reference/critical_48.npy") if size == 48 else settled(lattice)
