@@ -166,7 +166,7 @@ class Comparison(Work):
 
     def plain(self, send: Send) -> Settings:
         return self.asked.model_dump(mode="json", exclude={"vary"}) | {
-            "sources": [send(str(each)) for each in self.files],
+            "sources": list(map(send, self.files)),
             "model": self.lattice.model_dump(mode="json"),
             "vary": self._vary,
         }

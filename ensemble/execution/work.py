@@ -15,11 +15,12 @@ from ensemble.store.manifest import Manifest
 if TYPE_CHECKING:
     from distributed import Client
 
+    from ensemble.records import Source
     from model.lattices import Lattice
 
 Settings = Mapping[str, Any]
-Send = Callable[[str | bytes], str]
-"""Takes an input, as a path, a pattern, an address or a file's content, and returns its path where the work is done."""
+Send = Callable[["Source | bytes"], str]
+"""Takes an input, such as a path, a DataFrame or a file's content, and returns its path where the work is done."""
 
 
 @dataclass(frozen=True)

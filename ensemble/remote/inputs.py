@@ -7,9 +7,12 @@ from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from urllib.parse import urlsplit
 
+import pandas as pd
+
 from ensemble.base.errors import InputError
 from ensemble.base.paths import expanded
 from ensemble.records.inputs.sources import files_in, is_address, looked_for_in, shown, stored_bytes
+from ensemble.records.reading import Source
 from ensemble.remote.link import Link
 
 _BATCH_BYTES = 8_000_000
@@ -25,20 +28,28 @@ class Parcel:
     files: dict[str, Path] = field(default_factory=dict)
     users_files: list[Path] = field(default_factory=list)
     """Those of `files` that flarepile did not write itself."""
-    downloads: dict[str | bytes, str] = field(default_factory=dict)
-    """The copy of each address. Compute nodes often have no internet."""
+    local: list[str] = field(default_factory=list)
+    """For each input that was added, the path on this machine of what is sent."""
+    copied: bool = False
+    """Whether an input has been copied to a file: a DataFrame, or an address, since compute nodes may lack internet."""
 
-    def add(self, source: str | bytes) -> str:
-        """Add a file's content, an address, a file, a folder or a pattern, and return its path for the controller.
+    def add(self, source: Source | bytes) -> str:
+        """Add a file's content, a DataFrame, an address, a file, a folder or a pattern. Return the controller's path.
 
         The last two become a folder, in which the files keep their order.
         """
-        if isinstance(source, str) and not self.elsewhere:
-            return source if is_address(source) else looked_for_in(Path.cwd(), str(expanded(source)))
-        if isinstance(source, str) and is_address(source):
-            name = PurePosixPath(urlsplit(shown(source)).path).name[-100:].strip(".") or "index"
-            self.downloads[source] = self.kept(stored_bytes(source), name)
-        path = self.downloads.get(source) or self.kept(source)
+        if isinstance(source, bytes):
+            path = self._kept(source, "input")
+        elif isinstance(source, pd.DataFrame):
+            indexed = any(source.index.names) or isinstance(source.index, pd.DatetimeIndex)
+            path, self.copied = self._kept(source.to_csv(index=indexed).encode(), "table.csv"), True
+        elif not self.elsewhere:
+            self.local.append(path := str(source))
+            return path if is_address(path) else looked_for_in(Path.cwd(), str(expanded(path)))
+        elif is_address(path := str(source)):
+            name = PurePosixPath(urlsplit(shown(path)).path).name[-100:].strip(".") or "index"
+            path, self.copied = self._kept(stored_bytes(path), name), True
+        self.local.append(path)
         found = files_in(path)
         files = [Path(os.path.abspath(file)) for file in found or [expanded(path)]]  # noqa: PTH100
         top = os.path.commonpath([file.parent for file in files])
@@ -48,15 +59,12 @@ class Parcel:
             digest.update(os.fsencode(name) + hashlib.sha256(_content(file)).digest())
         place = f"inputs/{digest.hexdigest()[:16]}"
         self.files |= {f"{place}/{name}": file for name, file in names.items()}
-        self.users_files += files if isinstance(source, str) else []
+        self.users_files += [] if isinstance(source, bytes) else files
         return place if found else f"{place}/{files[0].name}"
 
-    def kept(self, source: str | bytes, name: str = "input") -> str:
-        """Return a path as it is, and for content the path of a file on this machine that holds it."""
-        if isinstance(source, str):
-            return source
+    def _kept(self, content: bytes, name: str) -> str:
         file = Path(tempfile.mkdtemp(dir=self.scratch), name)
-        file.write_bytes(source)
+        file.write_bytes(content)
         return str(file)
 
     def send(self, link: Link) -> None:

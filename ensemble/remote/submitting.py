@@ -46,9 +46,10 @@ def prepared(work: Work, out: str | Path, destination: Destination) -> Iterator[
         shipment = Shipment(work.code)
         code = parcel.add(packed) if (packed := shipment.packed()) else None
         settings = work.plain(parcel.add)
-        if parcel.downloads:  # What is checked must be what is sent, and an address may give something else by now.
+        if parcel.copied:  # What is checked must be what is sent, and an address may give something else by now.
             with shipment.known():
-                work = work.of(work.plain(lambda source: parcel.downloads.get(source) or parcel.kept(source)))
+                paths = iter(parcel.local[bool(code) :])
+                work = work.of(work.plain(lambda _: next(paths)))
         with claimed(work, Path(scratch, "empty")) as empty:
             empty.update({"total_units": work.total()})
         submission = Submission(

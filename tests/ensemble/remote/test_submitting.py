@@ -8,6 +8,7 @@ import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
+import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
@@ -15,12 +16,16 @@ import ensemble
 from ensemble.assimilation.running import plan_of
 from ensemble.base.errors import InputError, RunError
 from ensemble.cli import app
+from ensemble.execution.work import work_of
 from ensemble.remote import link
 from ensemble.remote.agent.run_folder import RunFolder
+from ensemble.remote.launching import launch
 from ensemble.remote.whereabouts import MEMO
 from model.methods import FreeRun
 from tests.ensemble.clusters.processes import until
+from tests.ensemble.execution.test_probes import SETTINGS
 from tests.ensemble.remote.conftest import EXPERIMENT, RUNS, assert_same_tables, record_of
+from tests.release.made import write_flares
 
 SMALL = {"workers": 1, "dashboard": None}
 
@@ -118,6 +123,18 @@ def test_files_folders_and_addresses_are_the_same_inputs_there(server, idle, tmp
     assert len(identity["observations"]["contents"]) == 4
     assert "secret" not in run.request.read_text()
     assert until(lambda: ensemble.status(tmp_path / "out").controller.log) == ("no such module",)
+
+
+def test_a_dataframe_is_sent_as_a_file(server, idle, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_flares()
+    frame = pd.read_csv("flares.csv", parse_dates=["peak"], index_col="peak")
+    settings = SETTINGS["compare"] | {"sources": frame}
+    launch(work_of("compare", settings), "out", cluster=idle, detach=True)
+    run = RunFolder(server.home / "flarepile-runs/out")
+    monkeypatch.chdir(run.control)
+    sent = json.loads(run.request.read_text())["experiment"]
+    assert work_of("compare", sent).identity() == work_of("compare", settings).identity()
 
 
 def test_a_folder_from_someone_else_makes_no_connection(server, idle, tmp_path, monkeypatch):
