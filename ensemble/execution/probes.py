@@ -23,7 +23,7 @@ from model.driver import Driver
 from model.kernels.arrays import Floats
 from model.lattices import Lattice
 
-DRIVEN_STEPS, TOPPLING_STEPS = 500, 50
+USUAL_STEPS, EXTREME_STEPS = 500, 50
 LARGEST_SIZE = 48
 """A larger lattice is probed at this size, where its first guess is quick."""
 MOST_OF_A_KIND = 8
@@ -38,18 +38,19 @@ Probe = list[list[float]]
 
 
 def probe(lattice: Lattice) -> Probe:
-    """Drive the lattice from its first guess. Then raise that state until many nodes are unstable, and topple it."""
-    state = lattice.first_guess(Driver.named("probe", "state"))
-    driven = lattice.advance(state.copy(), Driver.named("probe", "driven"), DRIVEN_STEPS)
-    raised = (driven.final * 2**power for power in range(_MOST_DOUBLINGS))
-    steep = 2 * next((each for each in raised if lattice.unstable(each).any()), driven.final)
-    toppled = lattice.advance(steep.copy(), Driver.named("probe", "toppling"), TOPPLING_STEPS)
-    return [_measures(state, driven.final, driven.energies), _measures(steep, toppled.final, toppled.energies)]
+    """Run the lattice from its first guess, from a steep state that topples, and from a low one that is driven."""
+    guess = lattice.first_guess(Driver.named("probe", "state"))
+    final, usual = _run(lattice, guess, USUAL_STEPS)
+    raised = (final * 2**power for power in range(_MOST_DOUBLINGS))
+    steep = 2 * next((each for each in raised if lattice.unstable(each).any()), final)
+    return [usual, *(_run(lattice, state, EXTREME_STEPS)[1] for state in (steep, guess / 4))]
 
 
-def _measures(before: Floats, after: Floats, energies: Floats) -> list[float]:
+def _run(lattice: Lattice, before: Floats, steps: int) -> tuple[Floats, list[float]]:
+    after, _, _, _, energies = lattice.advance(before.copy(), Driver.named("probe", "driver"), steps)
     change, weights = np.ravel(after - before), Driver.named("probe", "weights").uniforms(before.size) - 0.5
-    return [float(each) for each in (np.linalg.norm(before), np.linalg.norm(change), change @ weights, energies.sum())]
+    measures = np.linalg.norm(before), np.linalg.norm(change), change @ weights, np.sum(energies)
+    return after, [float(each) for each in measures]
 
 
 def agree(one: Probe, other: Probe) -> bool:
