@@ -51,17 +51,23 @@ def with_copy(results: Results, entry: Any, what: str, key: str) -> Any:
     return entry | {key: str(results.folder / own["copy"] / own["name"]) if ".py:" in own["name"] else own["name"]}
 
 
+def own_classes(results: Results) -> set[str]:
+    """Return the labels of the user's own classes. One may have the name of the built-in class that it changes."""
+    return set(results.manifest.get("own_code", {}).get("fingerprints", ()))
+
+
 def has_copies(results: Results) -> bool:
-    """Return whether there are classes of the user's own, and a command can name them all."""
-    own, copies = results.manifest.get("own_code", {}).get("fingerprints"), results.manifest.get("own_source", {})
-    return bool(own) and own.keys() == copies.keys()
+    """Return whether a command can name every class of the user's own."""
+    return own_classes(results) <= results.manifest.get("own_source", {}).keys()
 
 
 @without_loading()
 def run_command(results: Results) -> Code | Text:
     """Return the command that runs an experiment again, if it reads back the same. It sets every section anew."""
+    if not has_copies(results):
+        return NO_COMMAND
     experiment = dict(results.manifest["experiment"])
-    if same := has_copies(results):  # To read it back would be to run them.
+    if same := bool(own_classes(results)):  # To read it back would be to run them.
         experiment["model"] = with_copy(results, experiment["model"], "lattice", "kind")
         experiment["methods"] = with_copy(results, experiment["methods"], "method", "name")
         if truth := experiment["observations"].get("truth"):

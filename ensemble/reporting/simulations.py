@@ -15,7 +15,7 @@ from ensemble.physics.free_runs.plan import MOST_SIZES
 from ensemble.physics.free_runs.summary import cautions, fit_sheet, headline, sheets, sizes_of
 from ensemble.physics.rounding import with_errors
 from ensemble.reporting.blocks import Block, Code, Gallery, Headline, Notes, Page, Picture, Section, Text
-from ensemble.reporting.commands import NO_COMMAND, change, command, has_copies, with_copy
+from ensemble.reporting.commands import NO_COMMAND, change, command, has_copies, own_classes, with_copy
 from ensemble.store import Results
 from model.kernels.arrays import Floats
 from model.statistics.fits import block_mean
@@ -85,11 +85,11 @@ def _command(results: Results, identity: dict[str, Any]) -> Code | Text:
     manifest, sizes = results.manifest, sizes_of(results)
     model = with_copy(results, identity["model"] | {"size": sizes[0]}, "lattice", "kind")
     try:
-        if not has_copies(results) and lattice_from(model, "model").model_dump(mode="json") != model:
+        if not own_classes(results) and lattice_from(model, "model").model_dump(mode="json") != model:
             return NO_COMMAND
     except InputError:
         return NO_COMMAND
-    if "start" in identity and not manifest["start"]:
+    if not has_copies(results) or ("start" in identity and not manifest["start"]):
         return NO_COMMAND
     options: list[tuple[object, ...]] = [
         ("--model", model["kind"], *(word for size in sizes for word in ("--size", size)))

@@ -15,9 +15,11 @@ import pytest
 import ensemble
 import model
 from ensemble.experiment import lattice_from, load_experiment
-from ensemble.reporting.commands import run_command
+from ensemble.reporting.commands import NO_COMMAND, run_command
 from ensemble.store.rows import unpacked_lattice
+from model.comparison.sequences import independent
 from tests.ensemble.clusters.processes import Processes
+from tests.ensemble.comparison.test_compare import flare_list
 from tests.ensemble.own.conftest import COMPILED, HELPER, RULES, TWIN
 from tests.ensemble.remote.conftest import assert_same_tables
 from tests.release.made import EXPERIMENTS, FORMAT_1, write_flares
@@ -77,6 +79,9 @@ def test_a_subclass_with_a_built_ins_name_is_not_taken_for_it(mine, client):
     (mine / "rules.py").write_text("import model\nclass Heap(model.LuHamilton):\n    pass")
     results = ensemble.run(TWIN | {"methods": [], "window": {"steps": 200, "bin_width": 10}}, "out", client=client)
     assert len(ensemble.member(results, observation=0, driver=0, method="dns")["sites"]) == 0
+    assert '/rules.py:Heap"' in run_command(results).text
+    del results.manifest["own_source"]  # as in a released folder
+    assert run_command(results) == NO_COMMAND
 
 
 def test_a_folder_resumes_after_its_file_has_moved_but_not_after_it_has_changed(mine, flarepile):
@@ -118,6 +123,24 @@ def test_region_days_take_a_named_lattice_and_method(mine, client):
     results = ensemble.run(TWIN | {"observations": days, "drivers": {}}, "out", client=client)
     assert results.table("failures").empty
     assert "raised" in set(results.table("region_forecasts")["method"])
+
+
+def test_a_comparison_with_a_named_lattice_is_detached(mine):
+    (mine / "rules.py").write_text("import model\nclass Steady(model.Deterministic):\n    kind: str = 'steady'")
+    flare_list(independent(12 * 30, model.Driver(1))).to_csv("flares.csv", index=False)
+    (mine.parent / "local.yaml").write_text("{kind: local, workers: 1, dashboard: null}")
+    ensemble.compare(
+        "flares.csv",
+        {"kind": "mine/rules.py:Steady", "size": 12},
+        draws=200,
+        out="out",
+        cluster="local.yaml",
+        detach=True,
+    )
+    shutil.rmtree(mine)
+    results = ensemble.fetch("out", wait=True)
+    assert results.manifest["identity"]["model"]["kind"] == "steady"
+    assert len(results.table("draws", source="lattice")) >= 200
 
 
 def test_a_scheduler_and_a_worker_that_never_saw_the_files_run_two_versions_of_them(mine, client, tmp_path_factory):

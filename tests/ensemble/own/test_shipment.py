@@ -12,7 +12,7 @@ import ensemble
 import model
 from ensemble.own.shipment import Shipment, unpacked
 from model.methods import FreeRun
-from tests.ensemble.own.conftest import HELPER, METHODS, RULES
+from tests.ensemble.own.conftest import HELPER, METHODS, PILE, RULES
 
 CELLS = [
     "from __future__ import annotations\nimport functools\nimport numba\nimport numpy as np\nimport scipy.ndimage\n"
@@ -56,6 +56,13 @@ def test_a_scripts_classes_go_as_source_without_the_rest_of_it(mine, kind, monke
     assert set(files) == {"script_classes.py", "rules.py", "topplings.py"}
     assert "return 2 * x  # kept" in files["script_classes.py"]
     assert first_guess_from(packed) == (5, 0.5 * 2 + 3)
+
+
+def test_a_scripts_rule_goes_as_source(mine):
+    (mine / "script.py").write_text(PILE + CELLS[-1].replace("Mine", "Pile"))
+    subprocess.run([sys.executable, "script.py"], cwd=mine, check=True)
+    files = json.loads((mine.parent / "packed").read_bytes())["lattice pile"]["files"]
+    assert set(files) == {"script_classes.py", "shares.py"}
 
 
 def test_a_class_without_source_goes_as_bytecode_but_only_to_the_same_python(mine):
