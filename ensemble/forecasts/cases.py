@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,16 +10,18 @@ import pandas as pd
 
 from ensemble.forecasts.times import Period, seconds, timestamp
 from ensemble.records import Record
-from ensemble.records.parsing.goes_classes import OPERATIONAL_FACTOR
+from ensemble.records.parsing.goes_classes import GOES_R_FROM, OPERATIONAL_FACTOR
 from model.forecasting.evidence import BLOCK
 from model.forecasting.history import CLASSES, DAY, HORIZONS, HOUR, TARGETS, History
 from model.forecasting.particles import Filter
-from model.forecasting.views import MEMORY, is_enough, known_at
+from model.forecasting.views import MEMORY, disk_view, is_enough, known_at
 from model.kernels.arrays import Floats, Integers
 
 View = Callable[[History, int], History]
 FILTER = Filter()
 TARGET = {"flare_class": "str", "horizon_hours": "int64"}
+SCALES = {"operational": 1.0, "goes-r": OPERATIONAL_FACTOR}
+"""The `class_scale` of each, for fluxes that are on the operational scale, on which the methods were tuned."""
 _USUAL_DECAY = pd.Timedelta(minutes=30)
 
 
@@ -36,6 +39,20 @@ def history_of(record: Record, *, operational: bool = False) -> History:
     order, region = np.argsort(end, kind="stable"), flares["region"].fillna(0).to_numpy(np.int64)
     spans = np.column_stack([seconds(record.coverage[name]) for name in ("start", "end")])
     return History(seconds(flares["peak"])[order], end[order], flux[order], region[order], spans)
+
+
+def scales_at(record: Record, issued: Integers) -> np.ndarray:
+    """Return the scale of the latest flare that had ended by each time, which is the one that the next will be on."""
+    ends = ends_of(record.flares)
+    order = np.argsort(ends, kind="stable")
+    latest = np.append(-1, np.maximum.accumulate(order))[np.searchsorted(ends[order], issued)]
+    by_date = np.where(issued < seconds([GOES_R_FROM])[0], "operational", "goes-r")
+    return np.where(latest < 0, by_date, np.append(record.flares["scale"].to_numpy(str), "")[latest])
+
+
+def scaled_view(history: History, issued: int, goes_r: frozenset[int]) -> History:
+    """Return the whole disk's recent history, with classes on the GOES-R scale at the issue times in `goes_r`."""
+    return replace(disk_view(history, issued), class_scale=SCALES["goes-r" if issued in goes_r else "operational"])
 
 
 def notes_on(record: Record, *periods: Period) -> list[str]:

@@ -5,6 +5,8 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -56,11 +58,6 @@ class Outside:
         """The files, in words."""
         return listed(list(self.inputs))
 
-    @property
-    def sha256(self) -> str:
-        """The hash of the first file."""
-        return next(iter(self.inputs.values()))
-
     def on(self, issued: Integers, scored: Booleans) -> Floats:
         """Return the probabilities at other issue times. Some must be among those that will be `scored`."""
         found = np.full(scored.shape, np.nan)
@@ -75,8 +72,8 @@ class Outside:
 def read_outside(sources: Source | Sequence[Source], day_first: bool | None) -> Outside:
     """Read daily probabilities, in per cent or as fractions, each for the hours that follow 00:00 UT of its date."""
     account, inputs = Account(), dict[str, str]()
-    given = list(sources) if isinstance(sources, list | tuple) else [sources]
-    found = [each for source in given for each in _opened(source, ReadOptions(day_first=day_first), account, inputs)]
+    options = ReadOptions(day_first=day_first)
+    found = [each for source in several(sources) for each in _opened(source, options, account, inputs)]
     parts = [(each.name, *_daily(each)) for each in found if isinstance(each, Table)]
     for report in read_reports([each for each in found if isinstance(each, Content)], account):
         probability = np.full((1, *TARGETS), np.nan)
@@ -97,6 +94,11 @@ def read_outside(sources: Source | Sequence[Source], day_first: bool | None) -> 
     return Outside(inputs, issued, merged, account.notes())
 
 
+def several(sources: Any) -> list[Any]:
+    """Return one source, or several, as a list."""
+    return list(sources) if isinstance(sources, Sequence) and not isinstance(sources, str) else [sources]
+
+
 def _opened(source: object, options: ReadOptions, account: Account, inputs: dict[str, str]) -> list[Table | Content]:
     """Return the tables and the reports in a file, an archive or a folder, and enter the hashes in `inputs`."""
     if isinstance(source, pd.DataFrame):
@@ -106,7 +108,8 @@ def _opened(source: object, options: ReadOptions, account: Account, inputs: dict
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"outside is a path, an address or a DataFrame, not {type(source).__name__}")
     found, passed = list[Table | Content](), []
-    for file in files_in(os.fspath(source)) or [os.fspath(source)]:
+    files: Sequence[str | Path] | None = files_in(os.fspath(source))
+    for file in files or [os.fspath(source)]:
         whole = load(file, options, account)
         inputs[whole.name] = whole.sha256
         for content in members(whole) or [whole]:

@@ -1,10 +1,9 @@
-"""One forecast, from the shipped calibration."""
+"""One forecast, from a shipped calibration."""
 
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import date
-from html import escape
 from operator import itemgetter
 from typing import Any, Literal
 
@@ -14,12 +13,14 @@ import pandas as pd
 from ensemble.base.errors import InputError
 from ensemble.base.options import checked
 from ensemble.base.text_tables import estimated
-from ensemble.forecasts import cases, display
-from ensemble.forecasts.calibrations import KINDS, SCALES, Shipped, load_shipped
-from ensemble.forecasts.times import Period, minute, read_time, seconds, timestamp
+from ensemble.forecasts import cases
+from ensemble.forecasts.calibrations import KINDS, Shipped, read_shipped, shipped_for
+from ensemble.forecasts.cases import SCALES
+from ensemble.forecasts.result import Forecast
+from ensemble.forecasts.times import minute, read_time, seconds, timestamp
 from ensemble.records import ReadOptions, Record, Source, read_record
-from ensemble.records.parsing.goes_classes import GOES_R_FROM
 from model.forecasting import views
+from model.forecasting.calibration import within
 from model.forecasting.evidence import gather
 from model.forecasting.history import DAY, HOUR, History
 from model.forecasting.references import CROSSING, ROTATION
@@ -31,63 +32,13 @@ RECENT = 3 * DAY
 """A region counts as flaring for this long after a flare."""
 
 
-@dataclass(frozen=True, eq=False)
-class Forecast:
-    """The chance of a flare of each class or more within each horizon, with what it rests on. `forecast` makes it."""
-
-    issued: pd.Timestamp
-    """The issue time, from which the horizons count."""
-    region: int | None
-    """None for the whole disk."""
-    scale: str
-    """The flux scale that the classes are on: `operational` (GOES 15 and earlier) or `goes-r`."""
-    probabilities: pd.DataFrame
-    """`flare_class`, `horizon_hours` and `probability`; then how such forecasts verified: on how many `cases` and
-    `events`, their Brier skill score `bss`, and what the `lattice_adds` to it, each with `_low` and `_high`."""
-    methods: pd.DataFrame
-    """`method`, `flare_class`, `horizon_hours` and `probability`, for the references and the filters too."""
-    covered_days: float
-    """How much of a record was used."""
-    flares: int
-    """How many flares were used."""
-    record_end: pd.Timestamp
-    """Where the record ends, or the issue time if that is earlier."""
-    age_hours: float
-    """From there to the time asked for, or else to now."""
-    verification: str
-    """What the skill was measured on."""
-    lattice: str
-    """What the lattice adds, in words."""
-    notes: tuple[str, ...]
-    """The warnings, and those notes on the reading that concern the days that were used."""
-    all_notes: tuple[str, ...] = ()
-    """The same, with the whole account of the reading."""
-    regions: pd.DataFrame | None = None
-    """If asked for, a row for the whole disk, whose `region` is null, and one for each region that is flaring: its
-    `flares` of the last 3 days, the class of the `largest`, and the probabilities `c_24h` to `x_72h`."""
-    regions_verification: str | None = None
-    """What the skill of the regions' forecasts was measured on, and what it is."""
-
-    def __repr__(self) -> str:
-        tables = [pd.DataFrame(sheet.rows, columns=sheet.header) for sheet in display.sheets(self)]
-        return "\n".join([display.heading(self), *(table.to_string(index=False) for table in tables), *self._warnings])
-
-    def _repr_html_(self) -> str:
-        tables = [pd.DataFrame(sheet.rows, columns=sheet.header).to_html(index=False) for sheet in display.sheets(self)]
-        first, *rest = (f"<p>{escape(line)}</p>" for line in (display.heading(self), *self._warnings))
-        return "".join([first, *tables, *rest])
-
-    @property
-    def _warnings(self) -> list[str]:
-        return [note for note in self.notes if note.startswith("warning")]
-
-
 def forecast(
     sources: Source | Sequence[Source],
     *,
     region: int | str | None = None,
     regions: bool = False,
     at: str | date | None = None,
+    calibration: str | None = None,
     columns: Mapping[str, str] | None = None,
     day_first: bool | None = None,
     scale: Literal["listed", "goes-r"] = "listed",
@@ -102,6 +53,8 @@ def forecast(
         regions: Whether to forecast each region that has flared in the last 3 days too, in the result's `regions`.
         at: The issue time, such as `"2017-09-06 06:00"` or `"now"`, in UT unless it has a zone. By default, the end
             of the record.
+        calibration: The name of a calibration, such as `"2010-2013"`, to repeat a forecast of an earlier release.
+            By default, the latest.
 
     Returns:
         A `Forecast`, whose `probabilities` are from 0 to 1 and stand beside their verified skill.
@@ -115,6 +68,7 @@ def forecast(
         raise InputError(f"regions is true or false, not {regions!r:.60}; to choose one region, give it as region")
     if regions and region is not None:
         raise InputError("give either one region (--region) or all that are flaring (--regions), not both")
+    content = read_shipped(calibration)
     asked = int(time.time()) if at is None else read_time(at, "at")
     given = {"columns": columns or {}, "day_first": day_first, "scale": scale, "input_scale": input_scale}
     record = read_record(sources, checked(ReadOptions, given, "forecast"))
@@ -123,7 +77,7 @@ def forecast(
     end = int(seconds(record.coverage["end"])[-1])
     # A list of today's flares covers the whole day, some of which is still to come.
     issued = end if at is None and not 0 < end - asked < DAY else asked
-    flux_scale = "goes-r" if scale == "goes-r" else _scale_at(record, issued)
+    flux_scale = "goes-r" if scale == "goes-r" else str(cases.scales_at(record, np.array([issued]))[0])
     history = replace(cases.history_of(record, operational=True), class_scale=SCALES[flux_scale])
     disk = views.disk_view(history, issued)
     if not views.is_enough(disk, issued):
@@ -133,30 +87,33 @@ def forecast(
             f"to within {ROTATION // DAY} days of it, "
             f"and this one runs from {minute(history.spans[0, 0])} to {minute(end)}"
         )
-    if region is not None:
-        region = int(record.select(region=region).flares["region"].iloc[0])
-        kind, view = "region", _region_view(history, issued, region)
-    elif disk.covered(issued - views.MEMORY, issued) < SHORT_RECORD and views.is_enough(
+    kind, view = "disk", disk
+    if disk.covered(issued - views.MEMORY, issued) < SHORT_RECORD and views.is_enough(
         week := views.week_view(history, issued), issued
     ):
         kind, view = "week", week
+    shipped, regional = (shipped_for(content, each, flux_scale) for each in (kind, "region"))
+    if region is None:
+        found = _probabilities(shipped, view, issued)
     else:
-        kind, view = "disk", disk
+        region = int(record.select(region=region).flares["region"].iloc[0])
+        own = _region_view(history, issued, region)
+        found = _probabilities(
+            regional, own, issued, _probabilities(shipped, view, issued) if regional.capped else None
+        )
+        kind, view, shipped = "region", own, regional
 
-    shipped = load_shipped(kind, flux_scale)
-    found = _probabilities(shipped, view, issued)
     targets = pd.DataFrame(cases.target_columns())
     methods = pd.concat([targets.assign(method=name, probability=each.ravel()) for name, each in found.items()])
     probabilities = shipped.skill.copy()
     probabilities.insert(2, "probability", found["flarepile"].ravel())
     record_end = int(history.between(issued - views.MEMORY, issued).spans[-1, 1])
     notes = list(_warnings(record, disk, issued, record_end))
-    if issued < Period.read(shipped.train, "train").end:
-        notes.append(f"the calibration was fitted on {shipped.train}, which reaches past the issue time")
+    if issued < shipped.fitted.end:
+        notes.append(f"the calibration was fitted on {shipped.fitted}, which reaches past the issue time")
     by_region = verified = None
     if regions:
-        regional = load_shipped("region", flux_scale)
-        by_region = _by_region(record, history, issued, found["flarepile"], regional, notes)
+        by_region = _by_region(record, history, issued, found, regional, notes)
         daily = regional.skill[regional.skill["horizon_hours"] == 24].to_dict("records")
         scores = ", ".join(f"{row['flare_class']} {estimated(row, 'bss')}" for row in daily)
         verified = f"forecasts for {KINDS['region']}, with Brier skill scores in 24 hours of {scores}"
@@ -171,21 +128,28 @@ def forecast(
         flares=len(view.end),
         record_end=timestamp(record_end),
         age_hours=max(asked - record_end, 0) / HOUR,
-        verification=f"forecasts for {KINDS[kind]}, over {shipped.test}, fitted on {shipped.train}",
+        verification=f"forecasts for {KINDS[kind]}, {shipped.verified}",
         lattice=shipped.lattice,
         notes=(*record.notes_on(timestamp(first), timestamp(issued)), *notes),
         all_notes=(*record.notes, *notes),
         regions=by_region,
         regions_verification=verified,
+        calibration=shipped.name,
+        calibration_years=shipped.years,
+        in_sample=shipped.fitted.start <= issued < shipped.fitted.end and timestamp(issued).year in shipped.years,
     )
 
 
-def _probabilities(shipped: Shipped, view: History, issued: int) -> dict[str, Floats]:
-    return shipped.calibration.forecast(gather([view], np.array([issued]), cases.FILTER))
+def _probabilities(
+    shipped: Shipped, view: History, issued: int, disk: Mapping[str, Floats] | None = None
+) -> dict[str, Floats]:
+    """Return each method's probabilities. For a region, `disk` has the whole disk's."""
+    found = shipped.calibration.forecast(gather([view], np.array([issued]), cases.FILTER))
+    return within(found, disk) if disk and shipped.capped else found
 
 
 def _by_region(
-    record: Record, history: History, issued: int, disk: Floats, shipped: Shipped, notes: list[str]
+    record: Record, history: History, issued: int, disk: Mapping[str, Floats], shipped: Shipped, notes: list[str]
 ) -> pd.DataFrame:
     """Return the whole disk's forecast and then each flaring region's, likeliest first. Add to `notes` what lacks."""
     ends = cases.ends_of(record.flares)
@@ -202,22 +166,14 @@ def _by_region(
     for region in sorted(map(int, recent["region"].dropna().unique())):
         if views.is_enough(view := views.region_view(history, issued, region), issued):
             flares = recent[recent["region"].isin([region])]
-            rows.append(row(region, flares, _probabilities(shipped, view, issued)["flarepile"]))
+            rows.append(row(region, flares, _probabilities(shipped, view, issued, disk)["flarepile"]))
         else:
             notes.append(f"warning: region {region} is flaring, but has too little record to forecast from")
     if unplaced := int(recent["region"].isna().sum()):
         level = "warning: " * (2 * unplaced > len(recent))
         notes.append(f"{level}{unplaced} of the {len(recent)} flares of the last 3 days are in no listed region")
     rows.sort(key=itemgetter("m_24h"), reverse=True)
-    return pd.DataFrame([row(None, recent, disk), *rows]).astype({"region": "Int64"})
-
-
-def _scale_at(record: Record, issued: int) -> str:
-    """Return the scale of the latest flare that had ended, which is the one that the next will be listed on."""
-    known = record.flares["scale"][cases.ends_of(record.flares) < issued]
-    if len(known):
-        return str(known.iloc[-1])
-    return "operational" if issued < seconds([GOES_R_FROM])[0] else "goes-r"
+    return pd.DataFrame([row(None, recent, disk["flarepile"]), *rows]).astype({"region": "Int64"})
 
 
 def _region_view(history: History, issued: int, region: int) -> History:

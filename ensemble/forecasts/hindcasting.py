@@ -1,10 +1,10 @@
-"""Daily forecasts over the past, fitted on one period and verified on another."""
+"""Daily forecasts over the past, fitted on one period and verified on another, or with a rolling origin."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from collections.abc import Set as AbstractSet
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -18,8 +18,9 @@ from ensemble.clusters import ClusterChoice
 from ensemble.execution.work import Layout, Send, Settings, Task, Work
 from ensemble.forecasts import cases
 from ensemble.forecasts.evidence import EVIDENCE, evidence_tasks, stored_evidence
-from ensemble.forecasts.external import read_outside
-from ensemble.forecasts.skill import SCHEMAS, Verified, lattice_verdict
+from ensemble.forecasts.external import read_outside, several
+from ensemble.forecasts.rolling import Cases, check_order
+from ensemble.forecasts.skill import SCHEMAS, YEARS, Verified, lattice_verdict
 from ensemble.forecasts.times import Period, minute, read_periods
 from ensemble.records import ReadOptions, Source, read_record
 from ensemble.remote.launching import launch
@@ -39,10 +40,11 @@ Dates = str | tuple[str | date, str | date]
 def hindcast(
     sources: Source | Sequence[Source],
     *,
-    train: Dates,
+    train: Dates | None = None,
     test: Dates,
     out: str | Path,
-    outside: Source | None = None,
+    rolling: bool = False,
+    outside: Source | Sequence[Source] | None = None,
     columns: Mapping[str, str] | None = None,
     day_first: bool | None = None,
     scale: Literal["listed", "goes-r"] = "listed",
@@ -58,15 +60,19 @@ def hindcast(
         sources: The flare record, as for `read_flares`, which also describes `columns`, `day_first`, `scale` and
             `input_scale`.
         train: The days on which everything is fitted, as `"2010-05-01..2013-12-31"` or a pair of dates, inclusive.
+            With `rolling` it may be left out, for all the days before the test.
         test: The days to forecast, none of them a training day.
         out: The result folder.
-        outside: A table of someone else's daily probabilities, to score on the same days as the method `outside`.
+        rolling: Whether to fit again for each calendar year of the test, on the training days and the earlier test
+            days, as the shipped calibration is fitted. Each day's classes are then on the scale of its latest flare.
+        outside: Someone else's daily probabilities, as tables or as SWPC's reports, to score on the same days as the
+            method `outside`.
         cluster: Where to run, as for `run`, unless a `client` of your own is given.
         detach: Whether to submit the work and return its controller at once.
         progress: Whether to show progress on standard error.
 
     Returns:
-        The folder, with the tables `forecasts`, `scores`, `reliability` and `differences`.
+        The folder, with the tables `forecasts`, `scores`, `reliability` and `differences`, and `years` if `rolling`.
 
     Examples:
         >>> periods = {"train": "2010-05-01..2013-12-31", "test": "2014-01-01..2019-11-30"}
@@ -74,7 +80,8 @@ def hindcast(
         >>> results.table("scores", flare_class="M", horizon_hours=24)
     """
     reading = {"columns": columns or {}, "day_first": day_first, "scale": scale, "input_scale": input_scale}
-    work = Hindcast.of({"sources": sources, "train": train, "test": test, "outside": outside, "reading": reading})
+    periods = {"train": train, "test": test, "rolling": rolling}
+    work = Hindcast.of({"sources": sources, **periods, "outside": outside, "reading": reading})
     return launch(work, out, cluster=cluster, client=client, detach=detach, progress=progress)
 
 
@@ -93,45 +100,65 @@ class Hindcast(Work):
     """Any outside forecasts."""
     account: dict[str, Any]
     """What the manifest says of the inputs."""
+    scales: np.ndarray | None
+    """With a rolling origin, the scale of each day's classes. The history is then on the operational scale."""
 
     @classmethod
     def of(cls, settings: Settings) -> Self:
-        training, testing = read_periods(settings["train"], settings["test"])
         options = checked(ReadOptions, settings["reading"], "hindcast")
+        if not isinstance(rolling := settings.get("rolling", False), bool):
+            raise InputError(f"rolling is true or false, not {rolling!r:.60}")
+        if settings["train"] is None and not rolling:
+            raise InputError("give the days to fit on (--train), or ask for a rolling origin (--rolling)")
+        periods = None if settings["train"] is None else read_periods(settings["train"], settings["test"])
         record = read_record(settings["sources"], options)
-        history = cases.history_of(record)
+        history = cases.history_of(record, operational=rolling)
+        training, testing = periods or _all_before(Period.read(settings["test"], "test"), history)
         issued = cases.issue_times(disk_view, history, training, testing)
-        outcomes = cases.Batch(disk_view, history, issued).outcomes(training)
+        outcomes, scales = cases.Batch(disk_view, history, issued).outcomes(training), None
+        if rolling:
+            check_order(training, testing)
+            scales = cases.scales_at(record, issued)
+            rescaled = cases.Batch(disk_view, replace(history, class_scale=cases.SCALES["goes-r"]), issued)
+            outcomes[scales == "goes-r"] = rescaled.outcomes(training)[scales == "goes-r"]
         trained, tested = training.holds(issued), testing.holds(issued)
         notes = [*record.notes, *_check_periods(history, training, testing, outcomes[trained], outcomes[tested])]
-        inputs, others, name = dict(record.inputs), {}, None
+        if scales is not None and len(set(scales)) > 1:
+            notes.append("each day is forecast and verified on its own scale, with the earlier years put on that one")
+        inputs, others, theirs = dict(record.inputs), {}, None
         if settings["outside"] is not None:
             theirs = read_outside(settings["outside"], options.day_first)
             others["outside"] = theirs.on(issued, np.isfinite(outcomes) & tested[:, None, None])
-            notes, inputs, name = notes + theirs.notes, inputs | {theirs.name: theirs.sha256}, theirs.name
+            notes, inputs = notes + theirs.notes, inputs | theirs.inputs
         main_notes = [*cases.notes_on(record, training, testing), *notes[len(record.notes) :]]
-        account: dict[str, Any] = {"inputs": inputs, "reading": options.model_dump(), "outside": name}
-        account |= {"notes": notes, "main_notes": main_notes}
-        return cls(settings, history, training, testing, issued, outcomes, others, account)
+        account: dict[str, Any] = {"inputs": inputs, "reading": options.model_dump(), "outside": theirs and theirs.name}
+        account |= {"notes": notes, "main_notes": main_notes, "outside_files": list(theirs.inputs if theirs else ())}
+        return cls(settings, history, training, testing, issued, outcomes, others, account, scales)
 
     def plain(self, send: Send) -> Settings:
         sources, outside = self.given["sources"], self.given["outside"]
         return {
-            "sources": [send(str(each)) for each in ([sources] if isinstance(sources, str | Path) else sources)],
+            "sources": [send(each) for each in several(sources)],
             "train": str(self.training),
             "test": str(self.testing),
-            "outside": outside and send(str(outside)),
+            "rolling": self.scales is not None,
+            "outside": None if outside is None else [send(each) for each in several(outside)],
             "reading": self.account["reading"],
         }
 
     def identity(self) -> dict[str, Any]:
-        return cases.identity(self.history, self.training, self.testing)
+        identity = cases.identity(self.history, self.training, self.testing)
+        if self.scales is None:
+            return identity
+        changes = np.flatnonzero(np.append(True, self.scales[1:] != self.scales[:-1]))
+        return identity | {"rolling": [f"{self.scales[day]} from {minute(self.issued[day])}" for day in changes]}
 
     def details(self) -> dict[str, Any]:
         return self.account
 
     def layout(self) -> Layout:
-        return Layout({"evidence": EVIDENCE}, {"forecasts": FORECASTS, **SCHEMAS})
+        by_year = {} if self.scales is None else {"years": YEARS}
+        return Layout({"evidence": EVIDENCE}, {"forecasts": FORECASTS, **SCHEMAS, **by_year})
 
     def total(self, done: AbstractSet[str] = frozenset()) -> int:
         return len(self._batches)
@@ -145,29 +172,50 @@ class Hindcast(Work):
 
     @cached_property
     def _batches(self) -> dict[str, cases.Batch]:
-        return cases.daily_batches(disk_view, self.history, self.issued)
+        view: cases.View = disk_view
+        if self.scales is not None:
+            view = partial(cases.scaled_view, goes_r=frozenset(self.issued[self.scales == "goes-r"].tolist()))
+        return cases.daily_batches(view, self.history, self.issued)
 
     def finish(self, store: Store) -> None:
         issued, outcomes, evidence = self.issued, self.outcomes, stored_evidence(self._batches, store.results())
         trained, tested = self.training.holds(issued), self.testing.holds(issued)
-        calibration = calibrate(evidence[trained], outcomes[trained])
-        every = calibration.forecast(evidence) | self.others
-        thresholds = {
-            method: warning_thresholds(found[trained], outcomes[trained], calibration.climatology)
-            for method, found in every.items()
-        }
-        forecasts = {method: found[tested] for method, found in every.items()}
+        if self.scales is None:
+            calibration = calibrate(evidence[trained], outcomes[trained])
+            every, climatology = calibration.forecast(evidence) | self.others, calibration.climatology
+            thresholds = {
+                method: warning_thresholds(found[trained], outcomes[trained], climatology)
+                for method, found in every.items()
+            }
+            forecasts = {method: found[tested] for method, found in every.items()}
+            weight = calibration.weights["flarepile"]["avalanche"]
+        else:
+            rolled = Cases([cases.Batch(disk_view, self.history, issued)], evidence).roll(
+                tested, self.scales, self.others
+            )
+            forecasts, thresholds, climatology = rolled.forecasts, rolled.thresholds, rolled.forecasts["climatology"]
+            calibration, weight = list(rolled.calibrations.values())[-1], rolled.lattice_weight
+            store.replace("years", dict(rolled.by_year()))
         verified = Verified(issued[tested], forecasts, outcomes[tested])
         tables = {
             "forecasts": _forecast_rows(issued[tested], forecasts, outcomes[tested]),
-            "scores": verified.scores(thresholds, calibration.climatology),
+            "scores": verified.scores(thresholds, climatology),
             "reliability": verified.reliability(),
             "differences": verified.differences(),
         }
         for name, table in tables.items():
             store.replace(name, dict(table))
-        lattice = lattice_verdict(tables["differences"], calibration.weights["flarepile"]["avalanche"])
-        store.update({"weights": calibration.weights, "lattice": lattice})
+        store.update({"weights": calibration.weights, "lattice": lattice_verdict(tables["differences"], weight)})
+
+
+def _all_before(testing: Period, history: History) -> tuple[Period, Period]:
+    """Return the days of a record that precede a test period, and that period."""
+    if not len(history.spans) or history.spans[0, 0] >= testing.start:
+        raise InputError(
+            f"a rolling origin needs {LEAST_TRAINING_DAYS} days of record before the test period {testing}, and this "
+            "record has none: start the test later"
+        )
+    return Period(int(history.spans[0, 0]) // DAY * DAY, testing.start), testing
 
 
 def _check_periods(history: History, training: Period, testing: Period, trained: Floats, tested: Floats) -> list[str]:

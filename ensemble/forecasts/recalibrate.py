@@ -3,8 +3,8 @@
 import json
 import re
 import sys
-from dataclasses import replace
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -17,14 +17,16 @@ from ensemble.base.paths import writable
 from ensemble.clusters import connect
 from ensemble.forecasts import calibrations, cases
 from ensemble.forecasts.evidence import EVIDENCE, evidence_of
+from ensemble.forecasts.rolling import MODERN_FROM, Cases, check_order, older, usual_scales
 from ensemble.forecasts.skill import Verified
-from ensemble.forecasts.times import Period, read_periods
-from ensemble.records import read_record
+from ensemble.forecasts.times import Period, read_periods, year_of, year_start
+from ensemble.records import Record, read_record
 from ensemble.store import Store
 from model.forecasting import views
-from model.forecasting.calibration import calibrate
+from model.forecasting.calibration import calibrate, within
 from model.forecasting.history import DAY, History
 from model.forecasting.references import CROSSING
+from model.kernels.arrays import Floats
 
 
 def recalibrate(
@@ -34,53 +36,98 @@ def recalibrate(
     test: Annotated[str, typer.Option(help="The days to verify on.")] = "2014-01-01..2019-11-30",
     out: Annotated[Path, typer.Option(help="The file to write.")] = calibrations.FILE,
     cluster: Annotated[str, typer.Option(help="Where to run, as for `flarepile run`.")] = "local",
+    rolling: Annotated[
+        bool, typer.Option("--rolling", help="Fit on both periods, and verify each test year from earlier ones.")
+    ] = False,
+    name: Annotated[str, typer.Option(help="What forecasts call the calibration.")] = calibrations.OWN,
 ) -> None:
     """Fit and verify a calibration for each kind of record on each flux scale."""
     work, out = writable(work), writable(out)
     training, testing = read_periods(train, test)
+    if rolling:
+        check_order(training, testing)
+    if any(name == json.loads(file.read_bytes())["name"] for file in calibrations.EARLIER):
+        raise InputError(f"{name} is the calibration of an earlier release: choose another name")
     record = read_record(files)
-    entries: dict[str, Any] = {}
     history = cases.history_of(record, operational=True)
     with connect(cluster) as connection:
-        for kind, meaning in calibrations.KINDS.items():
-            print(f"Forecasts for {meaning}", file=sys.stderr)
-            entries |= fit_entries(kind, history, training, testing, work / kind, connection.client)
-    inputs = {Path(name).name: digest for name, digest in record.inputs.items()}
-    content = {"inputs": inputs, "train": str(training), "test": str(testing), "filter": cases.FILTER.model_dump()}
-    text = json.dumps(content | {"calibrations": entries}, indent=1)
+        gathered = {
+            kind: gather_cases(kind, history, training, testing, work / kind, connection.client, rolling=rolling)
+            for kind in calibrations.KINDS
+        }
+    entries = rolling_entries(gathered, record, testing) if rolling else fixed_entries(gathered, training, testing)
+    inputs = {Path(file).name: digest for file, digest in record.inputs.items()}
+    content = {"name": name, "inputs": inputs, "train": str(training), "test": str(testing), "rolling": rolling}
+    text = json.dumps(content | {"filter": cases.FILTER.model_dump(), "calibrations": entries}, indent=1)
     out.write_text(re.sub(r"\[[^\[\]{}]*\]", lambda row: json.dumps(json.loads(row[0])), text) + "\n")
 
 
-def fit_entries(
-    kind: str, history: History, training: Period, testing: Period, folder: Path, client: Client
-) -> dict[str, Any]:
-    """Return the calibration of one kind of record, with its skill, on each scale."""
+def gather_cases(
+    kind: str, history: History, training: Period, testing: Period, folder: Path, client: Client, *, rolling: bool
+) -> Cases:
+    """Return the cases of one kind of record. The calibrations take nothing from a scale but the outcomes."""
+    print(f"Forecasts for {calibrations.KINDS[kind]}", file=sys.stderr)
     if kind == "region":
-        batches = _region_batches(history, training, testing)
+        # The older lists often lack a flare's region, or give the wrong one.
+        if rolling and older(cases.issue_times(views.disk_view, history, training)).any():
+            history = history.between(year_start(MODERN_FROM), np.iinfo(np.int64).max)
+        batches = region_batches(history, training, testing)
     else:
         # Each week's list needs a filter run of its own, and two lists a day apart say much the same.
         view, stride = (views.disk_view, 1) if kind == "disk" else (views.week_view, 2)
         batches = cases.daily_batches(view, history, cases.issue_times(view, history, training, testing)[::stride])
     issued = np.concatenate([np.empty(0, np.int64), *(batch.issued for batch in batches.values())])
-    trained, tested = training.holds(issued), testing.holds(issued)
-    if not (trained.any() and tested.any()):
+    if not (training.holds(issued).any() and testing.holds(issued).any()):
         raise InputError(f"the record gives no forecasts for {calibrations.KINDS[kind]} in one of the periods")
     identity = cases.identity(history, training, testing)
     with Store(folder, kind="calibration", identity=identity, tables={"evidence": EVIDENCE}) as store:
-        evidence = evidence_of(batches, store, client=client, progress=True)
-    in_time = np.flatnonzero(trained)[np.argsort(issued[trained], kind="stable")]
+        return Cases(list(batches.values()), evidence_of(batches, store, client=client, progress=True))
+
+
+def fixed_entries(gathered: dict[str, Cases], training: Period, testing: Period) -> dict[str, Any]:
+    """Return the calibrations on the training period, with their skill in the test period."""
     entries = {}
-    # What is fitted takes nothing from the classes but the outcomes, so one set of evidence serves both scales.
-    for scale, class_scale in calibrations.SCALES.items():
-        classed = replace(history, class_scale=class_scale)
-        outcomes = np.concatenate([batch._replace(history=classed).outcomes(training) for batch in batches.values()])
-        calibration = calibrate(evidence[in_time], outcomes[in_time])
-        verified = Verified(issued[tested], calibration.forecast(evidence[tested]), outcomes[tested])
-        entries[f"{kind} {scale}"] = calibrations.entry_of(calibration, verified)
+    for (kind, each), scale in product(gathered.items(), cases.SCALES):
+        issued, outcomes = each.issued, each.outcomes(scale, training)
+        trained, tested = training.holds(issued), testing.holds(issued)
+        in_time = np.flatnonzero(trained)[np.argsort(issued[trained], kind="stable")]
+        calibration = calibrate(each.evidence[in_time], outcomes[in_time])
+        verified = Verified(issued[tested], calibration.forecast(each.evidence[tested]), outcomes[tested])
+        weight = calibration.weights["flarepile"]["avalanche"]
+        entries[f"{kind} {scale}"] = calibrations.entry_of(calibration, verified, weight)
     return entries
 
 
-def _region_batches(history: History, *periods: Period) -> dict[str, cases.Batch]:
+def rolling_entries(gathered: dict[str, Cases], record: Record, testing: Period) -> dict[str, Any]:
+    """Return the calibrations on all the cases. Each scale is verified on the test years that were listed on it."""
+    days = gathered["disk"].issued[testing.holds(gathered["disk"].issued)]
+    listed_on = usual_scales(days, cases.scales_at(record, days))
+    entries = {}
+    for scale in cases.SCALES:
+        years = year_of(days[listed_on == scale] if scale in listed_on else days)
+        disk: dict[str, Floats] = {}
+        for kind, each in gathered.items():
+            issued = each.issued
+            if not (tested := testing.holds(issued) & np.isin(year_of(issued), years)).any():
+                raise InputError(
+                    f"the test years on the {scale} scale have no forecasts for {calibrations.KINDS[kind]}"
+                )
+            rolled = each.roll(tested, np.full(len(issued), scale), {})
+            if kind == "disk":
+                disk, disk_days = rolled.forecasts, rolled.issued
+            elif kind == "region":
+                day = np.searchsorted(disk_days, rolled.issued)
+                rolled = rolled._replace(forecasts=within(rolled.forecasts, {key: disk[key][day] for key in disk}))
+            chosen, outcomes = each.known(scale, testing.end)
+            entries[f"{kind} {scale}"] = {
+                "fitted": str(Period(int(issued[chosen[0]]), int(issued[chosen[-1]]) + DAY)),
+                "years": np.unique(year_of(issued[chosen])).tolist(),
+                "verified": np.unique(year_of(rolled.issued[np.isfinite(rolled.outcomes[:, 0, 0])])).tolist(),
+            } | calibrations.entry_of(each.fit(chosen, outcomes), rolled.verified(), rolled.lattice_weight)
+    return entries
+
+
+def region_batches(history: History, *periods: Period) -> dict[str, cases.Batch]:
     """Return a batch for each region: the days of its crossing, from its first flare on."""
     batches = {}
     for region in np.unique(history.region[history.region > 0]).tolist():

@@ -36,6 +36,11 @@ SCHEMAS = {
     | {"bss": "float64", "against_bss": "float64"}
     | _with_bounds("difference"),
 }
+YEARS = (
+    {"first_year": "int64", "last_year": "int64", "method": "str", **TARGET, **_COUNTS}
+    | {"probability": "float64", "brier": "float64"}
+    | _with_bounds("rate", "bss", "difference")
+)
 _MEASURES = ("all_clear", "npv", "pod", "far", "hss", "appleman")
 ALL_CLEAR = (
     {"method": "str", **TARGET, "threshold": "float64"}
@@ -53,6 +58,12 @@ class _Sample(NamedTuple):
     probabilities: list[Floats]
     occurred: Booleans
     resamples: Floats
+    known: Booleans
+    """Which of all the cases these are."""
+
+    def of(self, values: Floats) -> Floats:
+        """Return the sample's part of values that are by class and horizon, and perhaps by case."""
+        return values[self.target] if values.ndim == len(TARGETS) else values[self.known, *self.target]
 
     @property
     def counts(self) -> dict[str, int]:
@@ -77,23 +88,42 @@ class Verified:
         self._resamples = lru_cache(maxsize=4)(resample)
 
     def scores(self, thresholds: Mapping[str, Floats], climatology: Floats) -> pd.DataFrame:
-        """Return the scores of the methods that have `thresholds`. Those and `climatology` come from training."""
+        """Return the scores of the methods that have `thresholds`. Those and `climatology` come from training.
+
+        Where training differs from case to case, so do they, and no one `threshold` is given.
+        """
         rows = []
         for method, threshold in thresholds.items():
             for sample in self._samples(method):
                 scores: dict[str, Callable[..., Floats]] = {
                     "bss": brier_skill,
-                    "bss_training": partial(brier_skill, reference=climatology[sample.target]),
-                    "tss": partial(verification.true_skill, threshold=threshold[sample.target]),
+                    "bss_training": partial(brier_skill, reference=sample.of(climatology)),
+                    "tss": partial(verification.true_skill, threshold=sample.of(threshold)),
                     "roc_area": verification.roc_area,
                     "reliability": lambda *cases: verification.reliability(*cases).error,
                 }
                 cases = sample.probabilities[0], sample.occurred
-                row = {"method": method, **sample.labels, **sample.counts, "threshold": threshold[sample.target]}
+                bar = np.nan if np.ndim(sample.of(threshold)) else sample.of(threshold)
+                row = {"method": method, **sample.labels, **sample.counts, "threshold": bar}
                 for name, score in scores.items():
                     row |= _columns(name, verification.estimate(score, *cases, sample.resamples))
                 rows.append(row | {"brier": float(verification.brier_score(*cases))})
         return pd.DataFrame(rows, columns=list(SCHEMAS["scores"]))
+
+    def outline(self) -> pd.DataFrame:
+        """Return the mean probability and the skill of `flarepile` and of `outside`, with the lead over the latter."""
+        rows = []
+        for method in (each for each in ("flarepile", "outside") if each in self._forecasts):
+            for sample in self._samples(method, "flarepile"):
+                (own, ours), occurred, resamples = sample.probabilities, sample.occurred, sample.resamples
+                row = {"method": method, **sample.labels, **sample.counts, "probability": own.mean()}
+                row["brier"] = float(verification.brier_score(own, occurred))
+                row |= _columns("rate", Estimate.of(occurred.mean(), resamples @ occurred / resamples.sum(axis=1)))
+                row |= _columns("bss", verification.estimate(brier_skill, own, occurred, resamples))
+                if method == "outside":
+                    row |= _columns("difference", verification.difference(brier_skill, ours, own, occurred, resamples))
+                rows.append(row)
+        return pd.DataFrame(rows, columns=[name for name in YEARS if not name.endswith("_year")])
 
     def all_clear(self, thresholds: Mapping[str, Floats]) -> pd.DataFrame:
         """Return how the methods did as yes-or-no forecasts, which give an all-clear below their `thresholds`."""
@@ -142,7 +172,8 @@ class Verified:
             if known.any():
                 groups, group = np.unique(self._groups[known], return_inverse=True)
                 resamples = self._resamples(len(groups))[:, group]
-                yield _Sample(target, labels, [each[known] for each in probabilities], outcome[known] > 0, resamples)
+                chosen = [each[known] for each in probabilities]
+                yield _Sample(target, labels, chosen, outcome[known] > 0, resamples, known)
 
 
 def _columns(name: str, found: Estimate) -> dict[str, float]:

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
 from ensemble.base.text_tables import Answer, Claim, Note, Sheet, Shown, bounds, estimated, figure
 from ensemble.forecasts.skill import BLOCK_DAYS, HEADLINE
 from ensemble.store import Results
@@ -17,10 +19,41 @@ def show(results: Results, *, verbose: bool = False, quick: bool = False) -> Ite
     if "weights" not in (manifest := results.manifest):
         return
     yield from map(Note, manifest["notes" if verbose or "main_notes" not in manifest else "main_notes"])
-    yield "Verified on {test}, fitted on {train}. Intervals are 95%.".format(**manifest["identity"])
-    yield from [score_sheet(results, **HEADLINE), lattice_sheet(results)]
+    yield f"Verified on {manifest['identity']['test']}, {fitted_on(results)}. Intervals are 95%."
+    yield from [score_sheet(results, **HEADLINE), *year_sheets(results), lattice_sheet(results)]
     yield from ["", lattice_and_blend(results), ""]
     yield from answers(results)
+
+
+def fitted_on(results: Results) -> str:
+    """Say which days the forecasts were fitted on."""
+    identity = results.manifest["identity"]
+    return f"fitted on {identity['train']}" + " and each year's earlier test years" * ("rolling" in identity)
+
+
+def year_sheets(results: Results) -> Iterator[Sheet]:
+    """Yield a rolling origin's skill by year for M and for X flares in 24 hours, beside any outside forecast's."""
+    if "rolling" not in results.manifest["identity"]:
+        return
+    table = results.table("years", horizon_hours=HEADLINE["horizon_hours"])
+    for letter in "MX":
+        own, theirs = (
+            {(row["first_year"], row["last_year"]): row for row in rows.to_dict("records")}
+            for rows in (
+                table.query(f"flare_class == '{letter}' and method == '{m}'") for m in ("flarepile", "outside")
+            )
+        )
+        rows = []
+        for span, row in own.items():
+            rows.append([" to ".join(map(str, sorted(set(span)))), f"{row['events']:,} of {row['cases']:,}"])
+            rows[-1] += [estimated(row, "rate", 3), figure(row["probability"], 3), estimated(row, "bss")]
+            if other := theirs.get(span):
+                rows[-1] += [estimated(other, "bss"), estimated(other, "difference", 2, "+")]
+            elif theirs:
+                rows[-1] += ["-", "-"]
+        header = ["years", "days with one", "observed rate", "mean forecast", "Brier skill score"]
+        header += ["outside", "lead on the same days"] * bool(theirs)
+        yield Sheet(f"{letter}1.0 or more in {HEADLINE['horizon_hours']} hours, by year", header, rows)
 
 
 def answers(results: Results) -> Iterator[Answer]:
@@ -47,8 +80,12 @@ def _claim(title: str, row: Mapping[Any, Any], name: str, sign: str = "") -> Cla
 
 def lattice_and_blend(results: Results) -> str:
     """Say what the lattice adds, and what the blend is made of."""
-    weights = ", ".join(f"{name} {weight:.2f}" for name, weight in results.manifest["weights"]["flarepile"].items())
-    return f"{results.manifest['lattice']} The blend's weights: {weights}."
+    weights = ", ".join(
+        f"{name} {'/'.join(f'{each:.2f}' for each in np.atleast_1d(weight))}"
+        for name, weight in results.manifest["weights"]["flarepile"].items()
+    )
+    which = " in the last year, for C/M/X" * ("rolling" in results.manifest["identity"])
+    return f"{results.manifest['lattice']} The blend's weights{which}: {weights}."
 
 
 def score_sheet(results: Results, flare_class: Any, horizon_hours: Any) -> Sheet:

@@ -1,5 +1,6 @@
 """Issue times and periods, from what users write to the seconds since 1970 that `model.forecasting` counts in."""
 
+from collections.abc import Sequence
 from datetime import UTC, date, datetime
 from typing import Any, NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ensemble.base.errors import InputError
+from ensemble.base.phrases import listed
 from ensemble.records.parsing.arguments import parse_time
 from ensemble.records.record import instants
 from model.forecasting.history import DAY
@@ -28,6 +30,24 @@ def timestamp(time: int) -> pd.Timestamp:
 def minute(time: int) -> str:
     """Return a time for a message."""
     return f"{timestamp(time):%Y-%m-%d %H:%M} UT"
+
+
+def year_of(times: Integers) -> Integers:
+    """Return the calendar year of each time."""
+    return times.astype("M8[s]").astype("M8[Y]").astype(np.int64) + 1970
+
+
+def year_start(year: int) -> int:
+    """Return the first moment of a year."""
+    return int(np.datetime64(str(year), "s").astype(np.int64))
+
+
+def years_in_words(years: Sequence[int]) -> str:
+    """Return rising years as `2003, 2005 and 2010 to 2023`."""
+    runs = np.split(np.array(years), np.flatnonzero(np.diff(years) > 1) + 1)
+    return listed(
+        [f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs if len(run)], most=len(runs)
+    )
 
 
 def read_time(given: str | date, where: str) -> int:

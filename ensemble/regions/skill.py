@@ -128,10 +128,10 @@ class _Setting:
         """Return a name for each variant that no other has. Controls keep their own, which `against` then holds."""
         return [FREE_RUN, *(f"variant {index}" for index in range(1, len(self.variants)))]
 
-    def _models(self, outcomes: Floats) -> tuple[dict[str, Row], dict[str, calibration.Calibration]]:
+    def _models(self, outcomes: Floats) -> tuple[dict[str, Row], dict[str, calibration.Fitter]]:
         """Return, by name, each forecast's values in the key columns and its calibration."""
         keys = {name: self.variants[0] | {"method": name} for name in (CLIMATOLOGY, HISTORY)}
-        models: dict[str, calibration.Calibration] = {
+        models: dict[str, calibration.Fitter] = {
             CLIMATOLOGY: partial(calibration.climatology, outcomes),
             HISTORY: partial(calibration.history, self.predictors, None, outcomes),
         }

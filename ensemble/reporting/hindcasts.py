@@ -4,7 +4,7 @@ from ensemble import figures
 from ensemble.base.text_tables import estimated
 from ensemble.forecasts.external import FRAME_NAME
 from ensemble.forecasts.skill import HEADLINE
-from ensemble.forecasts.summary import answers, lattice_and_blend, lattice_sheet, score_sheet
+from ensemble.forecasts.summary import answers, fitted_on, lattice_and_blend, lattice_sheet, score_sheet, year_sheets
 from ensemble.reporting.blocks import (
     Answers,
     Block,
@@ -55,7 +55,7 @@ def hindcast_page(results: Results) -> Page:
     notes = manifest["main_notes" if "main_notes" in manifest else "notes"]
     if warnings := [note.removeprefix("warning: ") for note in notes if note.startswith("warning: ")]:
         sections.append(Section("Warnings about the record", [Notes(warnings)]))
-    subject = "Hindcast · fitted on {train} · verified on {test}".format(**manifest["identity"])
+    subject = f"Hindcast · {fitted_on(results)} · verified on {manifest['identity']['test']}"
     return Page(
         subject, sections, _command(results), {"seeds": "none to choose: the same flares give the same forecasts"}
     )
@@ -73,6 +73,7 @@ def _answer(results: Results) -> list[Block]:
         Text(f"Such a flare followed on {own['events']:,} of {own['cases']:,} days. {_SKILL}"),
         Answers(list(answers(results))),
         score_sheet(results, **HEADLINE),
+        *year_sheets(results),
         Gallery(
             [
                 Picture(figures.hindcast_skill(results), "Every method beside the references, with 95% intervals."),
@@ -112,12 +113,13 @@ def _targets(results: Results) -> list[Block]:
 
 def _command(results: Results) -> Code | Text:
     manifest = results.manifest
-    identity, reading, outside = manifest["identity"], manifest["reading"], manifest.get("outside")
+    identity, reading = manifest["identity"], manifest["reading"]
+    outside = manifest.get("outside_files") or list(filter(None, [manifest.get("outside")]))
     if "lattice" not in manifest:
         return Text("The command is given once the hindcast has finished.")
-    files = reading_words([name for name in manifest["inputs"] if name != outside], reading)
-    if outside == FRAME_NAME or not files:
+    files = reading_words([name for name in manifest["inputs"] if name not in outside], reading)
+    if FRAME_NAME in outside or not files:
         return NO_COMMAND
     options = [*files, ["--train", identity["train"], "--test", identity["test"]]]
-    options += [["--outside", outside]] * bool(outside)
+    options += [["--rolling"]] * ("rolling" in identity) + [["--outside", name] for name in outside]
     return command(results, ["hindcast"], options)

@@ -1,6 +1,8 @@
 """All that is fitted on a training period, and each method's probabilities from it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy
@@ -24,6 +26,8 @@ FOLDS = 8
 FEW_EVENTS = 5
 _SURE = 1e-9
 _LEAST_VARIANCE = 0.05
+_OLDER = 10.0
+"""The predictor that marks an older case. It is large, so that its slope is shrunk as little as an intercept is."""
 
 
 @dataclass(frozen=True)
@@ -34,8 +38,8 @@ class Calibration:
     """The training period's rate of events, by class and horizon."""
     coefficients: dict[str, Floats]
     """For each of `PRIORS`."""
-    weights: dict[str, dict[str, float]]
-    """For each of `BLENDS`, the weight of each member."""
+    weights: dict[str, dict[str, Any]]
+    """For each of `BLENDS`, the weight of each member: one number, or a list with one for each class."""
 
     def forecast(self, evidence: Floats) -> dict[str, Floats]:
         """Return each method's probabilities, as (case, class, horizon)."""
@@ -47,7 +51,8 @@ class Calibration:
         for name, coefficients in self.coefficients.items():
             found[name] = predict_targets(coefficients, _predictors(name, evidence))
         for name, weights in self.weights.items():
-            found[name] = np.minimum(sum(weight * found[member] for member, weight in weights.items()), 1.0)
+            blend = sum(np.reshape(weight, (-1, 1)) * found[member] for member, weight in weights.items())
+            found[name] = coherent(np.minimum(blend, 1.0))
         return found
 
     def _poisson(self, evidence: Floats) -> Floats:
@@ -57,22 +62,37 @@ class Calibration:
         return -np.expm1(-rate * np.array(HORIZONS) / 24)
 
 
-def calibrate(evidence: Floats, outcomes: Floats) -> Calibration:
+def calibrate(
+    evidence: Floats, outcomes: Floats, *, by_class: bool = False, older: Booleans | None = None
+) -> Calibration:
     """Fit to cases in order of time. `outcomes` are 1, 0, or NaN where they are not known.
 
     The blends are those with the least Brier score when each of eight blocks of time is forecast from the others.
+    With `by_class`, each class has blends of its own. The `older` cases have intercepts of their own, which are then
+    dropped: they tell how the odds vary with the evidence, and the other cases set their level.
     """
-    climatology = base_rates(outcomes)
-    coefficients = {name: fit_targets(_predictors(name, evidence), outcomes, prior) for name, prior in PRIORS.items()}
-    members = {name: cross_validated(name, evidence, outcomes) for name in PRIORS}
+    climatology = base_rates(outcomes if older is None else outcomes[~older])
+    coefficients, errors = {}, {}
     # Each target counts by its skill score, save that a rare one may not drown the others in its noise.
     scale = np.maximum(climatology * (1 - climatology), _LEAST_VARIANCE) ** -0.5
-    errors = {name: ((found - outcomes) * scale)[np.isfinite(outcomes)] for name, found in members.items()}
-    weights = {
-        blend: dict(zip(names, best_mixture(np.column_stack([errors[name] for name in names])).tolist(), strict=True))
-        for blend, names in BLENDS.items()
-    }
+    for name in PRIORS:
+        predictors, prior = _design(name, evidence, older)
+        coefficients[name] = fit_targets(predictors, outcomes, prior)[..., : None if older is None else -1]
+        errors[name] = (cross_validated(name, evidence, outcomes, older) - outcomes) * scale
+    weights, known = {}, np.isfinite(outcomes)
+    for blend, names in BLENDS.items():
+        members = np.stack([errors[name] for name in names], axis=-1)
+        if by_class:
+            best = np.column_stack([best_mixture(members[:, row][known[:, row]]) for row in range(TARGETS[0])])
+        else:
+            best = best_mixture(members[known])
+        weights[blend] = dict(zip(names, best.tolist(), strict=True))
     return Calibration(climatology, coefficients, weights)
+
+
+def within(region: Mapping[str, Floats], disk: Mapping[str, Floats]) -> dict[str, Floats]:
+    """Hold each method's probabilities for a region to the whole disk's. Their order by class and horizon is kept."""
+    return {method: np.minimum(found, disk[method]) for method, found in region.items()}
 
 
 def base_rates(outcomes: Floats) -> Floats:
@@ -85,11 +105,11 @@ def folds(cases: int) -> Booleans:
     return np.arange(cases) * FOLDS // cases == np.arange(FOLDS)[:, None]
 
 
-def cross_validated(name: str, evidence: Floats, outcomes: Floats) -> Floats:
+def cross_validated(name: str, evidence: Floats, outcomes: Floats, older: Booleans | None = None) -> Floats:
     """Return a calibrated method's probabilities, each block of cases from a fit to the other blocks."""
-    predictors, found = _predictors(name, evidence), np.empty(outcomes.shape)
+    (predictors, prior), found = _design(name, evidence, older), np.empty(outcomes.shape)
     for held in folds(len(outcomes)):
-        found[held] = predict_targets(fit_targets(predictors[~held], outcomes[~held], PRIORS[name]), predictors[held])
+        found[held] = predict_targets(fit_targets(predictors[~held], outcomes[~held], prior), predictors[held])
     return found
 
 
@@ -115,6 +135,16 @@ def warning_thresholds(probability: Floats, outcomes: Floats, climatology: Float
         if np.bincount(outcome[known].astype(int), minlength=2).min() >= FEW_EVENTS:
             thresholds[target] = best_threshold(forecast[known], outcome[known] > 0)
     return thresholds
+
+
+def _design(name: str, evidence: Floats, older: Booleans | None) -> tuple[Floats, Prior]:
+    """Return a method's predictors and its prior, with one more predictor if some cases are `older`."""
+    predictors, prior = _predictors(name, evidence), PRIORS[name]
+    if older is None:
+        return predictors, prior
+    mark = np.broadcast_to(_OLDER * older[:, None, None, None], (*predictors.shape[:-1], 1))
+    slopes = np.append(np.full(predictors.shape[-1], prior.slope), 0.0)
+    return np.concatenate([predictors, mark], axis=-1), prior._replace(slope=slopes)
 
 
 def _predictors(name: str, evidence: Floats) -> Floats:

@@ -26,7 +26,7 @@ class Fit(NamedTuple):
     """By class and horizon, the slope on the last part of the lattice's forecast. NaN if there is no lattice."""
 
 
-Calibration = Callable[[Booleans], Fit]
+Fitter = Callable[[Booleans], Fit]
 """Takes which cases to fit on."""
 
 
@@ -64,11 +64,11 @@ def history(predictors: Floats, parts: Floats | None, outcomes: Floats, fitted: 
     return _regression(np.concatenate([design, parts - parts[fitted].mean(axis=0)], axis=-1), prior, outcomes, fitted)
 
 
-def held_out(calibration: Calibration, cases: int) -> Floats:
+def held_out(fitter: Fitter, cases: int) -> Floats:
     """Forecast each block of cases, which are in order of time, from a fit to the other blocks."""
     found = np.empty((cases, *TARGETS))
     for held in folds(cases):
-        found[held] = calibration(~held).probabilities[held]
+        found[held] = fitter(~held).probabilities[held]
     return found
 
 

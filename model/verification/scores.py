@@ -34,7 +34,9 @@ def brier_skill(
     return 1 - ratio(brier_score(probability, occurred, weights), control)
 
 
-def true_skill(probability: Floats, occurred: Booleans, weights: Floats | None = None, *, threshold: float) -> Floats:
+def true_skill(
+    probability: Floats, occurred: Booleans, weights: Floats | None = None, *, threshold: Floats | float
+) -> Floats:
     """Return the true skill statistic (TSS, or Peirce's score) of warning when probability ≥ threshold.
 
     It is the share of events warned of less the share of non-events warned of, from −1 to 1; 0 is no skill.

@@ -38,6 +38,10 @@ def forecast(
         bool, typer.Option("--regions", help="Also forecast each region that has flared in the last 3 days.")
     ] = False,
     verbose: Verbose = False,
+    calibration: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="An earlier calibration, as 2010-2013, to repeat a published forecast."),
+    ] = None,
 ) -> None:
     """Forecast C, M and X flares for the next 24, 48 and 72 hours.
 
@@ -46,7 +50,7 @@ def forecast(
     from ensemble import forecasts
 
     reading = read_options(columns, day_first, scale, input_scale).model_dump()
-    found = forecasts.forecast(files, region=region, regions=regions, at=at, **reading)
+    found = forecasts.forecast(files, region=region, regions=regions, at=at, calibration=calibration, **reading)
     for line in found.all_notes if verbose else found.notes:
         note(line)
     if format is Format.json:
@@ -64,13 +68,14 @@ def _plain(value: Any) -> Any:
 
 
 def _print(found: "Forecast") -> None:
-    from ensemble.forecasts import display
+    from ensemble.forecasts import result
 
-    say(display.heading(found))
+    say(result.heading(found))
+    say(result.provenance(found))
     age = f"{found.age_hours:.0f} hours" if found.age_hours < 48 else f"{found.age_hours / 24:,.0f} days"
     used = f"{found.covered_days:.1f} days and {found.flares:,} flares"
     say(f"The record used has {used}. It ends {found.record_end:%Y-%m-%d %H:%M} UT, and is {age} old.")
-    main, *by_region = display.sheets(found)
+    main, *by_region = result.sheets(found)
     print_sheet(main)
     print()
     say(f"The skill is that of {found.verification}; 0 is no better than a constant, 1 is perfect.")
@@ -79,4 +84,3 @@ def _print(found: "Forecast") -> None:
         print_sheet(sheet)
         print()
         say(f"The regions' skill is that of {found.regions_verification}.")
-        say("Each row is a forecast of its own, so a region's probability can exceed the whole disk's.")

@@ -10,12 +10,24 @@ from ensemble.cli.working import ClusterOption, DetachOption, DryRunOption, Fold
 
 def hindcast(
     files: Files,
-    train: Annotated[str, typer.Option(metavar="FROM..TO", help="The days to fit on, as 2010-05-01..2013-12-31.")],
+    *,
+    train: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FROM..TO", help="The days to fit on, as 2010-05-01..2013-12-31. Optional with --rolling."
+        ),
+    ] = None,
     test: Annotated[str, typer.Option(metavar="FROM..TO", help="The days to forecast. Both dates are included.")],
     out: FolderOption,
+    rolling: Annotated[
+        bool, typer.Option("--rolling", help="Fit again for each year of the test, on all the earlier days.")
+    ] = False,
     outside: Annotated[
-        str | None,
-        typer.Option(metavar="CSV", help="Also score these daily forecasts: columns such as date, m_24h and x_24h."),
+        list[str] | None,
+        typer.Option(
+            metavar="FILE",
+            help="Also score these forecasts: SWPC's reports, or columns such as date and m_24h. Repeatable.",
+        ),
     ] = None,
     cluster: ClusterOption = "local",
     detach: DetachOption = False,
@@ -33,5 +45,6 @@ def hindcast(
     from ensemble.forecasts.hindcasting import Hindcast
 
     reading = read_options(columns, day_first, scale, input_scale).model_dump()
-    work = Hindcast.of({"sources": files, "train": train, "test": test, "outside": outside, "reading": reading})
+    periods = {"train": train, "test": test, "rolling": rolling}
+    work = Hindcast.of({"sources": files, **periods, "outside": outside or None, "reading": reading})
     carry_out(work, out, cluster, detach=detach, dry_run=dry_run, verbose=verbose)

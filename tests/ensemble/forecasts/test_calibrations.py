@@ -1,10 +1,9 @@
 """The shipped calibration was fitted to what the evidence was then. These tests notice if the evidence has moved.
 
 If one fails after a change that you meant, run `python -m ensemble.forecasts.recalibrate`, bring docs/forecasts.md up
-to date, and only then put the new figures here.
+to date, and only then put the new figures here. The calibrations of earlier releases still need the old evidence.
 """
 
-import json
 from functools import cache
 
 import numpy as np
@@ -35,11 +34,14 @@ EVIDENCE = {
 """The mean of each column over the days, classes and horizons of the made-up record below."""
 
 
-def test_every_calibration_has_verified_skill_with_todays_settings():
-    assert json.loads(calibrations.FILE.read_text())["filter"] == cases.FILTER.model_dump()
+@pytest.mark.parametrize("name", [None, "2010-2013"])
+def test_every_calibration_has_verified_skill_with_todays_settings(name):
+    content = calibrations.read_shipped(name)
+    assert content["filter"] == cases.FILTER.model_dump()
     for kind in calibrations.KINDS:
-        for scale in calibrations.SCALES:
-            assert (calibrations.load_shipped(kind, scale).skill.query("flare_class != 'X'")["bss_low"] > 0).all()
+        for scale in cases.SCALES:
+            skill = calibrations.shipped_for(content, kind, scale).skill
+            assert (skill.query("flare_class != 'X'")["bss_low"] > 0).all()
 
 
 def test_the_evidence_is_what_it_was_when_the_calibration_was_fitted(monkeypatch):

@@ -88,6 +88,8 @@ def test_a_list_of_only_large_flares_gets_a_warning(catalogue):
         ({"region": 11_060, "regions": True}, "not both"),
         ({"region": 12_192}, "has no flares"),
         ({"region": 1060, "at": "2010-01-05"}, "region 11060 has not yet flared"),
+        ({"calibration": "../calibration"}, "no calibration '../calibration'; there are 1991-2023 and 2010-2013"),
+        ({"calibration": [2013]}, "no calibration"),
         ({"region": 11_060}, "has left the disk"),
     ],
 )
@@ -126,6 +128,56 @@ def test_each_flaring_region_has_the_row_of_its_own_forecast(catalogue):
     assert rows.loc[busiest(catalogue), "c_24h":].tolist() == alone.tolist()
     unplaced = ensemble.forecast(catalogue.drop(columns="region"), at=AT, regions=True)
     assert len(unplaced.regions) == 1 and said(unplaced, f"warning: {len(recent)} of the {len(recent)} flares")
+
+
+def lone_region():
+    """Two quiet months, and then one region's M flares: its own history is busier than the whole disk's."""
+    quiet = pd.DataFrame({"peak": pd.date_range("2024-03-01", "2024-04-28", freq="D"), "class": "B5.0"})
+    busy = pd.DataFrame({"peak": pd.date_range("2024-04-29", periods=16, freq="3h"), "class": ["C4.0", "M2.0"] * 8})
+    return pd.concat([quiet, busy.assign(region=13_660)])
+
+
+@pytest.mark.parametrize("days", [60, 7])
+def test_no_region_is_likelier_to_flare_than_the_whole_disk(days):
+    record = lone_region().loc[lambda rows: rows["peak"] >= pd.Timestamp("2024-05-01") - pd.Timedelta(days=days)]
+    now, before = (
+        ensemble.forecast(record, regions=True, calibration=name).regions.loc[:, "c_24h":].to_numpy().reshape(2, 3, 3)
+        for name in (None, "2010-2013")
+    )
+    assert (before[1] > before[0]).any() and (now[1] <= now[0]).all()
+    assert (np.diff(now, axis=2) >= 0).all() and (np.diff(now, axis=1) <= 0).all()
+    assert ensemble.forecast(record, region=13_660).probabilities["probability"].tolist() == now[1].ravel().tolist()
+
+
+@pytest.mark.parametrize(
+    ("name", "year", "inside"),
+    [
+        (None, 2024, False),
+        (None, 2023, True),
+        (None, 2008, False),
+        ("2010-2013", 2013, True),
+        ("2010-2013", 2014, False),
+    ],
+)
+def test_it_names_its_calibration_and_says_if_that_has_seen_the_day(name, year, inside):
+    week = pd.DataFrame({"peak": pd.date_range(f"{year}-05-01", periods=30, freq="5h"), "class": "C2.0"})
+    found = ensemble.forecast(week, calibration=name)
+    years = "2010 to 2013" if name else "1991, 1994, 1997, 2003, 2005 and 2010 to 2023"
+    assert f"Calibration {name or '1991-2023'}, fitted on {years}." in repr(found)
+    assert found.in_sample == ("within those years" in repr(found)) == inside
+    assert said(found, "reaches past the issue time") == (year <= found.calibration_years[-1])
+    assert name or f"over {'2020 to 2023' if year > 2019 else '2014 to 2019'}, each year" in found.verification
+
+
+def test_the_first_calibration_repeats_its_forecasts():
+    # As its own release gave them. The regression has no particles, whose last bits differ between processors.
+    expected = {
+        None: [0.98485199236, 0.71834528415, 0.17894282979],
+        13_660: [0.99001644705, 0.82234074167, 0.26573389693],
+    }
+    for region, probabilities in expected.items():
+        found = ensemble.forecast(lone_region(), region=region, calibration="2010-2013").methods
+        assert found.query("method == 'regression'")["probability"][::4].tolist() == pytest.approx(probabilities, 1e-9)
 
 
 def test_notes_on_other_days_wait_for_verbose(catalogue, tmp_path, capsys):

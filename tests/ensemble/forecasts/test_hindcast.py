@@ -1,5 +1,4 @@
 import json
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ import ensemble
 from ensemble.base.errors import InputError
 from ensemble.cli.commands.hindcast import hindcast as command
 from ensemble.forecasts import calibrations, cases
-from ensemble.forecasts.recalibrate import fit_entries
+from ensemble.forecasts.recalibrate import fixed_entries, gather_cases
 from ensemble.forecasts.skill import HEADLINE, lattice_verdict
 from ensemble.forecasts.times import read_periods
 from ensemble.records import read_record
@@ -156,11 +155,12 @@ def test_the_lattice_is_credited_only_if_blend_and_filter_both_gain(blend, alone
 
 
 def test_a_regenerated_calibration_forecasts_as_the_hindcast_did(results, catalogue, client, tmp_path, monkeypatch):
-    fit = partial(fit_entries, history=cases.history_of(read_record(catalogue)), client=client)
-    training, testing = read_periods(**PERIODS)
-    entries = {}
-    for kind in ("disk", "region"):
-        entries |= fit(kind, training=training, testing=testing, folder=tmp_path / kind)
+    history, periods = cases.history_of(read_record(catalogue)), read_periods(**PERIODS)
+    gathered = {
+        kind: gather_cases(kind, history, *periods, tmp_path / kind, client, rolling=False)
+        for kind in ("disk", "region")
+    }
+    entries = fixed_entries(gathered, *periods)
     monkeypatch.setattr(calibrations, "FILE", tmp_path / "calibration.json")
     calibrations.FILE.write_text(json.dumps(PERIODS | {"calibrations": entries}, allow_nan=False))
     found = ensemble.forecast(catalogue, at="2010-04-20")
@@ -187,5 +187,5 @@ def test_the_real_sun_is_forecast_better_than_by_swpc(hindcast, shared, monkeypa
     assert skill[["outside", "persistence"]].tolist() == pytest.approx([0.27, -0.04], abs=0.01)
     # The regression has no particles, so it shows whether the shipped calibration still fits the code.
     expected = results.table("forecasts", issued="2017-09-06", method="regression")["probability"].to_numpy()
-    found = ensemble.forecast(folder / "swpc_flares_2010_2021.csv", at="2017-09-06").methods
+    found = ensemble.forecast(folder / "swpc_flares_2010_2021.csv", at="2017-09-06", calibration="2010-2013").methods
     assert found.query("method == 'regression'")["probability"].to_numpy() == pytest.approx(expected, abs=1e-3)

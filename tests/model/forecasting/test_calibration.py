@@ -55,6 +55,26 @@ def test_a_lattice_that_knows_something_gets_the_weight(cases):
     assert weights["flarepile"]["avalanche"] > 0.9 and "avalanche" not in weights["no-lattice"]
 
 
+def test_each_class_can_have_a_blend_of_its_own(cases):
+    evidence, outcomes = cases[0].copy(), cases[1]
+    column(evidence, "avalanche")[:] = 0.5
+    column(evidence, "avalanche")[:, 1] = 0.2 + 0.6 * outcomes[:, 1]
+    small, medium, _ = calibrate(evidence, outcomes, by_class=True).weights["flarepile"]["avalanche"]
+    assert small < 0.5 and medium > 0.9
+
+
+def test_older_cases_do_not_set_the_level(cases):
+    evidence, outcomes = cases
+    # The same days again, from an instrument that read ten times too high.
+    louder = np.concatenate([outcomes[:, :1], outcomes[:, :2]], axis=1)
+    both = np.concatenate([evidence, evidence]), np.concatenate([louder, outcomes])
+    pooled, apart = (calibrate(*both, older=older) for older in (None, np.arange(480) < 240))
+    rate = outcomes[:, 1, 0].mean()
+    assert apart.forecast(evidence)["flarepile"][:, 1, 0].mean() == pytest.approx(rate, rel=0.1)
+    assert pooled.forecast(evidence)["flarepile"][:, 1, 0].mean() > 1.5 * rate
+    assert apart.climatology[1, 0] == pytest.approx(rate, abs=0.005)
+
+
 def test_a_class_that_training_lacks_is_forecast_from_the_others(cases):
     evidence, outcomes = cases[0], cases[1].copy()
     outcomes[:, 2] = 0
@@ -64,12 +84,12 @@ def test_a_class_that_training_lacks_is_forecast_from_the_others(cases):
 
 
 @settings(max_examples=8)
-@given(st.integers(0, 1000), st.sampled_from([0.0, 0.3, 1.0]))
-def test_probabilities_are_coherent_whatever_was_fitted(cases, seed, rate):
+@given(st.integers(0, 1000), st.sampled_from([0.0, 0.3, 1.0]), st.booleans())
+def test_probabilities_are_coherent_whatever_was_fitted(cases, seed, rate, by_class):
     random, evidence = np.random.default_rng(seed), cases[0].copy()
     evidence[..., 3 : len(COLUMNS) - 2] *= random.normal(size=(len(evidence), 1, 1, 1))
     nonsense = np.where(random.random((60, 3, 3)) < 0.1, np.nan, random.random((60, 3, 3)) < rate)
-    for found in calibrate(evidence[:60], nonsense).forecast(evidence).values():
+    for found in calibrate(evidence[:60], nonsense, by_class=by_class).forecast(evidence).values():
         assert ((found >= 0) & (found <= 1)).all()
         assert (np.diff(found, axis=2) >= 0).all() and (np.diff(found, axis=1) <= 0).all()
 
