@@ -1,10 +1,12 @@
 """Starts a cluster for the length of a run."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 import dask.config
 from distributed import Client
+from distributed.versions import VersionMismatchWarning
 
 from ensemble.base.errors import InputError, RunError
 from ensemble.clusters.connection import LOST, Connection
@@ -39,6 +41,8 @@ def connect(cluster: ClusterChoice = "local", *, client: Client | None = None) -
     with ExitStack() as stack:
         if client is None:
             stack.enter_context(settings_applied())
+            # Dask warns again whenever it connects by itself. `guard` refuses the differences that matter.
+            stack.enter_context(warnings.catch_warnings(action="ignore", category=VersionMismatchWarning))
             # A client that is closed within its own `with` leaves itself as Dask's default scheduler.
             stack.enter_context(dask.config.set(scheduler=dask.config.get("scheduler", None)))
             connection = stack.enter_context(chosen.start())

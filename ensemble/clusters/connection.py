@@ -41,6 +41,7 @@ class Connection:
         locate: Returns the scheduler's address for such a try. By default it is the first client's.
         dashboard: The dashboard's address, if the client cannot tell it.
         borrowed: Whether the first client is the caller's own, and so must be left open.
+        remedy: What to do if the cluster runs other code.
     """
 
     def __init__(
@@ -52,6 +53,7 @@ class Connection:
         locate: Callable[[], str] | None = None,
         dashboard: str | None = None,
         borrowed: bool = False,
+        remedy: str = "Install the same in both places, and restart it",
     ) -> None:
         self.name = f"flarepile-guard-{uuid.uuid4().hex}"
         """Begins the name of all that this connection puts on the scheduler."""
@@ -60,6 +62,9 @@ class Connection:
         """How many unfinished units of work could run side by side, submitted or not, if the caller has said so."""
         self.finished: int | None = None
         """How many units have finished, likewise."""
+        self.has_had_workers = False
+        """Whether `has_no_workers` has ever found one."""
+        self.remedy = remedy
         self.first_client, self.borrowed, self.patience = client, borrowed, patience
         address = client.scheduler.address
         self.locate = locate or (lambda: address)
@@ -95,7 +100,9 @@ class Connection:
         It is asked in the background, since one that is busy or cut off would hold the caller up.
         """
         if (asked := self._asked) is not None and asked.done():
-            self._empty = not asked.cancelled() and asked.exception() is None and not asked.result()
+            answered = not asked.cancelled() and asked.exception() is None
+            self._empty = answered and not asked.result()
+            self.has_had_workers |= answered and not self._empty
             self._asked = None
         if self._asked is None:
             self._asked = in_background(self.client, self.client.nthreads)

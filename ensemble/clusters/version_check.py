@@ -22,8 +22,7 @@ def guard(connection: Connection, client: Client) -> None:
 
     def note(who: str, found: str) -> None:
         if found:
-            advice = "Install the same in both places, and restart it"
-            connection.faults.append(f"{who} runs other code than this client: {found}. {advice}")
+            connection.faults.append(f"{who} runs other code than this client: {found}. {connection.remedy}")
 
     def require(answers: dict[str, Any], compare: Callable[[Any], str]) -> None:
         for who, answer in answers.items():

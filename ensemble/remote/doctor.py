@@ -9,6 +9,7 @@ from pathlib import Path, PurePosixPath
 
 from ensemble.base.errors import InputError, RunError
 from ensemble.clusters import ClusterChoice
+from ensemble.clusters.kubernetes.cluster import Kubernetes
 from ensemble.execution.work import work_of
 from ensemble.remote.agent.controllers import ACTIVE, State
 from ensemble.remote.destination import Destination
@@ -66,6 +67,11 @@ def doctor(cluster: ClusterChoice = "local", *, progress: bool = False) -> dict[
         with trying("cluster file"):
             destination = Destination.of(cluster)
             found["cluster file"] = f"kind {destination.settings['kind']}"
+        if isinstance(destination.cluster, Kubernetes) and destination.login is None:
+            from ensemble.remote.kubernetes_doctor import try_kubernetes
+
+            try_kubernetes(destination.cluster, TRIAL, trying, found)
+            return found
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()), f"doctor-{uuid.uuid4().hex[:8]}")
         (flares := folder.with_name("flares.csv")).write_text(FLARES)
         work = work_of("ensemble", TRIAL | {"observations": {"paths": [str(flares)]}})

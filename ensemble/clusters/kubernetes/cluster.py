@@ -1,7 +1,6 @@
 """A scheduler and workers in pods, through the Dask Kubernetes operator."""
 
 import sys
-import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Annotated, Any, Literal
@@ -16,7 +15,6 @@ from ensemble.clusters.quantities import (
     NANNY_MEMORY,
     RECONNECT_TIMEOUT,
     Duration,
-    Line,
     Memory,
     Name,
     check_memory,
@@ -24,7 +22,6 @@ from ensemble.clusters.quantities import (
     to_bytes,
     to_seconds,
 )
-from ensemble.clusters.scheduler import open_client
 from ensemble.clusters.settings import WORKER_OPTIONS, dask_environment
 from model.options import added
 
@@ -32,6 +29,13 @@ Label = Annotated[
     str, matching(r"[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?", "at most 63 small letters, digits and inner dashes")
 ]
 Variable = Annotated[str, matching(r"[A-Za-z_][A-Za-z0-9_]*", "the name of an environment variable")]
+_WORD = r"[A-Za-z0-9]([-\w.]{0,61}[A-Za-z0-9])?"
+_DOMAIN = r"[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*"
+_WORD_RULE = "at most 63 letters, digits and inner dashes, dots or underscores"
+NodeKey = Annotated[
+    str, matching(rf"(?a)((?=[^/]{{1,253}}/){_DOMAIN}/)?{_WORD}", f"a label's name: {_WORD_RULE}, after any domain/")
+]
+NodeValue = Annotated[str, matching(rf"(?a)({_WORD})?", f"a label's value: {_WORD_RULE}")]
 PORTS = {"tcp-comm": 8786, "http-dashboard": 8787}
 USER = 10001
 
@@ -52,10 +56,14 @@ class Kubernetes(Cluster):
     """Memory of the scheduler's pod."""
     environment: dict[Variable, str] = Field(default_factory=dict)
     """Environment variables of every pod."""
-    node_selector: dict[Name, Line] = Field(default_factory=dict)
+    node_selector: dict[NodeKey, NodeValue] = Field(default_factory=dict)
     """Labels of the nodes to run on."""
     image_pull_secret: Name | None = None
     """The secret that opens a private registry."""
+    image_pull_policy: Literal["Always", "IfNotPresent", "Never"] | None = added(None)
+    """When a node pulls the image. By default only if it lacks the tag, or if that is `latest`."""
+    cpu_limit: bool = added(True)
+    """Whether a pod is limited to the one core that it asks for, as a quota or a LimitRange may demand."""
     start_timeout: Duration = "10 minutes"
     """How long the scheduler's pod may take to start."""
     idle_timeout: Duration = "10 minutes"
@@ -80,17 +88,17 @@ class Kubernetes(Cluster):
 
     @contextmanager
     def start(self) -> Iterator[Connection]:
+        from ensemble.clusters.kubernetes.api import Api
+        from ensemble.clusters.kubernetes.lifetime import dask_cluster
         from ensemble.clusters.kubernetes.pods import Pods
 
-        manifest = self.manifest(f"flarepile-{uuid.uuid4().hex[:8]}")
-        with Pods(manifest, PORTS) as pods, open_client(pods.start(to_seconds(self.start_timeout)), 30) as client:
-            yield Connection(
-                client,
-                lambda connection: pods.state("worker") if connection.has_no_workers() else None,
-                patience=to_seconds(self.reconnect_timeout),
-                locate=pods.locate,
-                dashboard=pods.dashboard,
-            )
+        with (
+            Api(self.namespace) as api,
+            dask_cluster(api, self.manifest) as manifest,
+            Pods(api, manifest) as pods,
+            pods.connect(to_seconds(self.start_timeout), to_seconds(self.reconnect_timeout)) as connection,
+        ):
+            yield connection
 
     def _idle_seconds(self) -> int:
         """A cluster must outlast its client's tries to reach it, and the last of those. Zero means never deleted."""
@@ -106,7 +114,11 @@ class Kubernetes(Cluster):
         worker += ["--memory-limit", str(to_bytes(self.memory) - NANNY_MEMORY), *WORKER_OPTIONS]
         serving = {
             "ports": [{"name": port, "containerPort": number, "protocol": "TCP"} for port, number in PORTS.items()],
-            "readinessProbe": {"httpGet": {"port": "http-dashboard", "path": "/health"}, "periodSeconds": 2},
+            "readinessProbe": {
+                "httpGet": {"port": "http-dashboard", "path": "/health"},
+                "periodSeconds": 2,
+                "timeoutSeconds": 10,
+            },
         }
         service = {
             "type": "ClusterIP",
@@ -136,12 +148,14 @@ class Kubernetes(Cluster):
             for key, value in (dask_environment() | self.environment).items()
         ]
         quantity = f"{-(-to_bytes(memory) // 2**20)}Mi"
+        limits = {"cpu": "1", "memory": quantity} if self.cpu_limit else {"memory": quantity}
         container = {
             "name": name,
             "image": self.image,
+            **({"imagePullPolicy": self.image_pull_policy} if self.image_pull_policy else {}),
             "args": arguments,
             "env": [{"name": "POD_IP", "valueFrom": {"fieldRef": {"fieldPath": "status.podIP"}}}, *variables],
-            "resources": {"requests": {"cpu": "1", "memory": quantity}, "limits": {"memory": quantity}},
+            "resources": {"requests": {"cpu": "1", "memory": quantity}, "limits": limits},
             "securityContext": {
                 "allowPrivilegeEscalation": False,
                 "readOnlyRootFilesystem": True,

@@ -1,180 +1,171 @@
-"""Creates a DaskCluster resource, follows its pods, forwards its ports, and deletes it.
-
-`KubeCluster` waits for ever for a pod that cannot start, leaves the resource behind when interrupted, and cannot open
-its port-forwards again.
-"""
+"""Follows the pods of a run, and connects to its scheduler."""
 
 import asyncio
 import os
 import socket
-from collections.abc import Coroutine
-from contextlib import AsyncExitStack, suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from time import monotonic, sleep
-from typing import Any, Self, TypeVar, cast
+from typing import Any, Self
 
-import kr8s
-from distributed.utils import LoopRunner
-from kr8s.asyncio.objects import Pod
+from distributed import Client
 
 from ensemble.base.errors import RunError
-from ensemble.clusters.cluster import tallied
-from ensemble.clusters.connection import QUIET_SECONDS, logger
+from ensemble.clusters.connection import QUIET_SECONDS, Connection, logger
 from ensemble.clusters.embedded_scheduler import first_cause
+from ensemble.clusters.kubernetes import states
+from ensemble.clusters.kubernetes.api import Api, ApiError, BackOff
+from ensemble.clusters.kubernetes.forwarding import Forwarder
+from ensemble.clusters.scheduler import new_client
 
-Result = TypeVar("Result")
 POLL_SECONDS = 3.0
-REQUEST_SECONDS = 30.0
-HOPELESS = (
-    "ImagePullBackOff",
-    "InvalidImageName",
-    "ErrImageNeverPull",
-    "CrashLoopBackOff",
-    "CreateContainerConfigError",
+STARTING_POLL_SECONDS = 1.0
+STALE_IMAGE = (
+    "Build `image` again from this source. A node keeps the image that it has under a tag, "
+    "so use a new tag or set `image_pull_policy: Always`"
 )
 
 
 class Pods:
-    """The pods of one run. Kubernetes is asked from an event loop in a thread of its own."""
+    """The pods of one DaskCluster, as last seen."""
 
-    def __init__(self, manifest: dict[str, Any], ports: dict[str, int]) -> None:
-        self.manifest, self.ports = manifest, ports
-        self.name = manifest["metadata"]["name"]
-        self.namespace = manifest["metadata"].get("namespace")
-        self.states: dict[str, list[str]] = {}
-        self.scheduler: Pod | None = None
-        """The scheduler's pod, while it is ready."""
-        self.dashboard: str | None = None
-        self.following: asyncio.Task[None] | None = None
-        self.forwards: dict[str, Any] = {}
-        self.open = AsyncExitStack()
-        self.runner = LoopRunner()
+    def __init__(self, api: Api, manifest: dict[str, Any]) -> None:
+        self.api, self.name = api, manifest["metadata"]["name"]
+        self.ports = {port["name"]: port["port"] for port in manifest["spec"]["scheduler"]["service"]["ports"]}
+        self.wanted = {"scheduler": 1, "worker": manifest["spec"]["worker"]["replicas"]}
+        self.pods: dict[str, list[states.Pod]] = {component: [] for component in self.wanted}
+        self.refused: dict[str, list[str]] = {component: [] for component in self.wanted}
+        self.begun = False
+        """Whether the operator has made anything."""
+        self.forwarder = Forwarder(api)
+        self._excused: dict[str, int] = {}
+        self._deployments = BackOff(POLL_SECONDS, 300.0)
+        self._trouble: Exception | None = None
+        self._reading = asyncio.Lock()
+        self._forwarded = self._told_of_refusal = False
 
     def __enter__(self) -> Self:
-        self.runner.start()
+        self.api.wait(self._begin())
         return self
 
     def __exit__(self, *_: object) -> None:
-        try:
-            if self.following is not None:
-                self._wait(self._delete(self.following))
-        except Exception as error:
-            command = f"kubectl delete daskcluster {self.name} --namespace {self.namespace}"
-            logger.warning("the pods may be left (%s). Release them with: %s", _reason(error), command)
-        finally:
-            self.runner.stop()
+        self.api.wait(self._end())
 
-    def start(self, seconds: float) -> str:
-        """Create the resource, and return the address of its scheduler once that is up."""
-        began, told = monotonic(), ""
-        try:
-            self._wait(self._create())
-            while self.scheduler is None:
-                state = self.state("scheduler")
-                if monotonic() - began > seconds:
-                    raise RunError(f"the scheduler did not start within `start_timeout`: {state}")
-                if state != told and monotonic() - began > QUIET_SECONDS:
-                    logger.warning("waiting for the scheduler: %s", told := state)
-                sleep(0.2)
-            return self.locate()
-        except RunError:
-            raise
-        except Exception as error:
-            raise RunError(
-                f"Kubernetes did not start the cluster: {_reason(error)}. "
-                "Check that `kubectl get daskclusters` works: it needs your kubeconfig and the Dask operator"
-            ) from None
-
-    def locate(self) -> str:
-        """Return an address that leads to the scheduler's pod as it is now: the pod may have been replaced."""
-        return self._wait(self._locate())
+    @contextmanager
+    def connect(self, seconds: float, patience: float) -> Iterator[Connection]:
+        """Wait at most `seconds` for the scheduler."""
+        with self._first_client(seconds) as client:
+            dashboard = self.api.wait(self.forwarder.address(self.ports["http-dashboard"]))
+            yield Connection(
+                client,
+                self._watch,
+                patience=patience,
+                locate=lambda: self.api.wait(self._locate()),
+                dashboard=f"http://{dashboard}/status",
+                remedy=STALE_IMAGE,
+            )
 
     def state(self, component: str) -> str:
-        """Word the state of the `scheduler` or `worker` pods, or raise `RunError` if none of them can start."""
-        states = self.states.get(component, [])
-        if not states:
-            return f"there is no {component} pod yet (is the Dask operator running, and is there quota?)"
-        words = f"{component} pods: {tallied(states)}"
-        if all(state.startswith(HOPELESS) for state in states):
-            raise RunError(f"Kubernetes cannot start the {words}. Check `image`, and that it holds this flarepile")
-        return words
+        """Word the state of the `scheduler` or `worker` pods."""
+        return str(self._trouble or states.describe(component, self.pods[component], self.refused[component]))
 
-    def _wait(self, request: Coroutine[Any, Any, Result]) -> Result:
-        limited = asyncio.wait_for(request, REQUEST_SECONDS)
-        return asyncio.run_coroutine_threadsafe(limited, self.runner.loop.asyncio_loop).result()
+    def _first_client(self, seconds: float) -> Client:
+        began, told, pauses, failure = monotonic(), "", BackOff(), ""
+        while True:
+            if self.forwarder.pod and not pauses.waiting:
+                try:
+                    return new_client(self.api.wait(self._locate()), 30, None)
+                except (OSError, ApiError) as error:
+                    if isinstance(error, ApiError) and error.status in (401, 403):
+                        raise
+                    failure = f"its pod is ready, but cannot be reached ({first_cause(error)})"
+                    pauses.fail()
+            states.require_hope("scheduler", self.pods["scheduler"], self.refused["scheduler"], {})
+            self._tell_of_refused_workers()
+            state = failure if self.forwarder.pod and failure else self.state("scheduler")
+            if monotonic() - began > seconds:
+                raise RunError(f"the scheduler did not start within `start_timeout`: {state}")
+            if state != told and (self.refused["scheduler"] or monotonic() - began > QUIET_SECONDS):
+                logger.warning("waiting for the scheduler: %s", told := state)
+            sleep(0.2)
 
-    def _call(self, method: str, url: str, **options: Any) -> Any:
-        return self.api.call_api(
-            method, version=self.manifest["apiVersion"], namespace=self.namespace, url=url, **options
-        )
+    def _watch(self, connection: Connection) -> str | None:
+        self._tell_of_refused_workers()
+        if not connection.has_no_workers():
+            return None
+        if not connection.has_had_workers:
+            states.require_hope("worker", self.pods["worker"], self.refused["worker"], self._excused)
+        return self.state("worker")
 
-    async def _create(self) -> None:
-        self.api = await kr8s.asyncio.api()
-        # Connections through a port-forward fail whenever the network does, which the run itself reports.
-        asyncio.get_running_loop().set_exception_handler(lambda *_: None)
-        self.namespace = self.namespace or self.api.namespace
-        await self._read_states()
-        self.following = asyncio.create_task(self._follow())
-        async with self._call("POST", "daskclusters", json=self.manifest):
-            pass
+    def _tell_of_refused_workers(self) -> None:
+        if (refused := self.refused["worker"]) and not self._told_of_refusal:
+            self._told_of_refusal = True
+            logger.warning("the namespace does not admit all %d workers: %s", self.wanted["worker"], refused[0])
+
+    async def _begin(self) -> None:
+        await self._read()
+        self._following = asyncio.create_task(self._follow())
+
+    async def _end(self) -> None:
+        self._following.cancel()
+        self.forwarder.close()
 
     async def _follow(self) -> None:
+        pauses = BackOff(POLL_SECONDS, 30.0)
         while True:
-            await asyncio.sleep(POLL_SECONDS)
-            # A failure here may pass, and a run inside Kubernetes does not need the API server at all.
-            with suppress(Exception):
-                await self._read_states()
+            await asyncio.sleep(pauses.pause or (POLL_SECONDS if self.forwarder.pod else STARTING_POLL_SECONDS))
+            try:
+                await self._read()
+                pauses.reset()
+            except Exception as error:
+                # It may pass, and a run whose tunnels are open does not need the API server at all.
+                self._trouble = error
+                pauses.fail()
 
-    async def _read_states(self) -> None:
-        states: dict[str, list[str]] = {}
-        scheduler, ours = None, f"dask.org/cluster-name={self.name}"
-        async for pod in self.api.get(Pod, namespace=self.namespace, label_selector=ours):
-            component, status = pod["metadata"]["labels"].get("dask.org/component"), dict(pod["status"])
-            states.setdefault(component, []).append(_pod_state(status))
-            if component == "scheduler" and _conditions(status, "Ready", "True"):
-                scheduler = cast(Pod, pod)
-        self.states, self.scheduler = states, scheduler
+    async def _read(self) -> None:
+        async with self._reading:
+            found = await self._list("pods")
+            self.pods = {component: list(map(states.Pod.of, pods)) for component, pods in found.items()}
+            self._trouble = None
+            self._choose_scheduler()
+            if all(len(self.pods[component]) >= count for component, count in self.wanted.items()):
+                self.refused = {component: [] for component in self.wanted}
+            elif not self._deployments.waiting:
+                # A run can do without the reasons, so the account need not have this right.
+                try:
+                    found = await self._list("deployments")
+                    self.refused = {component: states.refusals(each) for component, each in found.items()}
+                except ApiError:
+                    self._deployments.fail()
+            self.begun |= any(found.values())
+
+    async def _list(self, resource: str) -> dict[str, list[dict[str, Any]]]:
+        found: dict[str, list[dict[str, Any]]] = {component: [] for component in self.wanted}
+        for each in await self.api.items(resource, f"dask.org/cluster-name={self.name}"):
+            ended = each.get("status", {}).get("phase") in ("Failed", "Succeeded")
+            if not ended and "deletionTimestamp" not in each["metadata"]:
+                found.get(each["metadata"]["labels"].get("dask.org/component"), []).append(each)
+        return found
+
+    def _choose_scheduler(self) -> None:
+        """Keep to a pod for as long as it exists: a busy scheduler may miss its readiness probe."""
+        pods = self.pods["scheduler"]
+        if self.forwarder.pod not in [pod.name for pod in pods]:
+            self.forwarder.aim(next((pod.name for pod in pods if pod.ready), None))
+            self._excused = {pod.name: pod.restarts for pod in self.pods["worker"]}
 
     async def _locate(self) -> str:
+        """Return an address that leads to the scheduler's pod as it is now: the pod may have been replaced."""
+        port = self.ports["tcp-comm"]
         # Inside Kubernetes the service has a name. Outside, looking it up would only take time.
-        if "KUBERNETES_SERVICE_HOST" in os.environ and not self.forwards:
-            host = f"{self.name}-scheduler.{self.namespace}"
+        if "KUBERNETES_SERVICE_HOST" in os.environ and not self._forwarded:
+            host = f"{self.name}-scheduler.{self.api.namespace}"
             with suppress(socket.gaierror):
                 await asyncio.get_running_loop().getaddrinfo(host, None)
-                return f"tcp://{host}:{self.ports['tcp-comm']}"
-        await self._read_states()
-        if self.scheduler is None:
+                return f"tcp://{host}:{port}"
+        self._forwarded = True
+        await self._read()
+        if self.forwarder.pod is None:
             raise ConnectionError(self.state("scheduler"))
-        for name, port in self.ports.items():
-            if name not in self.forwards:
-                self.forwards[name] = self.scheduler.portforward(port, local_port="auto", address="127.0.0.1")
-                await self.open.enter_async_context(self.forwards[name])
-            # Each connection opens a tunnel of its own, to this pod. So the local ports can stay as they are.
-            self.forwards[name].pod = self.scheduler
-        self.dashboard = f"http://127.0.0.1:{self.forwards['http-dashboard'].local_port}/status"
-        return f"tcp://127.0.0.1:{self.forwards['tcp-comm'].local_port}"
-
-    async def _delete(self, following: asyncio.Task[None]) -> None:
-        following.cancel()
-        with suppress(Exception):
-            await asyncio.wait_for(self.open.aclose(), POLL_SECONDS)
-        async with self._call("DELETE", f"daskclusters/{self.name}", raise_for_status=False) as response:
-            if response.status_code != 404:
-                response.raise_for_status()
-
-
-def _conditions(status: dict[str, Any], kind: str, value: str) -> list[dict[str, Any]]:
-    return [each for each in status.get("conditions", []) if (each["type"], each["status"]) == (kind, value)]
-
-
-def _reason(error: Exception) -> str:
-    """The API server's own words say more than the HTTP error beneath them."""
-    return str(error) if isinstance(error, kr8s.ServerError) else first_cause(error)
-
-
-def _pod_state(status: dict[str, Any]) -> str:
-    """Word why a pod is not running, as `kubectl describe` would."""
-    waits = [container.get("state", {}).get("waiting") for container in status.get("containerStatuses", [])]
-    waits += _conditions(status, "PodScheduled", "False")
-    for wait in filter(None, waits):
-        return wait.get("reason", "Pending") + (f" ({wait['message']})" if wait.get("message") else "")
-    return status.get("phase", "Pending")
+        await self.forwarder.probe(port)
+        return f"tcp://{await self.forwarder.address(port)}"
