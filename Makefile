@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
 
-.PHONY: run test test-slow lint docs examples
+.PHONY: run test test-kubernetes test-slow lint docs examples
 
 run: .venv/installed
 	$(BIN)/flarepile run quick
@@ -11,6 +11,10 @@ run: .venv/installed
 # Idle BLAS threads would spin, and take time from the other tests.
 test: .venv/installed-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+
+# These are skipped unless they run under .ci/kubernetes.
+test-kubernetes: .venv/installed-dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest tests/ensemble/clusters/kubernetes/test_real_servers.py
 
 test-slow: .venv/installed-dev
 	$(BIN)/python -m pytest -m slow

@@ -12,6 +12,7 @@ nav:
       - observations.md
       - remote.md
       - clusters.md
+      - kubernetes.md
       - results.md
       - report.md
       - adjoint.md

@@ -1,25 +1,16 @@
-import asyncio
-import logging
-import threading
-import time
 from importlib.resources import files
-from urllib.error import HTTPError
 
 import jsonschema
 import kubernetes_validate
 import numba
 import pytest
 import yaml
-from dask_kubernetes.operator.controller import controller
 
-from ensemble.assimilation.live_table import Tally
-from ensemble.base.errors import RunError
+import ensemble
+from ensemble.base.errors import InputError
+from ensemble.base.options import checked
 from ensemble.base.package_files import shipped
-from ensemble.clusters import connect
 from ensemble.clusters.kubernetes.cluster import USER, Kubernetes
-from tests.ensemble.clusters.kubernetes.stand_in import POD_IP, Operator, direct
-from tests.ensemble.clusters.processes import keep_checking, listening, until
-from tests.ensemble.clusters.relay import Relay
 
 FULL = {
     "namespace": "solar",
@@ -27,6 +18,8 @@ FULL = {
     "environment": {"NOTE": "costs $(PRICE)"},
     "node_selector": {"kubernetes.io/arch": "amd64"},
     "image_pull_secret": "registry",
+    "image_pull_policy": "Always",
+    "cpu_limit": False,
 }
 
 
@@ -56,6 +49,7 @@ def test_values_are_written_as_kubernetes_reads_them():
     text = Kubernetes(image="flarepile:1", **FULL).describe()
     (container,) = yaml.safe_load(text)["spec"]["worker"]["spec"]["containers"]
     assert container["resources"]["limits"] == {"memory": "1908Mi"}
+    assert container["imagePullPolicy"] == "Always"
     assert container["args"][container["args"].index("--memory-limit") + 1] == str(2 * 10**9 - 128 * 2**20)
     assert {"name": "NOTE", "value": "costs $$(PRICE)"} in container["env"]
     assert f"numba=={numba.__version__} " in text
@@ -70,95 +64,31 @@ def test_the_image_runs_as_the_pods_user():
     assert f"\nUSER {USER}\n" in shipped("deploy/Dockerfile").read_text()
 
 
-def point_kubeconfig_at(port, folder, monkeypatch):
-    kubeconfig = {
-        "current-context": "test",
-        "contexts": [{"name": "test", "context": {"cluster": "test", "user": "test", "namespace": "solar"}}],
-        "clusters": [{"name": "test", "cluster": {"server": f"http://127.0.0.1:{port}"}}],
-        "users": [{"name": "test", "user": {"token": "test"}}],
-    }
-    (folder / "kubeconfig").write_text(yaml.safe_dump(kubeconfig))
-    monkeypatch.setenv("KUBECONFIG", str(folder / "kubeconfig"))
-    monkeypatch.setenv("no_proxy", "*")
-
-
-@pytest.fixture
-def operator(processes, tmp_path, monkeypatch):
-    monkeypatch.setattr("ensemble.clusters.kubernetes.pods.POLL_SECONDS", 0.2)
-    monkeypatch.delenv("KUBERNETES_SERVICE_HOST", raising=False)
-    with Operator(processes) as server, Relay(server.server_port) as server.relay:
-        threading.Thread(target=server.serve_forever, args=[0.05], daemon=True).start()
-        point_kubeconfig_at(server.relay.port, tmp_path, monkeypatch)
-        yield server
-        server.shutdown()
-    assert server.resource is None or server.deleted == [server.resource["metadata"]["name"]]
-
-
-def test_the_pods_commands_run_an_ensemble_through_a_cut_and_show_no_page_to_others(
-    operator, gives_the_local_tables, monkeypatch, caplog
-):
-    add, answers = Tally.add, []
-
-    def idle_since():
-        """Run the operator's own check, with only the pod's HTTP port to ask at."""
-
-        async def address(*_, port_name, **__):
-            return f"http://{POD_IP}:{operator.ports[port_name]}"
-
-        monkeypatch.setattr(controller, "get_scheduler_address", address)
-        return asyncio.run(controller.check_scheduler_idle("scheduler", "solar", logging.getLogger()))
-
-    def cut_once(*arguments):
-        if not answers:
-            answers.append(idle_since())
-            with operator.relay.cut():
-                time.sleep(1)
-        answers.append(operator.deleted.copy())
-        add(*arguments)
-
-    monkeypatch.setattr(Tally, "add", cut_once)
-    gives_the_local_tables(Kubernetes(image="flarepile:1", workers=1))
-    assert answers == [0, *[[]] * 6]
-    assert not [record for record in caplog.records if record.name == "asyncio"]
-
-    dashboard = operator.ports["http-dashboard"]
-    assert direct.open(f"http://127.0.0.1:{dashboard}/status").status == 200
-    for page in ("status", "info/main/workers.html", "json/identity.json"):
-        with pytest.raises(HTTPError, match="404"):
-            direct.open(f"http://{POD_IP}:{dashboard}/{page}")
-    worker = operator.pods["worker"]
-    assert {host for each in [worker, *worker.children()] for host, _ in listening(each.pid)} == {"127.0.0.1"}
-    assert until(idle_since) > 0
-
-
-def test_workers_that_cannot_start_are_an_error(operator, caplog, monkeypatch):
-    monkeypatch.setattr("ensemble.clusters.connection.QUIET_SECONDS", 0)
-    operator.stuck = {"worker": "ContainerCreating"}
-    with connect(Kubernetes(image="flarepile:1")) as connection:
-        assert direct.open(connection.dashboard_link).status == 200
-        keep_checking(connection, lambda: "waiting for workers: worker pods: 1 ContainerCreating" in caplog.text)
-        operator.stuck = {"worker": "CrashLoopBackOff"}
-        with pytest.raises(RunError, match="cannot start the worker pods: 1 CrashLoopBackOff"):
-            keep_checking(connection)
+def test_by_default_pods_are_limited_to_their_core_and_the_pull_policy_is_left_to_kubernetes():
+    for role in "scheduler", "worker":
+        (container,) = Kubernetes(image="a").manifest("a")["spec"][role]["spec"]["containers"]
+        assert container["resources"]["limits"] == container["resources"]["requests"]
+        assert "imagePullPolicy" not in container
 
 
 @pytest.mark.parametrize(
-    ("reason", "timeout", "words"),
-    [("ImagePullBackOff", "1m", "Check `image`"), ("ContainerCreating", "2s", "within `start_timeout`")],
+    "labels",
+    [{"pool": "big nodes"}, {"pool": "a" * 64}, {"pool": "é"}, {"a/b/c": "x"}, {"Site.org/pool": "x"}, {"pool-": "x"}],
 )
-def test_a_scheduler_that_does_not_start_is_an_error(operator, reason, timeout, words):
-    operator.stuck = {"scheduler": reason, "worker": reason}
-    with pytest.raises(RunError, match=words), connect(Kubernetes(image="flarepile:1", start_timeout=timeout)):
-        pass
+def test_labels_that_kubernetes_would_refuse_are_refused_at_once(labels):
+    with pytest.raises(InputError, match=r"node_selector.*a label's"):
+        checked(Kubernetes, {"image": "a", "node_selector": labels}, "cluster.yaml")
 
 
-def test_a_missing_operator_is_an_error(operator):
-    operator.installed = False
-    with pytest.raises(RunError, match=r"could not find .* the Dask operator"), connect(Kubernetes(image="a")):
-        pass
+def test_labels_that_kubernetes_takes_are_kept():
+    labels = {"node-role.kubernetes.io/worker": "", "Pool_1": "m5.Large", "a" * 63: "0"}
+    assert Kubernetes(image="a", node_selector=labels).node_selector == labels
 
 
-def test_an_unreachable_api_server_is_an_error(closed_port, tmp_path, monkeypatch):
-    point_kubeconfig_at(closed_port, tmp_path, monkeypatch)
-    with pytest.raises(RunError, match="your kubeconfig"), connect(Kubernetes(image="a")):
-        pass
+def test_init_writes_manifests_that_are_valid_for_the_latest_kubernetes(tmp_path):
+    written = [file for file in ensemble.init(tmp_path) if file.name.startswith("kubernetes-")]
+    resources = [each for file in written for each in yaml.safe_load_all(file.read_text())]
+    kinds = {"Role", "RoleBinding", "ServiceAccount", "NetworkPolicy", "PersistentVolumeClaim", "Job"}
+    assert {each["kind"] for each in resources} == kinds
+    for resource in resources:
+        kubernetes_validate.validate(resource, kubernetes_validate.latest_version(), strict=True)
