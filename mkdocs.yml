@@ -21,6 +21,7 @@ nav:
   - The science:
       - models.md
       - statistics.md
+      - validation.md
       - methods.md
       - predictability.md
       - forecasts.md

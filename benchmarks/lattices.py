@@ -32,7 +32,7 @@ ROWS = {
     "extraction": Row(SWITCHED | {"extraction": "random"}, 48, 5 * 10**7),
     "redistribution": Row(SWITCHED | {"redistribution": "random"}, 48, 5 * 10**7),
     "spread": Row(SWITCHED | {"threshold_spread": 0.01}, 48, 3 * 10**7),
-    "farhang": Row({"kind": "farhang"}, 32, 2 * 10**7, 12),
+    "farhang": Row({"kind": "farhang"}, 32, 15 * 10**6, 12),
     "ofc": Row({"kind": "ofc"}, 64, 5 * 10**8),
 }
 

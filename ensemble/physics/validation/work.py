@@ -41,7 +41,7 @@ def validate(
         progress: Whether to show the progress on standard error.
 
     Returns:
-        The folder's tables, which docs/statistics.md describes.
+        The folder's tables, which docs/validation.md describes.
 
     Examples:
         >>> ensemble.validate(out="validation").table("comparison", ["quantity", "estimator", "paper", "ours"])
