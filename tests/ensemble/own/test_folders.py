@@ -14,6 +14,7 @@ import pytest
 
 import ensemble
 import model
+from ensemble.assimilation.observations.kept import kept_sets
 from ensemble.experiment import lattice_from, load_experiment
 from ensemble.reporting.commands import NO_COMMAND, run_command
 from ensemble.store.rows import unpacked_lattice
@@ -41,6 +42,8 @@ def test_a_reader_has_the_state_error_and_the_scores_without_the_code(mine, clie
     lattice, (truth,) = lattice_from(TWIN["model"], "model"), results.table("truths").itertuples()
     run = lattice.advance(unpacked_lattice(truth.initial, 8), model.Driver.named("truth", 1, 0), 400)
     assert run.binned(20).tolist() == results.table("series", driver=0, method="dns")["truth"].tolist()
+    (kept,) = kept_sets(results, {(0, 0): "observation 0, driver 0"}).values()
+    assert kept.true_initial.tobytes() == truth.initial != kept.initial.tobytes()
     analyses = results.table("analyses")
     began = [lattice.unstable(unpacked_lattice(each, 8)).any() for each in analyses["initial"]]
     assert results.table("starts")["unstable"].tolist() == began
