@@ -9,7 +9,7 @@ import numpy as np
 from model.checks.verdict import UndecidedError, Verdict, guarded
 from model.cost import Observed
 from model.driver import Driver
-from model.lattices import Lattice
+from model.lattices import Lattice, Run
 from model.lattices.rules import RuleError
 from model.methods import Analysis, Method, Problem, Stop
 from model.states import critical_state
@@ -79,7 +79,7 @@ def _changed(problem: Problem, given: Problem) -> str | None:
 def _not_a_run(problem: Problem, analysis: Analysis) -> str | None:
     if analysis.corrections:
         raise UndecidedError("it is corrected along the way")
-    observed, state, series = problem.observed, analysis.initial, []
+    observed, state, series = problem.observed, analysis.initial, list[Run]()
     for driver in analysis.drivers:
         run = problem.lattice.advance(state.copy(), driver, observed.steps // len(analysis.drivers))
         state = run.final

@@ -40,7 +40,7 @@ def check(
     built_in: dict[str, Any] = LATTICES | METHODS
     if not is_own_name(name) and name not in built_in:
         raise InputError(f"{unknown('lattice or method', name, built_in)}. Name one of your own as FILE.py:Class")
-    kind: Any = built_in.get(name) or class_named(name, (Lattice, Method))  # type: ignore[type-abstract]
+    kind: Any = built_in.get(name) or class_named(name, (Lattice, Method))
     if issubclass(kind, Method):
         subjects = [
             checked(kind, options, name),

@@ -88,7 +88,7 @@ def take_marks(_: Any, marks: Any, first: Any) -> Any:
     """Return a bit for each of the `WORD` marks from `first` on that is set, and clear them."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = _vector_at(builder, *arguments, WORD)
+        address = _vector_at(builder, arguments[0], arguments[1], WORD)
         vector = builder.load(address, align=1)
         builder.store(vector.type(None), address, align=1)
         return builder.bitcast(builder.icmp_signed("<", vector, vector.type(None)), _WHOLE)

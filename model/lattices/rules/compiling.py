@@ -46,6 +46,12 @@ def translation_of(rule: Any) -> Translation:
         return found
 
 
+def identity(rule: Any) -> tuple[str, str]:
+    """Return what decides how a rule runs, more cheaply than a fingerprint of its class would."""
+    code = translation_of(rule)
+    return code.digest, repr([rule, rule.energy_unit, _options(rule, code)])
+
+
 def _options(rule: Any, code: Translation) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the values that the kernel is given, and the words that are compiled into it."""
     values = {name: frozen(getattr(rule, name)) for name in code.options}
@@ -69,6 +75,7 @@ def _kernel(code: Translation, numbers: dict[str, Any], words: dict[str, Any], w
         sources = b"".join(Path(__file__).with_name(f"{name}.py").read_bytes() for name in _SOURCES)
         digest = hashlib.sha256(repr([key, source_digest(loop.kick), source_digest(watch)]).encode() + sources)
         kind, make = record_type(f"Rule_{digest.hexdigest()[:20]}", members)
+        code.register()
         for name, word in words.items():
             attach(kind, name, _constant(word), method=False)
         for name, method in code.methods.items():

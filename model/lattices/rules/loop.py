@@ -69,7 +69,7 @@ def _node(field: Field, heights: Any, centre: int, position: int, stride: int, t
     return make_node((heights, field.after, field.inside, tally, field.size, centre, field.key, position, stride, 0, 0))
 
 
-@numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **BARE)
+@numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **BARE)  # type: ignore[call-overload]
 def _test(rule: Any, field: Field, centre: int) -> tuple[bool, int]:
     tally = new_tally()
     unstable = bool(rule.is_unstable(_node(field, field.after, centre, 0, 0, tally)))

@@ -152,7 +152,7 @@ def _call(rule: Any, visit: _Visit, *more: float) -> Any:
         return result
     except Exception as error:
         ours = traceback.extract_tb(error.__traceback__)[-1].filename == __file__
-        fault = f"{error if ours else repr(error)} (at row {visit.row}, column {visit.column})"
+        fault = f"{error if ours else repr(error)} (at row {visit.row}, column {visit.column} of {rule.size})"
         raise RuleError.raised(error, function, fault) from None
 
 

@@ -104,6 +104,7 @@ def try_out(lattice: Lattice) -> None:
     """Compile a rule of the user's and run it briefly, so that `RuleError` comes before a cluster is started."""
     if isinstance(lattice, Rule) and not is_built_in(type(lattice)):
         state, steps = lattice.first_guess(Driver(0)), min(lattice.mixing_steps, 2_000_000 // lattice.size)
-        if not np.array_equal(*(lattice.advance(state, Driver(1), steps).final for _ in range(2))):
+        one, other = (lattice.advance(state, Driver(1), steps).final for _ in range(2))
+        if not np.array_equal(one, other):
             fault = f"two runs of the {lattice.kind} lattice under one driver differ: draw from node.random() alone"
             raise RuleError.at(lattice.topple, fault)

@@ -16,7 +16,7 @@ from model.lattices.base import Scales
 from model.lattices.caching import cache_file, cached
 from model.lattices.field import laplacian
 from model.lattices.guess import enlarged
-from model.lattices.rules.compiling import translation_of
+from model.lattices.rules.compiling import identity
 from model.lattices.rules.plain import RuleError
 from model.lattices.rules.settling import Settling
 from model.lattices.stationarity import BLOCKS, SAMPLES_PER_BLOCK
@@ -103,7 +103,7 @@ def resized(lattice: Any, size: int) -> Any:
 
 def survey(rule: Any) -> Survey:
     """Return the survey of a rule at its own size, from memory or from the disk if it has been made before."""
-    key = type(rule), translation_of(rule).digest, repr(rule)
+    key = type(rule), identity(rule)
     if (found := _KEPT.get(key)) is None:
         if len(_KEPT) >= _MOST_KEPT:
             _KEPT.clear()
@@ -138,7 +138,7 @@ def _run_survey(rule: Any) -> Survey:
 
 def _listed(run: Settling, piece: int, pieces: int) -> tuple[Integers, Floats, int]:
     """Run so many pieces, or fewer if they list too much. Return the times, the energies and the steps."""
-    first, most, parts = run.steps, run.avalanching + MOST_LISTED, []
+    first, most, parts = run.steps, run.avalanching + MOST_LISTED, list[tuple[Integers, Floats]]()
     while len(parts) < pieces and run.avalanching < most:
         parts.append(run.advance(piece))
     times, energies = map(np.concatenate, zip(*parts, strict=True))

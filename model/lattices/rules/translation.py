@@ -52,6 +52,11 @@ class Translation:
         """Return whether every name still means what it did. In a notebook, one may not."""
         return all(_is_same(get(), was) for get, was in self._read)
 
+    def register(self) -> None:
+        """Make the copies known to numba, which never forgets them. A worker may translate a class for each task."""
+        for copy in self.functions.values():
+            overload(copy, **CHECKED)(lambda *arguments, _copy=copy, **named: _copy)
+
     def _noted(self, get: Callable[[], Any]) -> Any:
         value = get()
         self._read.append((get, value := deepcopy(value) if type(value) in (np.ndarray, list) else value))
@@ -92,7 +97,6 @@ class Translation:
         copy = self.functions[function] = FunctionType(function.__code__, space, None, function.__defaults__, cells)
         # numba's symbols are unique within one process only, and cached kernels come from many.
         copy.__qualname__ += f"_{fingerprint(function, exact=True)}"
-        overload(copy, **CHECKED)(lambda *arguments, **named: copy)
         for name in names:
             if name not in read:
                 self._take_attribute(name)
