@@ -76,8 +76,14 @@ def doctor(cluster: ClusterChoice = "local", *, progress: bool = False) -> dict[
         (flares := folder.with_name("flares.csv")).write_text(FLARES)
         work = work_of("ensemble", TRIAL | {"observations": {"paths": [str(flares)]}})
         trial = stack.enter_context(prepared(work, folder, destination))
+        about_trial = set(work.notes())
+
+        def relevant(text: str) -> None:
+            if text not in about_trial:
+                note(text)
+
         with trying("login"):
-            link = stack.enter_context(Link(destination.login, note))
+            link = stack.enter_context(Link(destination.login, relevant))
             found["login"] = f"{link.host}, with Python {'.'.join(map(str, link.python))}"
         with trying("folder"):
             place = trial.locate(link)

@@ -22,7 +22,7 @@ from ensemble.store.reading import units_done
 if TYPE_CHECKING:
     from ensemble.clusters import ClusterChoice
 
-_COLUMNS = dict.fromkeys(["folder", "place", "kind", "state"], object)
+_COLUMNS: dict[str, Any] = dict.fromkeys(["folder", "place", "kind", "state"], object)
 _FIGURES = dict.fromkeys(["done", "failed", "waiting", "bytes"], "Int64") | {"core_hours": "float64"}
 
 

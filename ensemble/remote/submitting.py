@@ -208,7 +208,12 @@ class Submission:
         python, destination, job = self.python(link), self.destination, self.destination.job
         self.parcel.send(link)
         # The settings of any kind stand under the key that released controllers read. The manifest has the kind.
-        request = {"experiment": self.settings, "cluster": destination.settings, "python": python, "job": job}
+        request: dict[str, Any] = {
+            "experiment": self.settings,
+            "cluster": destination.settings,
+            "python": python,
+            "job": job,
+        }
         if self.code:
             request["code"] = self.code
         request |= {"mail": destination.mail} if destination.mail else {}

@@ -122,7 +122,9 @@ def forget(folder: Path) -> None:
 
 
 def _place(known: dict[str, Any]) -> Place:
-    login = {key: tuple(value) if isinstance(value, list) else value for key, value in (known["login"] or {}).items()}
+    login = known["login"] and known["login"] | {
+        key: tuple(known["login"].get(key, ())) for key in ("options", "setup")
+    }
     return Place(Login(**login) if login else None, known["folder"])
 
 

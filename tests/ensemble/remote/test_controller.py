@@ -50,3 +50,15 @@ def test_a_process_lives_from_the_moment_of_its_start_until_its_end():
             process.kill()
             until(lambda record=record: not controllers._lives(record), 3)
         assert alive == (True, False)
+
+
+def test_variables_that_ask_for_a_large_job_reach_only_the_workers(tmp_path, monkeypatch):
+    (tmp_path / "sbatch").write_text(f'#!/bin/sh\necho "$SBATCH_GRES,$SBATCH_QOS" >{tmp_path}/seen; echo 7')
+    (tmp_path / "sbatch").chmod(0o700)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setenv("SBATCH_GRES", "gpu:4")
+    monkeypatch.setenv("SBATCH_QOS", "long")
+    (run := RunFolder(tmp_path)).make()
+    assert slurm.submit_job(run, ["/usr/bin/env"], {"options": [], "prologue": []}) == "7"
+    assert (tmp_path / "seen").read_text() == ",long\n"
+    assert b"SBATCH_GRES=gpu:4" in subprocess.check_output(["/bin/sh", run.control / "controller.sh"], env={})

@@ -76,9 +76,10 @@ def test_a_run_begun_here_goes_on_there_grows_and_is_watched_through_an_outage(
     assert command("status", out)[1].startswith(f"{out} (ensemble): finished\n4 members done")
 
 
-def test_without_a_remote_the_run_is_detached_here_and_doctor_passes(tmp_path):
+def test_without_a_remote_the_run_is_detached_here_and_doctor_passes(tmp_path, capsys):
     (tmp_path / "local.yaml").write_text(json.dumps({"kind": "local"} | SMALL))
-    found = ensemble.doctor(tmp_path / "local.yaml")
+    found = ensemble.doctor(tmp_path / "local.yaml", progress=True)
+    assert "flares" not in capsys.readouterr().err
     assert list(found) == ["cluster file", "login", "folder", "environment", "controller", "worker", "fetch"]
 
 
