@@ -68,6 +68,7 @@ def remember(folder: Path, place: Place) -> None:
     try:
         write_whole(_logins() / f"{name}.json", text)
         files = memo.get("files", {}) if memo.get("place") == str(place) else {}
+        folder.mkdir(parents=True, exist_ok=True)
         owner = {"path": str(folder.resolve()), "device": folder.stat().st_dev, "inode": folder.stat().st_ino}
         write_memo(folder, {"place": str(place), "login": name, "files": files, "ended": False, "owner": owner})
     except OSError as error:
