@@ -1,8 +1,9 @@
 PYTHON ?= python3
+TESTS ?= not server and not slow
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
 
-.PHONY: run test test-kubernetes test-slow lint docs examples
+.PHONY: run test test-all test-kubernetes lint docs examples
 
 run: .venv/installed
 	$(BIN)/flarepile run quick
@@ -10,14 +11,15 @@ run: .venv/installed
 
 # Idle BLAS threads would spin, and take time from the other tests.
 test: .venv/installed-dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m "$(TESTS)"
+
+# Tests whose server is missing are skipped. .ci/run provides them all.
+test-all:
+	$(MAKE) test TESTS=
 
 # These are skipped unless they run under .ci/kubernetes.
 test-kubernetes: .venv/installed-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest tests/ensemble/clusters/kubernetes/test_real_servers.py
-
-test-slow: .venv/installed-dev
-	$(BIN)/python -m pytest -m slow
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check

@@ -16,6 +16,13 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if {"server", "tab"} & set(item.fixturenames) or item.path.name.startswith("test_real_s"):
+            item.add_marker("server")
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of real data and reference answers that may lie beside the checkout."""

@@ -35,9 +35,6 @@ def member(
         lattice that is not driven by them, and for one of your own, whose code is not run. If the experiment has a
         `cycle`, there are also `corrections` and `correction_steps`: each correction is added to the lattice just
         before its step, counted from 0.
-
-    Example:
-        `ensemble.member("results/paper", observation=0, driver=0, method="progressive")["binned"]`
     """
     results = ensemble_results(results)
     keys = {"observation": observation, "driver": driver, "method": method, **sweeps}

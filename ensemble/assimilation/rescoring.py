@@ -30,9 +30,6 @@ def score(results: Results | str | Path, **scoring: Any) -> pd.DataFrame:
 
     Returns:
         What `ensemble.summary` would give, had the experiment been run with this scoring.
-
-    Example:
-        `ensemble.score("results/paper", thresholds=[120], one_to_one=True, match_window=200)`
     """
     return summary(Rescored(ensemble_results(results), scoring))
 

@@ -44,10 +44,6 @@ def run(
 
     Returns:
         The folder's tables, as `open_results` gives them. With `detach`, the run's controller.
-
-    Examples:
-        >>> results = ensemble.run("quick", "results/quick")
-        >>> ensemble.summary(results)
     """
     return launch(plan_of(experiment), out, cluster=cluster, client=client, detach=detach, progress=progress)
 
@@ -68,9 +64,5 @@ def submit(
 
     Returns:
         The run's controller, which is `queued` or `running`.
-
-    Examples:
-        >>> ensemble.submit("paper", "results/paper", cluster="remote.yaml")
-        >>> results = ensemble.fetch("results/paper", wait=True)
     """
     return cast(Controller, run(experiment, out, cluster=cluster, detach=True, progress=progress))

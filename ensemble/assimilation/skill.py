@@ -106,9 +106,6 @@ def summary(results: Results | str | Path) -> pd.DataFrame:
         `difference`, which is `value` less `control_value`, has its own interval from the same resamples, and `verdict`
         words it. With under five observation sets there are no intervals, and every `verdict` is
         `not distinguishable`, however large the difference.
-
-    Example:
-        `ensemble.summary("results/quick").query("measure == 'strict_matched' and threshold == 140")`
     """
     return comparison(ensemble_results(results), states=True)
 

@@ -37,9 +37,6 @@ def surrogate_test(results: Results | str | Path) -> pd.DataFrame:
         and `fits` are means and `cost_ratio` is a median. `p_value` is the chance of ranks so low if order did not
         matter. `verdict` is `better` if that is at most 0.05, `too few surrogates` if it could not have been, and
         otherwise `no better`.
-
-    Example:
-        `ensemble.surrogate_test("results/regions").query("observation.isna()")`
     """
     results = ensemble_results(results)
     if "surrogates" not in results.tables:

@@ -20,12 +20,6 @@ class RunError(RuntimeError):
     """Work that could not go on, such as a lost cluster or a full disk (exit status 1).
 
     What was finished is saved, so the same call resumes.
-
-    Examples:
-        >>> try:
-        ...     ensemble.run("paper", "results/paper", cluster="slurm.yaml")
-        ... except ensemble.RunError as error:
-        ...     print(error)
     """
 
 

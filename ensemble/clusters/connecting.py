@@ -27,10 +27,6 @@ def connect(cluster: ClusterChoice = "local", *, client: Client | None = None) -
     Args:
         cluster: "local", a cluster file, a scheduler's address or a scheduler file.
         client: A Dask client of the caller's own, in place of `cluster`. It is left open.
-
-    Examples:
-        >>> with connect("slurm.yaml") as connection:
-        ...     ensemble.run("quick", "results", client=connection.client)
     """
     chosen = load_cluster(cluster)
     if chosen.remote is not None:

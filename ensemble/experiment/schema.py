@@ -100,7 +100,9 @@ class Experiment(Options):
     may be given as a mapping, with the keys of an experiment file, and `model` and `methods` also as instances.
 
     Examples:
-        >>> ensemble.Experiment(model={"size": [24, 48]}, observations={"count": 5}, methods=["4dvar", "particle"])
+        >>> sweep = ensemble.Experiment(model={"size": [24, 48]}, methods=["4dvar", "particle"])
+        >>> [lattice.size for lattice in sweep.model], [method.name for method in sweep.methods]
+        ([24, 48], ['dns', '4dvar', 'particle'])
     """
 
     model: Annotated[Lattice | tuple[Lattice, ...], PlainValidator(_lattices), PlainSerializer(_dump)] = (

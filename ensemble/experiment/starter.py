@@ -16,9 +16,6 @@ def init(folder: str | Path = ".") -> list[Path]:
 
     Returns:
         The files that are new.
-
-    Examples:
-        >>> ensemble.init("my-study")
     """
     folder = writable(folder)
     texts = {"experiment.yaml": starter_file()}

@@ -20,9 +20,6 @@ def growth(results: Folder) -> Figure:
 
     Args:
         results: The folder of a `validate` with its cold start, or its `Results`.
-
-    Examples:
-        >>> ensemble.figures.growth("validation").savefig("growth.png")
     """
     results = opened(results, "validate")
     samples, legs, close_up = _samples(results), results.table("legs"), results.table("close_up")
@@ -62,9 +59,6 @@ def released_energy(results: Folder) -> Figure:
 
     Args:
         results: The folder of a `validate` with its cold start, or its `Results`.
-
-    Examples:
-        >>> ensemble.figures.released_energy("validation").savefig("released_energy.png")
     """
     results = opened(results, "validate")
     samples, series = _samples(results), results.table("series")

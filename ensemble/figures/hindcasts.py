@@ -37,9 +37,6 @@ def hindcast_skill(results: Folder, *, flare_class: str = "M") -> Figure:
     Args:
         results: A `hindcast` folder, or its `Results`.
         flare_class: `C`, `M` or `X`.
-
-    Examples:
-        >>> ensemble.figures.hindcast_skill("hindcast").savefig("skill.png")
     """
     scores = _table(results, "scores", flare_class=flare_class)
     methods, horizons = list(scores["method"].unique()), scores.groupby("horizon_hours")
@@ -67,9 +64,6 @@ def hindcast_reliability(results: Folder, *, flare_class: str = "M", horizon_hou
         results: A `hindcast` folder, or its `Results`.
         flare_class: `C`, `M` or `X`.
         horizon_hours: 24, 48 or 72.
-
-    Examples:
-        >>> ensemble.figures.hindcast_reliability("hindcast", horizon_hours=48)
     """
     table = _table(results, "reliability", flare_class=flare_class, horizon_hours=horizon_hours)
     methods = table.groupby("method", sort=False)
@@ -82,9 +76,6 @@ def hindcast_roc(results: Folder, *, flare_class: str = "M", horizon_hours: int 
 
     The other methods are left out, since their curves lie on that of `flarepile`. The arguments are as for
     `hindcast_reliability`.
-
-    Examples:
-        >>> ensemble.figures.hindcast_roc("hindcast", flare_class="X")
     """
     table = _table(results, "forecasts", flare_class=flare_class, horizon_hours=horizon_hours)
     curves = [(name, rows) for name in _CURVES if len(rows := table[table["method"] == name])]
@@ -96,9 +87,6 @@ def lattice_gain(results: Folder) -> Figure:
 
     Args:
         results: A `hindcast` folder, or its `Results`.
-
-    Examples:
-        >>> ensemble.figures.lattice_gain("hindcast")
     """
     table = _table(results, "differences", against=list(_LATTICE_PAIRS))
     table["target"] = table["flare_class"] + " in " + table["horizon_hours"].astype(str) + " h"
@@ -123,9 +111,6 @@ def daily_forecasts(results: Folder, *, flare_class: str = "M", horizon_hours: i
     """Draw each day's probability, and any outside forecast's, under the days on which such a flare followed.
 
     The arguments are as for `hindcast_reliability`.
-
-    Examples:
-        >>> ensemble.figures.daily_forecasts("hindcast")
     """
     table = _table(results, "forecasts", flare_class=flare_class, horizon_hours=horizon_hours, method=list(_DAILY))
     methods = [name for name in _DAILY if (table["method"] == name).any()]

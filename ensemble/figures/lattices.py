@@ -30,9 +30,6 @@ def corrections(results: Folder, member: Member = "median", **where: Any) -> Fig
         results: The folder of an ensemble, or its `Results`.
         member: `best`, `median`, `worst` or a pair (observation, driver).
         **where: Values that choose what is shown, such as `threshold=90`, `method="4dvar"` or `model_size=24`.
-
-    Example:
-        `ensemble.figures.corrections("results/quick").savefig("corrections.png")`
     """
     chosen = Selection.of(results, where)
     keys = chosen.member(member)
@@ -57,9 +54,6 @@ def final_lattices(results: Folder, member: Member = "median", **where: Any) -> 
         results: The folder of an ensemble, or its `Results`.
         member: `best`, `median`, `worst` or a pair (observation, driver).
         **where: Values that choose what is shown, such as `threshold=90`, `method="4dvar"` or `model_size=24`.
-
-    Example:
-        `ensemble.figures.final_lattices("results/quick").savefig("final_lattices.png")`
     """
     chosen = Selection.of(results, where)
     keys = chosen.member(member)

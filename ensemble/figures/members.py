@@ -39,9 +39,6 @@ def series(results: Folder, member: Member = "median", **where: Any) -> Figure:
         results: The folder of an ensemble, or its `Results`.
         member: `best`, `median`, `worst` or a pair (observation, driver).
         **where: Values that choose what is shown, such as `threshold=90`, `method="4dvar"` or `model_size=24`.
-
-    Example:
-        `ensemble.figures.series("results/quick").savefig("series.png")`
     """
     chosen = Selection.of(results, where)
     keys, setting = chosen.member(member), chosen.setting

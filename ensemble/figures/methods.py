@@ -47,9 +47,6 @@ def skill(results: Folder, **where: Any) -> Figure:
     Args:
         results: The folder of an ensemble, or its `Results`.
         **where: Values that choose what is shown, such as `threshold=90`, `method="4dvar"` or `model_size=24`.
-
-    Example:
-        `ensemble.figures.skill("results/quick").savefig("skill.png")`
     """
     chosen = Selection.of(results, where)
     table = kept_summary(chosen.results)
@@ -98,9 +95,6 @@ def quality(results: Folder, **where: Any) -> Figure:
     Args:
         results: The folder of an ensemble, or its `Results`.
         **where: Values that choose what is shown, such as `threshold=90`, `method="4dvar"` or `model_size=24`.
-
-    Example:
-        `ensemble.figures.quality("results/quick").savefig("quality.png")`
     """
     chosen = Selection.of(results, where)
     methods, runs = chosen.methods(chosen.runs), chosen.runs
@@ -132,9 +126,6 @@ def costs(results: Folder, **where: Any) -> Figure:
     Args:
         results: The folder of an ensemble, or its `Results`.
         **where: Values that choose what is shown, such as `threshold=90`, `method="4dvar"` or `model_size=24`.
-
-    Example:
-        `ensemble.figures.costs("results/quick").savefig("costs.png")`
     """
     chosen = Selection.of(results, where)
     (_, free), *methods = chosen.methods(chosen.results.table("costs"))

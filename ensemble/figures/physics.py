@@ -79,9 +79,6 @@ def distributions(results: Folder) -> Figure:
     Args:
         results: The folder of a `simulate` or a `validate`, or its `Results`. With several sizes, all are drawn, and
             the fits are those of the largest.
-
-    Examples:
-        >>> ensemble.figures.distributions("free").savefig("distributions.png")
     """
     results = opened(results, "simulate", "validate")
     bins, fits = results.table("distributions"), results.table("fits")
@@ -135,9 +132,6 @@ def curvatures(results: Folder) -> Figure:
 
     Args:
         results: The folder of a `validate`, or its `Results`.
-
-    Examples:
-        >>> ensemble.figures.curvatures("validation").savefig("curvatures.png")
     """
     results = opened(results, "validate")
     figure = canvas(3.6)
@@ -162,9 +156,6 @@ def footprint(results: Folder) -> Figure:
 
     Args:
         results: The folder of a `validate`, or its `Results`.
-
-    Examples:
-        >>> ensemble.figures.footprint("validation").savefig("footprint.png")
     """
     results = opened(results, "validate")
     nodes, series = results.table("footprint"), results.table("footprint_series")

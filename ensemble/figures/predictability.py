@@ -42,9 +42,6 @@ def skill_by_lead(results: Folder, **where: Any) -> Figure:
     Args:
         results: The folder of a twin experiment with a `forecast` section, or its `Results`.
         **where: Values of the tables' columns, which choose the setting and the methods.
-
-    Examples:
-        >>> ensemble.figures.skill_by_lead("results/predictability", model_kind="deterministic")
     """
     chosen = Selection.of(results, where)
     lines = _forecasters(chosen, _kept_skill(chosen.results))
@@ -82,9 +79,6 @@ def reliability(results: Folder, *, large: float | None = None, lead: int = 1, *
         large: One of the experiment's shares of large avalanches. By default, the largest share.
         lead: The interval ahead, from 1.
         **where: Values of the tables' columns, which choose the setting and the methods.
-
-    Examples:
-        >>> ensemble.figures.reliability("results/predictability", large=0.03, model_kind="deterministic")
     """
     chosen = Selection.of(results, where)
     table = _kept_reliability(chosen.results)

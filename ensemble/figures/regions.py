@@ -58,9 +58,6 @@ def region_history(
         flare_class: `M` or `X`.
         horizon_hours: 24 or 48.
         **where: The values of swept options.
-
-    Examples:
-        >>> ensemble.figures.region_history("results/regions", 12673, issued="2017-09-06").savefig("12673.png")
     """
     chosen = _chosen(results, flare_class, horizon_hours, where)
     forecasts = _of_region(chosen.rows("region_forecasts"), region)
@@ -110,9 +107,6 @@ def region_skill(results: Folder, *, flare_class: str = "M", horizon_hours: int 
     """Draw each method's Brier skill score, and its gain on its control, with 95% intervals.
 
     The arguments are as for `region_history`.
-
-    Examples:
-        >>> ensemble.figures.region_skill("results/regions", flare_class="X")
     """
     chosen = _chosen(results, flare_class, horizon_hours, where)
     scores, differences = chosen.rows("scores"), chosen.rows("differences", against=[FREE_RUN, HISTORY])
@@ -137,21 +131,13 @@ def region_skill(results: Folder, *, flare_class: str = "M", horizon_hours: int 
 
 
 def region_roc(results: Folder, *, flare_class: str = "M", horizon_hours: int = 24, **where: Any) -> Figure:
-    """Draw each method's ROC curve. The arguments are as for `region_history`.
-
-    Examples:
-        >>> ensemble.figures.region_roc("results/regions", horizon_hours=48)
-    """
+    """Draw each method's ROC curve. The arguments are as for `region_history`."""
     chosen = _chosen(results, flare_class, horizon_hours, where)
     return roc_diagram(chosen.title, list(by_method(chosen.rows("region_forecasts"))))
 
 
 def region_reliability(results: Folder, *, flare_class: str = "M", horizon_hours: int = 24, **where: Any) -> Figure:
-    """Draw how often flares came against each method's probability. The arguments are as for `region_history`.
-
-    Examples:
-        >>> ensemble.figures.region_reliability("results/regions")
-    """
+    """Draw how often flares came against each method's probability. The arguments are as for `region_history`."""
     chosen = _chosen(results, flare_class, horizon_hours, where)
     table = chosen.rows("reliability")
     table = table[~table["method"].isin([CLIMATOLOGY, WITH_HISTORY + FREE_RUN])]

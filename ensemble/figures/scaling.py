@@ -26,9 +26,6 @@ def data_collapse(results: Folder) -> Figure:
 
     Returns:
         A figure with a row for each quantity: the cutoffs on the left, and the collapse on the right.
-
-    Examples:
-        >>> ensemble.figures.data_collapse("scaling").savefig("collapse.png")
     """
     results = opened(results, "simulate")
     if "scaling" not in results.tables or results.table("scaling").empty:

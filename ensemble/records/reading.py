@@ -67,7 +67,7 @@ def read_flares(
 
     Examples:
         >>> mine = pd.DataFrame({"peak": ["24 Oct 2014 21:41"], "class": ["X3.1"], "ar": [2192]})
-        >>> read_flares(mine, region="AR12192")["flux"].tolist()
+        >>> ensemble.read_flares(mine, region="AR12192")["flux"].tolist()
         [0.00031]
     """
     given = {"columns": columns or {}, "day_first": day_first, "scale": scale, "input_scale": input_scale}

@@ -46,10 +46,6 @@ def doctor(cluster: ClusterChoice = "local", *, progress: bool = False) -> dict[
 
     Returns:
         What was found at each link, by its name.
-
-    Examples:
-        >>> ensemble.doctor("remote.yaml")["worker"]
-        'computed a member'
     """
     found: dict[str, str] = {}
     note = notes(progress)

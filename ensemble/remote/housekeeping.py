@@ -36,9 +36,6 @@ def runs(cluster: "ClusterChoice | None" = None) -> pd.DataFrame:
     Returns:
         A row for each run: its local `folder` if it has one, its `place`, `kind` and `state`, the counts `done`,
         `failed` and `waiting`, its size there in `bytes`, and its `core_hours`.
-
-    Examples:
-        >>> ensemble.runs().query("state == 'running'")
     """
     known = submitted()
     folders = {str(place): folder for place, folder in known.items()}

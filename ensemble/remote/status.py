@@ -75,11 +75,6 @@ def status(folder: str | Path) -> Status:
     Returns:
         The counts `done`, `failed` and `waiting`; the `core_hours` used; the `results` that are in the folder; and, for
         a submitted run, its `controller` and the number of `unfetched` members.
-
-    Examples:
-        >>> found = ensemble.status("results/paper")
-        >>> found.done, found.waiting, found.controller.phase
-        (40, 60, 'running')
     """
     folder = expanded(folder)
     if (place := place_of(folder)) is None:
@@ -120,10 +115,6 @@ def cancel(folder: str | Path, *, progress: bool = False) -> Controller:
 
     Returns:
         The controller. Its phase is `cancelled`, unless it had already `finished` or `failed`.
-
-    Examples:
-        >>> ensemble.cancel("results/paper").phase
-        'cancelled'
     """
     place = own_place(expanded(folder))
     with place.connect(notes(progress)) as link:

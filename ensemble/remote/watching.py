@@ -41,9 +41,6 @@ def fetch(folder: str | Path, *, wait: bool = False, progress: bool = False) -> 
 
     Returns:
         The members that are done, as `open_results` gives them.
-
-    Examples:
-        >>> ensemble.fetch("results/paper").table("runs")
     """
     return collect(expanded(folder), wait=wait, note=notes(progress))[0]
 
@@ -69,9 +66,6 @@ def watch(folder: str | Path, *, progress: bool = True) -> Results:
     Returns:
         The finished results. If the run was cancelled, or its controller failed or died, `RunError` is raised instead,
         once all that it did has been fetched.
-
-    Examples:
-        >>> results = ensemble.watch("results/paper")
     """
     place = require_place(folder := expanded(folder))
     return watch_over(place.connect(notes(progress)), place, folder, progress=progress)

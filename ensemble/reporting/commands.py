@@ -31,7 +31,7 @@ def reading_words(inputs: Iterable[str], reading: Mapping[str, Any]) -> list[lis
         return []
     words = [[f"./{name}" if name.startswith("-") else name] for name in inputs]
     words += [["--scale", reading["scale"]]]
-    words += [["--input-scale", reading.get("input_scale")]] * bool(reading.get("input_scale"))
+    words += [["--input-scale", scale]] if (scale := reading.get("input_scale")) else []
     words += [["--column", f"{ours}={theirs}"] for ours, theirs in reading["columns"].items()]
     return words + [["--day-first" if reading["day_first"] else "--month-first"]] * (reading["day_first"] is not None)
 

@@ -19,9 +19,6 @@ def report(folder: Results | str | Path) -> Path:
 
     Args:
         folder: The result folder, or its `Results`.
-
-    Examples:
-        >>> ensemble.report("results/quick")
     """
     return write_report(folder.folder if isinstance(folder, Results) else folder, processes=1)
 

@@ -31,10 +31,6 @@ class Results:
 
     Args:
         folder: A folder that `run`, `simulate`, `validate` or `hindcast` wrote.
-
-    Examples:
-        >>> results = ensemble.Results("results/quick")
-        >>> results.kind, results.tables, results.manifest["experiment"]
     """
 
     def __init__(self, folder: str | Path) -> None:
@@ -80,9 +76,6 @@ class Results:
             columns: The columns to read. The default is all.
             **equals: Select rows by a column's value, or by a list of values. A value that the folder does not hold
                 gives a warning, which names those that it does.
-
-        Examples:
-            >>> results.table("runs", ["matches", "misses"], method="4dvar", driver=[0, 1])
         """
         schema = self._schema(name)
         if columns is None:
@@ -213,8 +206,5 @@ def open_results(folder: str | Path) -> Results:
 
     Args:
         folder: A folder that `run`, `simulate`, `validate` or `hindcast` wrote.
-
-    Examples:
-        >>> ensemble.open_results("results/quick").table("runs", method="particle", threshold=140)
     """
     return Results(folder)

@@ -5,6 +5,7 @@ import sys
 from importlib.metadata import version
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import ensemble
@@ -29,9 +30,14 @@ def test_every_public_name_loads_and_is_documented_with_its_arguments(package):
     assert {name: words for name, words in lacking.items() if words} == {}
 
 
-@pytest.mark.parametrize("name", [name for name in model.__all__ if ">>>" in getattr(model, name).__doc__])
-def test_the_models_examples_print_what_they_say(name):
-    example = doctest.DocTestParser().get_doctest(getattr(model, name).__doc__, {"model": model, "np": np}, name, "", 0)
+PUBLIC = [getattr(package, name) for package in (ensemble, ensemble.figures, model) for name in package.__all__]
+
+
+@pytest.mark.parametrize("value", [each for each in PUBLIC if ">>>" in each.__doc__], ids=lambda each: each.__name__)
+def test_the_examples_print_what_they_say(value, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {"ensemble": ensemble, "model": model, "np": np, "pd": pd}
+    example = doctest.DocTestParser().get_doctest(value.__doc__, names, value.__name__, "", 0)
     assert doctest.DocTestRunner().run(example) == (0, len(example.examples))
 
 

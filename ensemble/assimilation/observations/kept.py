@@ -4,7 +4,7 @@ A spin-up is long enough for rounding to change its end, so on another processor
 """
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -61,7 +61,7 @@ def kept_sets(results: Results, witnesses: Mapping[tuple[int, int], str]) -> dic
         starts = {unit: unpacked_lattice(packed, size) for unit, size, packed in truths if packed}
     for key, unit in witnesses.items():
         observed, truth, free_run = (np.array(series[unit][name], float) for name in ("observed", "truth", "modelled"))
-        driver, size, *packed = analyses.loc[unit].to_numpy()
+        driver, size, *packed = cast(Any, analyses.loc[unit])
         initial, final = (unpacked_lattice(each, size) for each in packed)
         kept[key] = Kept(observed, truth, initial, int(driver), free_run, final, starts.get(unit))
     return kept

@@ -32,9 +32,6 @@ def forecast_skill(results: Results | str | Path) -> pd.DataFrame:
 
     Args:
         results: The folder of a twin experiment with a `forecast` section, or its `Results`.
-
-    Examples:
-        >>> ensemble.forecast_skill("results/predictability").query("method == 'particle' and lead == 1")
     """
     table, of_setting, of_method = _verified(results, "forecasts")
     rows = [
@@ -53,9 +50,6 @@ def next_event_skill(results: Results | str | Path) -> pd.DataFrame:
 
     Args:
         results: The folder of a twin experiment with a `forecast` section, or its `Results`.
-
-    Examples:
-        >>> ensemble.next_event_skill("results/predictability").query("quantity == 'wait'")
     """
     table, of_setting, of_method = _verified(results, "next_events")
     rows = [
@@ -75,9 +69,6 @@ def forecast_reliability(results: Results | str | Path) -> pd.DataFrame:
 
     Args:
         results: The folder of a twin experiment with a `forecast` section, or its `Results`.
-
-    Examples:
-        >>> ensemble.forecast_reliability("results/predictability")[["method", "probability", "rate"]]
     """
     table, of_setting, of_method = _verified(results, "forecasts")
     keys = ["method", *of_setting, *of_method, "large", "lead"]

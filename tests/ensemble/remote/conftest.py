@@ -33,7 +33,7 @@ if "ensemble.remote.controller" in sys.orig_argv and os.path.exists({gate!r}):
 """
 with_slurm = pytest.mark.skipif(
     not os.environ.get("FLAREPILE_TEST_SLURM"),
-    reason="no SLURM for the tests: as root, `.ci/slurm make test` installs and starts a private one",
+    reason="no SLURM for the tests: as root, `.ci/slurm make test-all` installs and starts a private one",
 )
 
 

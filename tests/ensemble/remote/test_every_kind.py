@@ -13,7 +13,7 @@ from tests.release.made import SIZES, write_flares
 
 pytestmark = pytest.mark.skipif(
     not os.environ.get("FLAREPILE_TEST_SLURM"),
-    reason="no SLURM for the tests: as root, `.ci/slurm make test` installs and starts a private one",
+    reason="no SLURM for the tests: as root, `.ci/slurm make test-all` installs and starts a private one",
 )
 CALLS = {
     "simulate": partial(ensemble.simulate, **SIZES),

@@ -69,6 +69,7 @@ def test_a_class_of_the_users_own_gets_no_command(drawn):
     assert "flarepile run" not in text
 
 
+@pytest.mark.server
 def test_a_browser_asks_for_nothing_and_never_scrolls_sideways(drawn):
     sync_api = pytest.importorskip("playwright.sync_api")
     if not (chromium := shutil.which("chromium")):

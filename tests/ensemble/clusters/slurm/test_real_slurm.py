@@ -22,7 +22,7 @@ from tests.ensemble.clusters.processes import keep_checking, until
 
 pytestmark = pytest.mark.skipif(
     not os.environ.get("FLAREPILE_TEST_SLURM"),
-    reason="no SLURM for the tests: as root, `.ci/slurm make test` installs and starts a private one",
+    reason="no SLURM for the tests: as root, `.ci/slurm make test-all` installs and starts a private one",
 )
 
 
