@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy
 
 from model.forecasting.evidence import COLUMNS, PREDICTORS, column
 from model.forecasting.history import HORIZONS, TARGETS, coherent
 from model.forecasting.logistic import Prior, fit_targets, predict_targets
+from model.forecasting.odds import logit
 from model.kernels.arrays import Booleans, Floats
 from model.verification import best_threshold
 
@@ -150,4 +150,4 @@ def _design(name: str, evidence: Floats, older: Booleans | None) -> tuple[Floats
 def _predictors(name: str, evidence: Floats) -> Floats:
     if name == "regression":
         return evidence[..., [COLUMNS.index(each) for each in PREDICTORS]]
-    return scipy.special.logit(np.clip(column(evidence, name), _SURE, 1 - _SURE))[..., None]
+    return logit(np.clip(column(evidence, name), _SURE, 1 - _SURE))[..., None]

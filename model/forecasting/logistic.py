@@ -6,6 +6,7 @@ import numpy as np
 import scipy
 
 from model.forecasting.history import HORIZONS, TARGETS, coherent
+from model.forecasting.odds import expit
 from model.kernels.arrays import Floats
 
 _CLASS, _LOG_DAYS = np.meshgrid(np.arange(TARGETS[0]), np.log(np.array(HORIZONS) / 24), indexing="ij")
@@ -49,7 +50,7 @@ def fit_targets(predictors: Floats, outcomes: Floats, prior: Prior) -> Floats:
 
 def predict_targets(coefficients: Floats, predictors: Floats) -> Floats:
     """Return probabilities (case, class, horizon)."""
-    return coherent(scipy.special.expit(coefficients[..., 0] + (coefficients[..., 1:] * predictors).sum(axis=-1)))
+    return coherent(expit(coefficients[..., 0] + (coefficients[..., 1:] * predictors).sum(axis=-1)))
 
 
 def ridge_logistic(design: Floats, outcomes: Floats, centre: Floats, penalty: Floats) -> Floats:

@@ -1,9 +1,9 @@
 """What the reference forecasts take from a flare history. Each function is given only flares that have ended."""
 
 import numpy as np
-import scipy
 
 from model.forecasting.history import CLASSES, DAY, HORIZONS, HOUR, History
+from model.forecasting.odds import expit
 from model.kernels.arrays import Floats
 
 ROTATION = 27 * DAY
@@ -62,5 +62,5 @@ def _still_in_view(history: History, issued: int) -> Floats:
     named = (history.region > 0) & (ago < CROSSING / DAY + 1)
     for region in np.unique(history.region[named]):
         own = named & (history.region == region)
-        chance[own] = scipy.special.expit((_STAY - ago[own].max()) / _STAY_SPREAD)
+        chance[own] = expit((_STAY - ago[own].max()) / _STAY_SPREAD)
     return chance

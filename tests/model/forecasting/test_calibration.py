@@ -3,8 +3,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import minimize
-from scipy.special import expit, log_expit
+from scipy.special import expit, log_expit, logit
 
+from model.forecasting import odds
 from model.forecasting.calibration import METHODS, best_mixture, calibrate, warning_thresholds
 from model.forecasting.evidence import COLUMNS, column, gather
 from model.forecasting.history import DAY
@@ -33,6 +34,12 @@ def test_ridge_logistic_agrees_with_a_general_minimiser(scale):
 
     expected = minimize(loss, np.zeros(3), tol=1e-10).x
     assert ridge_logistic(design, outcomes, centre, penalty) == pytest.approx(expected, abs=1e-4 / scale)
+
+
+def test_the_log_odds_and_their_inverse_are_scipys():
+    values = np.append(np.random.default_rng(0).normal(0, 4, 2000), [-800, 800])
+    np.testing.assert_allclose(odds.expit(values), expit(values), rtol=1e-15, atol=1e-300)
+    np.testing.assert_allclose(odds.logit(expit(values[:-2])), logit(expit(values[:-2])), rtol=1e-15, atol=1e-15)
 
 
 def test_the_best_mixture_weighs_independent_errors_by_their_precision():
