@@ -66,7 +66,7 @@ def try_kubernetes(
             if not _comes_true(has_worker, seconds):
                 raise RunError(f"none started within `start_timeout`: {pods.state('worker')}")
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory()), "doctor")
-            ensemble.run(trial, folder, client=connection.client, progress=False)
+            ensemble.run(trial | {"observations": {"count": 1}}, folder, client=connection.client, progress=False)
             results = Results(folder)
             if not len(results.table("runs")):
                 raise RunError("".join(results.table("failures")["traceback"]) or "no member was saved")
