@@ -41,8 +41,8 @@ def _over_random_thresholds(z: Floats, deviation: float, key: int, moved: Floats
     for node in range(len(z)):
         if node > rare:
             rare, gap = rare + 1 + int(math.log(1 - uniform(key, gap)) / math.log1p(-RARE)), gap + 1
-        moved[node] = 0.0
-        if z[node] and (score := (abs(z[node]) - 1) / deviation) > -8.3:
+        moved[node], score = 0.0, (abs(z[node]) - 1) / deviation
+        if z[node] != 0 and score > -8.3:
             u = RARE * uniform(key, node) if node == rare else RARE + (1 - RARE) * uniform(key, node)
             moved[node] = u < math.erfc(-score / math.sqrt(2)) / 2
             toppling += int(moved[node])
@@ -60,8 +60,10 @@ def _switched(state: Floats, rule: Any, key: int, position: int, released: Float
         if rule.deviation:
             _curvatures(state, z)
             toppling = _over_random_thresholds(flat_z, rule.deviation, int(uniform(key, position) * 2**53), moved)
-        elif toppling := find_unstable(state, 1.0, moved.reshape(n, n)):
-            _curvatures(state, z)
+        else:
+            toppling = find_unstable(state, 1.0, moved.reshape(n, n))
+            if toppling:
+                _curvatures(state, z)
         if not toppling:
             a *= math.exp(rule.growth)
             position += rule.deviation > 0
@@ -123,7 +125,8 @@ def _farhang(state: Floats, loading: float, screened: bool, key: int, position: 
             for attempt in range(farhang.TRIES):
                 at, draws = position + 4 * attempt * area + node, max(draws, 4 * attempt + 4)
                 r = uniform(key, at + area), uniform(key, at + 2 * area), uniform(key, at + 3 * area)
-                parts, cost = _best_split(b, c, fourth := int(4 * uniform(key, at)), r)
+                fourth = int(4 * uniform(key, at))
+                parts, cost = _best_split(b, c, fourth, r)
                 if own - 1.6 > cost:
                     a[node] -= 0.8
                     for k, side in enumerate((-n, -1, 1, n)):
