@@ -112,7 +112,7 @@ def log_loss(probability: Floats, outcomes: Floats) -> Floats:
 def show(found: dict[str, Floats], issued: Integers, outcomes: Floats) -> None:
     """Print each candidate's gain in 24 hours on the first, and its log loss for X over all the horizons."""
     first = next(iter(found.values()))
-    known = np.isfinite(first + outcomes).all(axis=(1, 2))
+    known = np.isfinite((first + outcomes).sum(axis=(1, 2)))
     for name, each in found.items():
         gains = ", ".join(f"{'CMX'[row]} {gain(each, first, outcomes, issued, known, row)}" for row in range(3))
         print(f"  {name:26} {gains}, X log loss {log_loss(each, outcomes)[known, 2].mean():.4f}", flush=True)

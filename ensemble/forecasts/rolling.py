@@ -118,7 +118,7 @@ class Cases(NamedTuple):
             own = tested & (year == number) & (scales == scale)
             chosen, known = self.known(scale, max(year_start(number), int(issued[tested].min())))
             calibration = calibrations[number, scale] = self.fit(chosen, known)
-            for method, found in (calibration.forecast(self.evidence) | others).items():
+            for method, found in {**calibration.forecast(self.evidence), **others}.items():
                 forecasts[method][own] = found[own]
                 thresholds[method][own] = warning_thresholds(found[chosen], known, calibration.climatology)
         forecasts, thresholds = ({key: each[key][tested] for key in methods} for each in (forecasts, thresholds))

@@ -118,7 +118,9 @@ class Verified:
                 (own, ours), occurred, resamples = sample.probabilities, sample.occurred, sample.resamples
                 row = {"method": method, **sample.labels, **sample.counts, "probability": own.mean()}
                 row["brier"] = float(verification.brier_score(own, occurred))
-                row |= _columns("rate", Estimate.of(occurred.mean(), resamples @ occurred / resamples.sum(axis=1)))
+                # Days that are all alike resample to one rate, which is no interval.
+                rates = resamples @ occurred / resamples.sum(axis=1) if occurred.var() else np.empty(0)
+                row |= _columns("rate", Estimate.of(occurred.mean(), rates))
                 row |= _columns("bss", verification.estimate(brier_skill, own, occurred, resamples))
                 if method == "outside":
                     row |= _columns("difference", verification.difference(brier_skill, ours, own, occurred, resamples))

@@ -9,7 +9,7 @@ from ensemble.base.errors import InputError
 from ensemble.forecasts import calibrations, cases
 from ensemble.forecasts.recalibrate import gather_cases, rolling_entries
 from ensemble.forecasts.rolling import older
-from ensemble.forecasts.skill import HEADLINE
+from ensemble.forecasts.skill import HEADLINE, Verified
 from ensemble.forecasts.summary import year_sheets
 from ensemble.forecasts.times import read_periods, seconds
 from ensemble.records import read_record
@@ -112,6 +112,14 @@ def test_bad_input_is_refused_before_anything_is_written(hindcast, mixed, tmp_pa
 def test_a_folder_keeps_to_one_kind_of_origin(hindcast, results, mixed):
     with pytest.raises(InputError, match="different settings"):
         hindcast(mixed, out=results.folder, train=PERIODS["train"], rolling=False)
+
+
+def test_a_year_without_a_flare_has_no_interval_for_its_rate():
+    outcomes = np.zeros((365, 3, 3))
+    outcomes[::10, 0] = 1
+    table = Verified(np.arange(365), {"flarepile": np.full((365, 3, 3), 0.1)}, outcomes).outline()
+    assert (table["rate_low"][:3] < 37 / 365).all() and (table["rate_high"][:3] > 37 / 365).all()
+    assert table["rate_high"][3:].isna().all() and (table["rate"][3:] == 0).all()
 
 
 def test_years_are_older_only_beside_a_year_of_later_days():
