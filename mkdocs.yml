@@ -24,6 +24,7 @@ nav:
       - validation.md
       - methods.md
       - predictability.md
+      - compare.md
       - forecasts.md
       - regions.md
   - Reference:
