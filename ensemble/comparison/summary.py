@@ -29,7 +29,9 @@ def show(results: Results, *, verbose: bool = False, quick: bool = False) -> Ite
     if not is_finished(results):
         return
     yield from map(Note, reading_warnings(results))
-    yield from [headline(results), *verdicts(results), statistics_sheet(results)]
+    yield headline(results)
+    yield from verdicts(results)
+    yield statistics_sheet(results)
     if (parameters := parameter_sheet(results)).rows:
         yield parameters
     yield from ["", *constraints(results), *indices(results)]

@@ -138,7 +138,8 @@ class Comparison(Work):
         held = held_values(asked.observer)
         varied, observer = ranges_of(lattice, asked.vary, held, tables.RESERVED)
         # The control's events are independent, so any share of them is like any other.
-        ranges, values = ({key: each[key] for key in each if key != "flaring_share"} for each in (observer, held))
+        ranges = {name: each for name, each in observer.items() if name != "flaring_share"}
+        values = {name: each for name, each in held.items() if name != "flaring_share"}
         sources = Source(lattice, varied, observer, held, asked.seed), Source(None, {}, ranges, values, asked.seed)
 
         try:

@@ -1,6 +1,6 @@
 """`flarepile compare`: whether a lattice flares like the Sun."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -52,7 +52,7 @@ def compare(
     observer = {name: options.pop(name) for name in Observer._fields if name in options}
     options = {key.removeprefix("model."): value for key, value in options.items()}
     ranges = {key.removeprefix("model."): text for key, text in _pairs("--vary", vary, "least_kept=0..1").items()}
-    settings = {"sources": files, "model": {"kind": model, **options}, "size": size, "vary": ranges}
+    settings: dict[str, Any] = {"sources": files, "model": {"kind": model, **options}, "size": size, "vary": ranges}
     settings |= {"observer": observer, "draws": draws, "seed": seed, "least_class": least_class}
     settings |= {"least_flares": least_flares, "reading": read_options(columns, day_first, scale, input_scale)}
     carry_out(Comparison.of(settings), out, cluster, detach=detach, dry_run=dry_run)
