@@ -29,6 +29,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _COMPILED: set[Callable[..., Any]] = set()
 BARE: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
 """No reference counts on arrays, and no test for division by zero."""
+_HOOKS = ("_load_overload", "_guard_against_spurious_io_errors")
+"""numba's private names that `_QuickCache` needs. Without them, kernels load the usual way."""
 
 
 class _QuickCache(FunctionCache):
@@ -64,7 +66,7 @@ def kernel(function: Function, digest: str | None = None) -> Function:
         config.CACHE_DIR = str(root / "kernels" / digest)
     try:
         compiled = numba.njit(function, nogil=True, cache=root is not None, **BARE)
-        if root is not None and hasattr(compiled, "_cache") and hasattr(FunctionCache, "_load_overload"):
+        if root is not None and hasattr(compiled, "_cache") and all(hasattr(FunctionCache, name) for name in _HOOKS):
             compiled._cache = _QuickCache(function)
         return cast(Function, compiled)
     finally:

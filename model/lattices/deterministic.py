@@ -55,8 +55,6 @@ _LOOP = build_loop(Rule, topple, drive)
 class Deterministic(ThresholdLattice):
     """Loaded everywhere at a steady rate; chance enters only in the topplings. Energies are in units of 4Zc²/5.
 
-    Its options are keyword arguments.
-
     Examples:
         >>> lattice = model.Deterministic(size=24, loading=1e-5)
         >>> lattice.advance(model.critical_state(lattice), model.Driver(1), steps=1000).steps

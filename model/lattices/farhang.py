@@ -62,8 +62,6 @@ def best_split(b: Four, c: Four, fourth: int, r: tuple[float, float, float]) -> 
 class Farhang(Rule):
     """Loaded everywhere at a steady rate, and toppled so as to release the most. Energies are in units of 4Zc²/5.
 
-    Its options are keyword arguments.
-
     Examples:
         >>> lattice = model.Farhang(size=12, loading=1e-5)
         >>> lattice.advance(model.critical_state(lattice), model.Driver(1), steps=1000).steps

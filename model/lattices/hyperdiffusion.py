@@ -88,8 +88,6 @@ _LOOP = build_loop(Rule, topple, drive)
 class Hyperdiffusion(KickedLattice):
     """The paper's continuous model, on a square of side 2π.
 
-    Its options are keyword arguments.
-
     Examples:
         >>> lattice = model.Hyperdiffusion(size=24, threshold=7.0)
         >>> lattice.advance(model.critical_state(lattice), model.Driver(1), steps=1000).steps

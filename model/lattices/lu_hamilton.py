@@ -51,8 +51,6 @@ _LOOPS = {"usual": build_loop(Rule, _topple_at_once, kick), "paper": build_loop(
 class LuHamilton(KickedLattice):
     """The discrete model from which the paper starts. Energies are in units of 4Zc²/5.
 
-    Its options are keyword arguments.
-
     Examples:
         >>> lattice = model.LuHamilton(size=24)
         >>> lattice.advance(model.critical_state(lattice), model.Driver(1), steps=1000).steps

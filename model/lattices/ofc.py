@@ -14,8 +14,6 @@ from model.lattices.rules import Node, Rule
 class OFC(Rule):
     """Loaded everywhere at one rate. The released energy is the load that the toppling nodes drop: about 1 each.
 
-    Its options are keyword arguments.
-
     Examples:
         >>> lattice = model.OFC(size=12, share=0.22)
         >>> lattice.advance(model.critical_state(lattice), model.Driver(1), steps=1000).steps

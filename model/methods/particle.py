@@ -32,8 +32,6 @@ may go on to be far too large, so its rivals must live to see it end."""
 class Particle(Method):
     """Every particle gets a fresh driver in every bin. The analysis is the likeliest history that survives.
 
-    Its options are keyword arguments.
-
     Examples:
         >>> model.Particle(particles=400).particles
         400

@@ -17,7 +17,7 @@ from model.kernels.vectors import LANES
 from model.methods.adjoint_method import AdjointMethod
 from model.methods.base import Analysis, Problem
 from model.methods.corrections import Corrections
-from model.methods.futures import Futures
+from model.methods.lookahead import Lookahead
 from model.methods.ranking import Judge
 from model.options import added
 
@@ -89,14 +89,14 @@ class _Search:
             thresholds=self._lattice.scales.thresholds,
             peak_weight=options.peak_weight,
         )
-        self._futures = Futures(self._lattice, self._judge, self._width, options.lookahead)
+        self._lookahead = Lookahead(self._lattice, self._judge, self._width, options.lookahead)
 
     def improve(self, first: int, end: int) -> None:
         """Look for a correction that keeps the bins before `first`, and makes those up to `end` fit better."""
         if self._past.run.steps != first * self._width:
             self._rest, self._past = self._settle(self._rest, first)
         past, content = self._past, np.count_nonzero(self._judge.weights[first:end])
-        self._futures.binned[:first] = past.run.binned(self._width)
+        self._lookahead.binned[:first] = past.run.binned(self._width)
         best = self._misfit_ahead(past.run.final, first, end, np.inf)
         if best <= content:
             return
@@ -130,6 +130,6 @@ class _Search:
         return rest, extended(rest, bins * self._width)
 
     def _misfit_ahead(self, state: Floats, first: int, end: int, best: float) -> float:
-        misfit, steps = self._futures.misfit(state, self._past.run.driver, first, end, best)
+        misfit, steps = self._lookahead.misfit(state, self._past.run.driver, first, end, best)
         self.steps_run += steps
         return misfit

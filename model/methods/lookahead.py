@@ -45,7 +45,7 @@ def _watch(grid: Grid, record: Any, step: int, active: int, position: int) -> bo
 _LOOP = build_loop(Rule, topple, drive, _watch)
 
 
-class Futures:
+class Lookahead:
     """Judges runs onward from the settled bins."""
 
     def __init__(self, lattice: Hyperdiffusion, judge: Judge, bin_width: int, lookahead: int) -> None:
