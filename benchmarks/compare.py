@@ -27,11 +27,11 @@ from ensemble.comparison.observed import Observed
 from ensemble.comparison.ranges import with_options
 from ensemble.comparison.summary import against_control, misfits
 from ensemble.comparison.work import Comparison
-from ensemble.execution.critical_states import critical_state
 from ensemble.execution.performing import perform
 from ensemble.execution.work import Task
 from ensemble.records import read_record
 from ensemble.store import Results
+from model import states
 from model.comparison.draws import observers
 from model.comparison.fitting import LEVEL, Contest, Posterior, goodness_of_fit, weights_of
 from model.comparison.observer import Observer
@@ -102,7 +102,7 @@ def made_list(source: Source, observed: Observed, number: int) -> tuple[dict[str
         sequence = independent(4 * count, driver)
     else:
         lattice = with_options(source.lattice, {name: truth[name] for name in source.varied})
-        sequence = free_run(lattice, (spin_up if source.varied else critical_state)(lattice), count, driver)
+        sequence = free_run(lattice, (spin_up if source.varied else states.spun_up)(lattice), count, driver)
     return truth, observed.survey.observe(sequence, observer, source.driver("own list", number))
 
 
@@ -157,7 +157,7 @@ def verdict(name: str, catalogue: str, model: dict[str, Any], **options: Any) ->
 def memory(catalogue: str, folder: Path, **options: Any) -> None:
     """Hold `flaring_share`, and set the verdict beside the statistics of the flares under a bare observer."""
     survey, lattice = Observed.of(read_record(catalogue), "C1", 20).survey, Deterministic(size=SIZE)
-    sequence = free_run(lattice, critical_state(lattice), 200_000, Driver.named("memory"))
+    sequence = free_run(lattice, states.spun_up(lattice), 200_000, Driver.named("memory"))
     for share in 1.0, 0.8, 0.6, 0.4, 0.2:
         lists = (survey.observe(sequence, Observer(flaring_share=share), Driver(key)) for key in range(20))
         bare = dict(zip(STATISTICS, np.mean([averaged(each.statistics()) for each in lists], axis=0), strict=True))

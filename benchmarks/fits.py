@@ -21,10 +21,10 @@ from ensemble.assimilation.observations.surrogates import Surrogate, surrogates_
 from ensemble.assimilation.observations.synthetic import synthetic_set
 from ensemble.assimilation.plan import Plan
 from ensemble.cli.working import print_summary
-from ensemble.execution.critical_states import critical_state
 from ensemble.experiment import load_experiment
 from model import Analysis, Driver, Observed, Problem, Progressive
 from model.scoring.surrogates import rank_test
+from model.states import spun_up
 
 STRICT = {"peak_weight": 1000, "tolerance": 1.0, "candidates": 1200, "miss_weight": 10, "slack": 1}
 SMALL = {"kind": "deterministic", "size": 24}
@@ -76,7 +76,7 @@ def cycling(folder: Path, _: Path | None) -> None:
 def cycling_time(_folder: Path, _: Path | None) -> None:
     """The time of a cycled member. Each stretch takes turns with a fit of the same bins as a window of their own."""
     plan = Plan.of(load_experiment({"window": {"steps": 100_000}, "observations": {"seed": 3}, "methods": []}))
-    setting, critical, apart = plan.settings[0], critical_state(plan.settings[0].lattice), []
+    setting, critical, apart = plan.settings[0], spun_up(plan.settings[0].lattice), []
 
     class Paired(Progressive):
         def fit(self, stretch: Problem) -> Analysis:
@@ -132,7 +132,7 @@ def calibration(_: Path, catalogue: Path | None) -> None:
     experiment = {"model": SMALL | {"size": 12}, "observations": busiest(catalogue) | {"surrogates": 19}}
     plan = Plan.of(load_experiment(experiment | {"methods": [{"name": "anneal", "evaluations": 3, "modes": 2}]}))
     options, setting, method = plan.experiment.observations, plan.settings[0], plan.experiment.methods[1]
-    critical, tests = critical_state(setting.lattice), []
+    critical, tests = spun_up(setting.lattice), []
     for index in range(10 * REGIONS):
         real = set_from_file(options, setting, index, critical, plan.reading.sources[index % REGIONS].binned(setting))
         record = Surrogate("record", 0, 1, options.seed).of(real)

@@ -15,7 +15,6 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks import whole_lattice
-from ensemble.execution.critical_states import critical_state
 from model.adjoint.gradients import exact_gradient
 from model.adjoint.linearisation import record
 from model.cost import Observed
@@ -24,6 +23,7 @@ from model.kernels.arrays import Floats
 from model.lattices import Deterministic, Hyperdiffusion, LuHamilton
 from model.lattices.field import lattice_energy
 from model.lattices.threshold import ThresholdLattice
+from model.states import spun_up
 
 DRIVER = Driver.named("benchmark")
 PIECES, SAMPLED_STEPS = 100, 1000
@@ -146,7 +146,7 @@ def gradient(lattice: Hyperdiffusion, state: Floats) -> None:
 def quiet_time() -> None:
     """Print the cost of the same loading, taken in a thousand times as many quiet steps."""
     brisk, slow = Deterministic(loading=1e-8), Deterministic(loading=1e-11)
-    state = critical_state(Deterministic()).state
+    state = spun_up(Deterministic()).state
     few, many = best_times(
         lambda: brisk.advance(state, DRIVER, 2 * 10**8), lambda: slow.advance(state, DRIVER, 2 * 10**11)
     )
@@ -160,8 +160,8 @@ def main() -> None:
     for size in [int(word) for word in sys.argv[1:]] or (48, 128, 256):
         compare_all(size)
     paper = Hyperdiffusion()
-    against_reference(paper, critical_state(paper).state)
-    gradient(paper, critical_state(paper).state)
+    against_reference(paper, spun_up(paper).state)
+    gradient(paper, spun_up(paper).state)
     quiet_time()
 
 

@@ -11,12 +11,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import dstn
 from scipy.special import expit
 
-from ensemble.execution.critical_states import critical_state
 from model.driver import Driver
 from model.forecasting.logistic import ridge_logistic
 from model.kernels.arrays import Booleans, Floats
 from model.lattices import Deterministic
 from model.lattices.field import lattice_energy
+from model.states import spun_up
 from model.statistics.avalanches import Seam, find_avalanches
 from model.verification import Estimate, block_resamples, brier_skill, estimate
 
@@ -35,7 +35,7 @@ def skill(predictors: Floats, occurred: Booleans) -> Estimate:
 def main() -> None:
     """Print the skill of each set of predictors."""
     lattice = Deterministic()
-    state, driver, seam = critical_state(lattice).state, Driver.named("benchmark"), Seam()
+    state, driver, seam = spun_up(lattice).state, Driver.named("benchmark"), Seam()
     width, energies = lattice.scales.bin_width, []
     released, largest, smooth = np.zeros(INTERVALS), np.zeros(INTERVALS), np.zeros((INTERVALS, 1 + MODES**2))
     for now in range(INTERVALS):

@@ -9,7 +9,7 @@ import pandas as pd
 from ensemble.assimilation.skill import ensemble_results
 from ensemble.assimilation.stored import built_in_lattice
 from ensemble.base.errors import InputError
-from ensemble.store import Results
+from ensemble.store import Results, select
 from ensemble.store.rows import unpacked_drivers, unpacked_lattice
 from model.driver import Driver
 from model.kernels.arrays import Floats
@@ -39,7 +39,7 @@ def member(
     results = ensemble_results(results)
     keys = {"observation": observation, "driver": driver, "method": method, **sweeps}
     row = _only_row(results, keys)
-    series = results.table("series", ["modelled", "observed"], **keys)
+    series = select(results, "series", ["modelled", "observed"], **keys)
     setting = next(
         setting
         for setting in results.manifest["settings"]
@@ -60,13 +60,13 @@ def member(
 
 
 def _corrections(results: Results, keys: dict[str, Any], size: int) -> dict[str, np.ndarray]:
-    rows = results.table("corrections", ["step", "change"], **keys)
+    rows = select(results, "corrections", ["step", "change"], **keys)
     changes = np.array([unpacked_lattice(change, size) for change in rows["change"]]).reshape(-1, size, size)
     return {"corrections": changes, "correction_steps": rows["step"].to_numpy()}
 
 
 def _only_row(results: Results, keys: dict[str, Any]) -> Any:
-    rows = results.table("analyses", **keys)
+    rows = select(results, "analyses", **keys)
     if len(rows) == 1:
         return rows.iloc[0]
     if len(rows) > 1:

@@ -19,7 +19,7 @@ from ensemble.assimilation.observations.synthetic import synthetic_set
 from ensemble.assimilation.skill import consecutive
 from ensemble.assimilation.tables import ADDED, schemas
 from ensemble.base.errors import InputError, warn
-from ensemble.execution.critical_states import critical_state, slow_spin_ups
+from ensemble.execution.spin_ups import slow_spin_ups
 from ensemble.execution.work import Agenda, Layout, Settings, Task
 from ensemble.experiment import Experiment, Setting, load_experiment, resolved, settings_of
 from ensemble.experiment.sections import Files, Synthetic
@@ -30,6 +30,7 @@ from model.lattices import Lattice
 from model.methods.cycling import InitialStateMethod
 from model.methods.rehearsal import rehearse, with_own_kernels
 from model.predictability import Climate
+from model.states import spun_up
 
 
 @dataclass(frozen=True)
@@ -168,7 +169,7 @@ class Plan(ExperimentWork):
 
         def critical(lattice: Lattice) -> Future:
             if repr(lattice) not in criticals:
-                criticals[repr(lattice)] = client.submit(critical_state, lattice, key=f"spinup-{uuid4().hex}")
+                criticals[repr(lattice)] = client.submit(spun_up, lattice, key=f"spinup-{uuid4().hex}")
             return criticals[repr(lattice)]
 
         def observe(number: int, index: int) -> Future:

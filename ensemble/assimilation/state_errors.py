@@ -8,14 +8,15 @@ import pandas as pd
 
 from ensemble.assimilation.observations.synthetic import forgotten, true_driver, true_initial_state
 from ensemble.assimilation.stored import built_in_lattice, having, stored_lattice
-from ensemble.execution.critical_states import critical_state, slow_spin_ups
-from ensemble.store import Results
+from ensemble.execution.spin_ups import slow_spin_ups
+from ensemble.store import Results, select
 from ensemble.store.rows import unpacked_lattice
 from model.fingerprint import is_built_in
 from model.kernels.arrays import Floats
 from model.lattices import Lattice
 from model.scoring.skill import FEWEST_SETS
 from model.scoring.state import StateError, state_error
+from model.states import spun_up
 
 MOST_SETS = 100
 MOST_SETS_DRAWN = 40
@@ -41,7 +42,7 @@ def state_errors(results: Results, setting: dict[str, Any], runs: pd.DataFrame) 
 
     def read(table: str, *columns: str, **equals: Any) -> pd.DataFrame:
         known = {name: value for name, value in setting["columns"].items() if type(value) is int}
-        rows = results.table(table, ["observation", *setting["columns"], *columns], **(known | equals))
+        rows = select(results, table, ["observation", *setting["columns"], *columns], **(known | equals))
         return rows[having(rows, setting["columns"])]
 
     members, sets = max(FEWEST_SETS, MOST_NODES // size**2), np.unique(runs["observation"])
@@ -95,7 +96,7 @@ def _run_again(
         packed = read("analyses", "initial", **first).drop_duplicates("observation")["initial"]
         starts = [unpacked_lattice(each, lattice.size) for each in packed]
     else:
-        critical = critical_state(lattice)
+        critical = spun_up(lattice)
         starts = [true_initial_state(lattice, critical, seed, index) for index in first["observation"]]
     truths = {}
     for (index, rows), start in zip(series, starts, strict=True):

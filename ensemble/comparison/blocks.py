@@ -10,9 +10,9 @@ from pydantic import ValidationError
 from ensemble.base.options import worded
 from ensemble.comparison.observed import Observed
 from ensemble.comparison.ranges import with_options
-from ensemble.execution.critical_states import critical_state
 from ensemble.store import Rows
 from ensemble.store.rows import Row, as_columns
+from model import states
 from model.comparison.draws import Range, is_reduced, observer_draws, observers, sobol
 from model.comparison.observer import Observer
 from model.comparison.sequences import Sequence, free_run, independent
@@ -82,7 +82,7 @@ class Source:
 def spun_up(lattice: Lattice) -> Critical | str:
     """Return the critical state that many tasks share, or why there is none."""
     try:
-        return critical_state(lattice)
+        return states.spun_up(lattice)
     except Exception as error:
         return _reason(error)
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ensemble.comparison.blocks import CURVES, LATTICE, OBSERVED, Source, observed_curves
 from ensemble.comparison.observed import Observed
-from ensemble.store import Results, Rows, Schema
+from ensemble.store import Results, Rows, Schema, select
 from ensemble.store.rows import Row, as_columns
 from model.comparison.fitting import FEWEST_DRAWS, Contest, Posterior, goodness_of_fit, weighted_quantiles, weights_of
 from model.comparison.signature import STATISTICS
@@ -56,7 +56,7 @@ def derive(
     schemas, frames, offsets = derived(sources[0].ranges), [], []
     findings: dict[str, Any] = {"flux_index": observed.flux_index, "errors": {}}
     for source in sources:
-        draws = results.table("simulated", list(simulated(sources[0].ranges)), source=source.name).sort_values("draw")
+        draws = select(results, "simulated", list(simulated(sources[0].ranges)), source=source.name).sort_values("draw")
         every = observed.signature.standardised(draws[list(STATISTICS)].to_numpy())
         draws = draws.assign(distance=np.linalg.norm(every, axis=1), weight=0.0).set_index("draw", drop=False)
         rows["curves"] += _closest_curves(results, source, draws["distance"], count)
@@ -112,7 +112,7 @@ def _closest_curves(results: Results, source: Source, distances: pd.Series, coun
     if not (numbers := set(kept["draw"][kept["source"] == source.name].tolist())):
         return []
     closest = min(numbers, key=lambda draw: (draw >= count, distances[draw], draw))
-    curves = results.table("candidates", list(CURVES), source=source.name, draw=closest)
+    curves = select(results, "candidates", list(CURVES), source=source.name, draw=closest)
     return [{name: curves[name].to_numpy() for name in CURVES}]
 
 

@@ -18,7 +18,7 @@ from ensemble.comparison.blocks import CURVES, LATTICE, Source, run_block, shown
 from ensemble.comparison.estimate import cpu_seconds
 from ensemble.comparison.observed import Observed, flux_of
 from ensemble.comparison.ranges import held_values, ranges_of
-from ensemble.execution.critical_states import slow_spin_ups
+from ensemble.execution.spin_ups import slow_spin_ups
 from ensemble.execution.work import Layout, Send, Settings, Task, Work
 from ensemble.experiment import lattice_from
 from ensemble.physics.free_runs.estimate import duration

@@ -8,7 +8,7 @@ from ensemble.base.errors import InputError
 from ensemble.figures.canvas import BLUE, GREEN, ORANGE, VERMILION, canvas
 from ensemble.figures.folders import Folder, opened
 from ensemble.physics.validation.paper import PLATEAU, TRANSIENT
-from ensemble.store import Results
+from ensemble.store import Results, select
 from ensemble.store.rows import unpacked_lattice
 
 _SECTIONS = (("a", 0.2, ORANGE), ("b", 0.45, GREEN), ("c", 0.7, VERMILION), ("d", 1.0, "black"))
@@ -28,7 +28,7 @@ def growth(results: Folder) -> Figure:
     curve, sections, plateau = figure.subplots(3, height_ratios=(1.4, 1, 0.8))
     curve.plot(samples["time"], samples["lattice_energy"], color=BLUE)
     curve.axvline(PLATEAU, color="grey", linestyle="--", label=f"the paper's plateau: {PLATEAU}")
-    for onset in results.table("comparison", quantity="plateau")["ours"].dropna():
+    for onset in select(results, "comparison", quantity="plateau")["ours"].dropna():
         curve.axvline(onset, color=BLUE, linestyle=":", label=f"ours: {onset:.4f}")
     curve.set(xlabel="t/τ", ylabel="lattice energy ΣA²")
     curve.margins(y=0.12)

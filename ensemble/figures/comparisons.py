@@ -11,7 +11,7 @@ from ensemble.comparison.summary import NAMES, is_finished
 from ensemble.figures.canvas import BLUE, ORANGE, canvas
 from ensemble.figures.folders import Folder, opened
 from ensemble.figures.panels import grid, key, legend, literal, unframed, with_interval
-from ensemble.store import Results
+from ensemble.store import Results, select
 from model.comparison.draws import Range
 from model.comparison.signature import STATISTICS
 
@@ -106,7 +106,7 @@ def compared_regions(results: Folder) -> Figure:
         >>> ensemble.figures.compared_regions("sunlike").savefig("regions.png")
     """
     results, figure = _finished(results), canvas(5.2)
-    flares = results.table("curves", curve="region")
+    flares = select(results, "curves", curve="region")
     titles = NAMES | {"observed": f"region {results.manifest['shown_region']}"}
     shown = [source for source in NAMES if (flares["source"] == source).any()]
     floor = 0.7 * np.min(flares["y"])

@@ -22,6 +22,7 @@ from ensemble.figures.panels import (
     unframed,
     with_interval,
 )
+from ensemble.store import select
 
 _LATTICE_PAIRS = {
     "no-lattice": ("the blend", {"color": BLUE, "marker": "o"}),
@@ -134,7 +135,7 @@ def daily_forecasts(results: Folder, *, flare_class: str = "M", horizon_hours: i
 
 def _table(folder: Folder, name: str, **equals: Any) -> pd.DataFrame:
     results = opened(folder, "hindcast")
-    if len(table := results.table(name, None, **equals)):
+    if len(table := select(results, name, None, **equals)):
         return table
     if results.table("scores").empty:
         raise InputError(f"{results.folder} has no scores yet: finish the hindcast first")

@@ -18,7 +18,7 @@ from ensemble.figures.folders import Folder, opened
 from ensemble.physics.free_runs.summary import SYMBOLS
 from ensemble.physics.validation.paper import EXPONENTS
 from ensemble.physics.validation.plan import MAIN, SIZES
-from ensemble.store import Results
+from ensemble.store import Results, select
 
 _LABELS = {"energy": "energy E", "peak": "peak P", "duration": "duration T (steps)", "wait": "wait (steps)"}
 _AREAS = {"area": "area A (nodes)", "peak_area": "area at the peak (nodes)"}
@@ -140,7 +140,7 @@ def curvatures(results: Folder) -> Figure:
         (*reversed(SIZES), "coarse, matched"), (BLUE, ORANGE, GREEN, "black"), ("-", "--", "-.", ":"), strict=True
     )
     for case, colour, dashes in lines:
-        rows = results.table("curvatures", case=case)
+        rows = select(results, "curvatures", case=case)
         if len(rows):
             label = "{0} × {0}".format(rows["size"][0]) + ("" if case in SIZES else ", Δt and kicks × 4")
             axes.plot((rows["low"] + rows["high"]) / 2, rows["density"], dashes, color=colour, label=label)

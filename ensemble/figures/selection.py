@@ -13,7 +13,7 @@ from ensemble.assimilation.summary import lead_threshold
 from ensemble.base.errors import InputError
 from ensemble.base.labels import FREE_RUN, titled
 from ensemble.figures.folders import Folder
-from ensemble.store import Results
+from ensemble.store import Results, select
 
 MOST_METHODS = 9
 """A figure shows so many of the methods' variants, the free run included."""
@@ -47,7 +47,7 @@ def _made(results: Results) -> dict[str, "Selection"]:
 
 @lru_cache(maxsize=16)
 def _of_sets(results: Results, name: str, observations: tuple[int, ...], drivers: tuple[int, ...]) -> pd.DataFrame:
-    return results.table(name, observation=observations, driver=drivers)
+    return select(results, name, observation=observations, driver=drivers)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ensemble.base.text_tables import Answer, Claim, Note, Sheet, Shown, bounds, estimated, figure
 from ensemble.forecasts.skill import BLOCK_DAYS, HEADLINE
-from ensemble.store import Results
+from ensemble.store import Results, select
 from model.verification import Estimate, verdict
 from model.verification.bootstrap import FEWEST_BLOCKS
 
@@ -35,7 +35,7 @@ def year_sheets(results: Results) -> Iterator[Sheet]:
     """Yield a rolling origin's skill by year for M and for X flares in 24 hours, beside any outside forecast's."""
     if "rolling" not in results.manifest["identity"]:
         return
-    table = results.table("years", horizon_hours=HEADLINE["horizon_hours"])
+    table = select(results, "years", horizon_hours=HEADLINE["horizon_hours"])
     for letter in "MX":
         own, theirs = (
             {(row["first_year"], row["last_year"]): row for row in rows.to_dict("records")}
@@ -58,10 +58,11 @@ def year_sheets(results: Results) -> Iterator[Sheet]:
 
 def answers(results: Results) -> Iterator[Answer]:
     """Say whether the product's forecast beat the constant rate, and any outside forecast."""
-    for row in results.table("scores", method="flarepile", horizon_hours=HEADLINE["horizon_hours"]).to_dict("records"):
+    scores = select(results, "scores", method="flarepile", horizon_hours=HEADLINE["horizon_hours"])
+    for row in scores.to_dict("records"):
         claim = _claim("Brier skill score", row, "bss")
         yield Answer(f"flarepile against the constant rate ({row['flare_class']} in {row['horizon_hours']} h)", [claim])
-    for row in results.table("differences", against="outside").to_dict("records"):
+    for row in select(results, "differences", against="outside").to_dict("records"):
         days = f"{row['flare_class']} in {row['horizon_hours']} h, the same {row['cases']:,} days"
         both = Claim(f"Brier skill score {figure(row['bss'], 3)} against {figure(row['against_bss'], 3)}")
         claims = [both, _claim("difference", row, "difference", "+")]
@@ -90,7 +91,7 @@ def lattice_and_blend(results: Results) -> str:
 
 def score_sheet(results: Results, flare_class: Any, horizon_hours: Any) -> Sheet:
     """Return every method's scores for one class and horizon."""
-    scores = results.table("scores", flare_class=flare_class, horizon_hours=horizon_hours).to_dict("records")
+    scores = select(results, "scores", flare_class=flare_class, horizon_hours=horizon_hours).to_dict("records")
     rows = [
         [row["method"], f"{row['cases']:,}", *(estimated(row, *each) for each in _DIGITS.items())] for row in scores
     ]
@@ -100,7 +101,7 @@ def score_sheet(results: Results, flare_class: Any, horizon_hours: Any) -> Sheet
 
 def lattice_sheet(results: Results) -> Sheet:
     """Return the blend's skill with the lattice and without, for every class and horizon."""
-    tables = results.table("differences", against="no-lattice"), results.table("scores", method="flarepile")
+    tables = select(results, "differences", against="no-lattice"), select(results, "scores", method="flarepile")
     rows = [
         [
             row["flare_class"],

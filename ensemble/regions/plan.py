@@ -9,7 +9,7 @@ from uuid import uuid4
 from distributed import Client, Future
 
 from ensemble.base.errors import InputError
-from ensemble.execution.critical_states import critical_state, slow_spin_ups
+from ensemble.execution.spin_ups import slow_spin_ups
 from ensemble.execution.work import Layout, Settings, Task
 from ensemble.experiment import Experiment, Setting, load_experiment, resolved, settings_of
 from ensemble.experiment.region_days import RegionDays
@@ -24,6 +24,7 @@ from ensemble.regions.skill import region_schemas, verify
 from ensemble.store import Store
 from model.methods import Particle
 from model.regions.climate import FlareClimate, horizon_steps
+from model.states import spun_up
 
 
 @dataclass(frozen=True)
@@ -119,7 +120,7 @@ class RegionPlan(ExperimentWork):
 
     def _climate(self, client: Client, setting: Setting) -> Future:
         options = self.options
-        critical = client.submit(critical_state, setting.lattice, key=f"spinup-{uuid4().hex}")
+        critical = client.submit(spun_up, setting.lattice, key=f"spinup-{uuid4().hex}")
         horizon = int(horizon_steps(options.fixed_pace or 0)[-1])
         budget = any(isinstance(method, Particle) and method.budget for method in self.experiment.methods)
         asked = self.cases.training_fluxes(), options.flaring_share, horizon, setting.bin_width if budget else None

@@ -12,7 +12,7 @@ from ensemble.base.phrases import counted, listed, reading_doubts
 from ensemble.base.text_tables import Answer, Claim, Sheet, bounds, estimated, figure
 from ensemble.forecasts.skill import HEADLINE
 from ensemble.regions.names import CLIMATOLOGY, HISTORY, WITH_HISTORY
-from ensemble.store import Results
+from ensemble.store import Results, select
 from model.verification import Estimate, verdict
 
 UNSCORED = "Forecasts are calibrated and scored once every member has run. The same command does what remains."
@@ -58,7 +58,7 @@ class Verification:
         if not results.manifest["scored"]:
             return []
         keys = [name for name in results.manifest["sweeps"] if not name.startswith("method_")]
-        rows = results.table("region_forecasts", ["method", *keys], method=HISTORY).drop_duplicates()
+        rows = select(results, "region_forecasts", ["method", *keys], method=HISTORY).drop_duplicates()
         return [cls(results, {key: row[key] for key in keys}) for row in rows.to_dict("records")]
 
     @classmethod
@@ -81,7 +81,7 @@ class Verification:
 
     def rows(self, name: str, **equals: Any) -> pd.DataFrame:
         """Return this setting's rows of a table, of this class and horizon if it has those columns."""
-        table = self.results.table(name, None, **equals)
+        table = select(self.results, name, None, **equals)
         wanted = self.setting | {"flare_class": self.flare_class, "horizon_hours": self.horizon_hours}
         for key in wanted.keys() & set(table):
             table = table[table[key].isna() if pd.isna(wanted[key]) else table[key].isin([wanted[key]])]

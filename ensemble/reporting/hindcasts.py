@@ -20,7 +20,7 @@ from ensemble.reporting.blocks import (
 )
 from ensemble.reporting.commands import NO_COMMAND, command, reading_words
 from ensemble.reporting.predictability import RELIABILITY
-from ensemble.store import Results
+from ensemble.store import Results, select
 
 _METHODS: dict[str, object] = {
     "climatology": "the constant rate of the training period",
@@ -62,7 +62,7 @@ def hindcast_page(results: Results) -> Page:
 
 
 def _answer(results: Results) -> list[Block]:
-    (own,) = results.table("scores", None, method="flarepile", **HEADLINE).to_dict("records")
+    (own,) = select(results, "scores", None, method="flarepile", **HEADLINE).to_dict("records")
     outside = results.manifest["outside"]
     return [
         Headline(
@@ -101,7 +101,7 @@ def _lattice(results: Results) -> list[Block]:
 
 def _targets(results: Results) -> list[Block]:
     sections: list[Block] = []
-    for letter, rows in results.table("scores", method="flarepile").groupby("flare_class", sort=False):
+    for letter, rows in select(results, "scores", method="flarepile").groupby("flare_class", sort=False):
         blocks: list[Block] = [score_sheet(results, str(letter), hours) for hours in rows["horizon_hours"]]
         if letter != HEADLINE["flare_class"]:
             skill = Picture(figures.hindcast_skill(results, flare_class=str(letter)), _SKILL)

@@ -1,7 +1,7 @@
 """Result folders: a manifest, and tables of Parquet files. docs/results.md describes the format."""
 
 from ensemble.store.columns import Rows, Schema
-from ensemble.store.reading import Results, open_results
+from ensemble.store.reading import Results, open_results, select
 from ensemble.store.writing import Store
 
-__all__ = ["Results", "Rows", "Schema", "Store", "open_results"]
+__all__ = ["Results", "Rows", "Schema", "Store", "open_results", "select"]

@@ -1,7 +1,6 @@
 """Reads a result folder, also while it is being written."""
 
 import re
-import sys
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
@@ -19,6 +18,8 @@ from ensemble.store.columns import Schema, as_read, joined, to_frame
 from ensemble.store.files import FAILURES, UNIT, UNITS, part_paths
 from ensemble.store.manifest import read_manifest
 from ensemble.store.parquet import RESTORE, Part, read_part
+
+_Wanted = dict[str, list[Any]]
 
 
 def _natural(unit: str) -> tuple[list[str | int], str]:
@@ -77,6 +78,13 @@ class Results:
             **equals: Select rows by a column's value, or by a list of values. A value that the folder does not hold
                 gives a warning, which names those that it does.
         """
+        frame, unseen = self._read(name, columns, equals)
+        for column, values in unseen.items():
+            self._warn_if_absent(name, column, values)
+        return frame
+
+    def _read(self, name: str, columns: Sequence[str] | None, equals: dict[str, Any]) -> tuple[pd.DataFrame, _Wanted]:
+        """Return the rows, and the values in `equals` that no row of the table has."""
         schema = self._schema(name)
         if columns is None:
             columns = [column for column in schema if column != UNIT or name in (UNITS, FAILURES)]
@@ -86,15 +94,11 @@ class Results:
                 raise InputError(f"{self.folder / name} has no column {column!r}; it has {', '.join(schema)}")
         unseen = {column: _wanted(column, schema[column], value) for column, value in equals.items()}
         parts = list(self._selected(name, columns, unseen))
-        # flarepile itself asks for rows that need not be there, and checks the values that its users choose.
-        if not sys._getframe(1).f_globals.get("__name__", "").startswith("ensemble."):
-            for column, values in unseen.items():
-                self._warn_if_absent(name, column, values)
         frame = pd.concat(parts) if parts else _empty(schema)[columns]
         frame = frame.sort_index(kind="stable").reset_index(drop=True)
         if name == FAILURES and UNIT in frame:
             frame = frame.sort_values(UNIT, key=lambda units: units.map(_natural), ignore_index=True)
-        return frame
+        return frame, unseen
 
     def _schema(self, name: str) -> dict[str, str]:
         if name not in self.tables:
@@ -122,14 +126,14 @@ class Results:
             missing = listed([f"{value!r:.60}" for value in values])
             warn(f"{self.folder / name} has no row with {column} {missing}; the folder has {names or 'none yet'}")
 
-    def _selected(self, name: str, columns: list[str], unseen: dict[str, list[Any]]) -> Iterator[pd.DataFrame]:
+    def _selected(self, name: str, columns: list[str], unseen: _Wanted) -> Iterator[pd.DataFrame]:
         """Yield the wanted rows of each file, indexed by the rank of their unit.
 
         `unseen` has the wanted values of each column, and is left with those that were not met.
         """
         schema, saved, found, equals = self._schema(name), self._rows.get(name), 0, dict(unseen)
 
-        def select(part: Part) -> tuple[int, pd.DataFrame | None]:
+        def sift(part: Part) -> tuple[int, pd.DataFrame | None]:
             """Return how many of a file's rows count, and those of them that are wanted."""
             wanted = np.ones(part.rows, dtype=bool)
             for column, values in equals.items():
@@ -147,7 +151,7 @@ class Results:
             return int(counts.sum()), part.read(columns).set_axis(ranks)[wanted] if wanted.any() else None
 
         for path in self._paths(name):
-            count, rows = read_part(path, schema, select)
+            count, rows = read_part(path, schema, sift)
             found += count
             if rows is not None:
                 yield rows
@@ -162,6 +166,11 @@ class Results:
         firsts = np.flatnonzero(units != units.shift())
         ranks = self._units.get_indexer(pd.Index(units.iloc[firsts], dtype=object))
         return ranks.repeat(np.diff(firsts, append=part.rows))
+
+
+def select(results: Results, name: str, /, columns: Sequence[str] | None = None, **equals: Any) -> pd.DataFrame:
+    """Return the saved rows that `Results.table` would, but give no warning: they need not be there."""
+    return results._read(name, columns, equals)[0]
 
 
 def units_done(results: Results) -> int:

@@ -4,14 +4,14 @@ from functools import cache
 
 import numpy as np
 
-from ensemble.execution.critical_states import critical_state
 from model.cost import Observed
 from model.driver import Driver
 from model.lattices import Hyperdiffusion
 from model.methods import Problem
 from model.spinup import draw_state
+from model.states import spun_up
 
-critical = cache(critical_state)
+critical = cache(spun_up)
 SMALL = Hyperdiffusion(size=20)
 
 

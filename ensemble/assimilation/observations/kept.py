@@ -11,7 +11,7 @@ import numpy as np
 from ensemble.base.labels import FREE_RUN
 from ensemble.execution.probes import two_truths
 from ensemble.experiment import Setting
-from ensemble.store import Results
+from ensemble.store import Results, select
 from ensemble.store.rows import unpacked_lattice
 from model.driver import Driver
 from model.kernels.arrays import Floats
@@ -53,11 +53,11 @@ def kept_sets(results: Results, witnesses: Mapping[tuple[int, int], str]) -> dic
     if not witnesses:
         return {}
     rows = {"unit": list(witnesses.values()), "method": FREE_RUN}
-    series = dict(iter(results.table("series", ["unit", "observed", "truth", "modelled"], **rows).groupby("unit")))
-    analyses = results.table("analyses", ["unit", "driver", "size", "initial", "final"], **rows).set_index("unit")
+    series = dict(iter(select(results, "series", ["unit", "observed", "truth", "modelled"], **rows).groupby("unit")))
+    analyses = select(results, "analyses", ["unit", "driver", "size", "initial", "final"], **rows).set_index("unit")
     kept, starts = {}, {}
     if "truths" in results.tables:  # They come with a set's first member, which is its witness if it is done.
-        truths = results.table("truths", ["unit", "size", "initial"], unit=rows["unit"]).to_numpy()
+        truths = select(results, "truths", ["unit", "size", "initial"], unit=rows["unit"]).to_numpy()
         starts = {unit: unpacked_lattice(packed, size) for unit, size, packed in truths if packed}
     for key, unit in witnesses.items():
         observed, truth, free_run = (np.array(series[unit][name], float) for name in ("observed", "truth", "modelled"))

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from ensemble.base.phrases import counted, listed
-from ensemble.execution.critical_states import is_cached
+from ensemble.execution.spin_ups import is_cached
 from ensemble.physics.free_runs.plan import MOST_SIZES, Plan
 from ensemble.physics.free_runs.replica import Replica
 from model.lattices import LATTICES, OFC, Farhang, Hyperdiffusion, Lattice

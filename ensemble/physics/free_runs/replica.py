@@ -7,7 +7,6 @@ from typing import Literal
 import numpy as np
 
 from ensemble.base.errors import RunError
-from ensemble.execution.critical_states import critical_state
 from ensemble.physics.free_runs.checkpoint import Checkpoint
 from ensemble.physics.free_runs.options import Simulation
 from ensemble.store import Rows
@@ -18,6 +17,7 @@ from model.lattices import Lattice, Run
 from model.lattices.field import lattice_energy
 from model.lattices.rules import Rule, RuleError
 from model.spinup import Critical, draw_state
+from model.states import spun_up
 from model.statistics.avalanches import Avalanches, Seam, check_ends, find_avalanches
 from model.statistics.census import Census
 from model.statistics.footprints import Footprints, Trail, find_footprints, trace
@@ -122,7 +122,7 @@ def _start(replica: Replica, before: Critical | Floats | None) -> Checkpoint:
         state = lattice.first_guess(replica.driver("first guess"))
     else:
         try:
-            state = draw_state(lattice, before or critical_state(lattice), replica.driver("free state"), in_band=False)
+            state = draw_state(lattice, before or spun_up(lattice), replica.driver("free state"), in_band=False)
         except ValueError as error:
             raise RunError(str(error)) from error
     census = Census(replica.options.steps, footprints=replica.options.footprints)

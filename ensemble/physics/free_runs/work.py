@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any, Self
 from uuid import uuid4
 
 from ensemble.base.errors import RunError
-from ensemble.execution.critical_states import critical_state
 from ensemble.execution.work import Agenda, Layout, Send, Settings, Task, Work
 from ensemble.physics import distributions
 from ensemble.physics.free_runs import checkpoint, pooling
@@ -22,6 +21,7 @@ from ensemble.store import Schema, Store
 from ensemble.store.manifest import Manifest
 from ensemble.store.rows import as_columns
 from model.lattices import Lattice
+from model.states import spun_up
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -108,7 +108,7 @@ class FreeRuns(Work):
 
 def _tasks(chains: Chains, client: "Client | None") -> Iterator[Task | None]:
     """Take every replica to its end. On a cluster, those of one size share their spin-up."""
-    spun_up: dict[int, Future] = {}
+    criticals: dict[int, Future] = {}
     for link in chains.links():
         if link is None:
             yield None
@@ -116,8 +116,8 @@ def _tasks(chains: Chains, client: "Client | None") -> Iterator[Task | None]:
         replica, piece, before = link
         shared, lattice = None, replica.lattice
         if client and before is None and replica.origin == "spin-up":
-            if lattice.size not in spun_up:
-                spun_up[lattice.size] = client.submit(critical_state, lattice, key=f"spinup-{uuid4().hex}")
-            shared = spun_up[lattice.size]
+            if lattice.size not in criticals:
+                criticals[lattice.size] = client.submit(spun_up, lattice, key=f"spinup-{uuid4().hex}")
+            shared = criticals[lattice.size]
         kind = "burnin" if piece < 0 else "replica"
         yield Task(kind, replica.unit(piece), run_piece, (replica, piece, shared or before))

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ensemble.execution.critical_states import critical_state
 from ensemble.physics import distributions
 from ensemble.physics.validation import footprint
 from ensemble.physics.validation.plan import MAIN, Plan
@@ -12,6 +11,7 @@ from model.kernels.arrays import Floats, Integers
 from model.lattices import Hyperdiffusion
 from model.lattices.field import lattice_energy
 from model.spinup import draw_state
+from model.states import spun_up
 from model.statistics.avalanches import Seam, find_avalanches
 from model.statistics.census import Census
 from model.statistics.fits import block_mean, jackknife_error
@@ -30,7 +30,7 @@ TABLES = {name: {"case": "str", "size": "int32", **schema} for name, schema in _
 def run_case(plan: Plan, case: str) -> dict[str, Rows]:
     """Run a case, and return its rows of `TABLES`."""
     lattice, steps = plan.cases()[case], plan.steps_of(case)
-    first = state = draw_state(lattice, critical_state(lattice), Driver.named(plan.seed, case, "state"), in_band=False)
+    first = state = draw_state(lattice, spun_up(lattice), Driver.named(plan.seed, case, "state"), in_band=False)
     driver, seam, census = Driver.named(plan.seed, case, "driver"), Seam(), Census(steps)
     found, energies, curvatures = [], [], []
     for stop in np.linspace(0, steps, BLOCKS * SAMPLES_PER_BLOCK + 1).astype(int)[1:].tolist():

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from ensemble.physics.validation.cold_start import plateau_onset
 from ensemble.physics.validation.plan import MAIN, SIZES, Plan
-from ensemble.store import Results, Rows, Schema
+from ensemble.store import Results, Rows, Schema, select
 from ensemble.store.rows import Row, as_columns
 
 EXPONENTS = {"energy": ("α_E", 1.407, 0.02), "peak": ("α_P", 1.800, 0.04), "duration": ("α_T", 2.067, 0.03)}
@@ -75,13 +75,13 @@ def _figures(plan: Plan, results: Results, measures: dict[tuple[str, str], Any])
         return {"quantity": quantity, "estimator": estimator, "paper": paper, "ours": ours, **more}
 
     per_time = 1 / plan.model.time_step
-    for fit in results.table("fits", case=MAIN).to_dict("records"):
+    for fit in select(results, "fits", case=MAIN).to_dict("records"):
         symbol, paper, paper_error = EXPONENTS.get(fit["quantity"], ("β", BETA, BETA_ERROR))
         unit = per_time if symbol == "β" else 1.0
         more = {name: fit[name] * unit for name in ("error", "range_error")} | {"low": fit["low"], "high": fit["high"]}
         yield row(symbol, fit["estimator"], paper, fit["exponent"] * unit, paper_error=paper_error, **more)
 
-    wait, error = results.table("means", ["mean", "error"], case=MAIN, quantity="wait").iloc[0]
+    wait, error = select(results, "means", ["mean", "error"], case=MAIN, quantity="wait").iloc[0]
     yield row("β", "1 / mean wait", BETA, per_time / wait, paper_error=BETA_ERROR, error=per_time * error / wait**2)
     stated = 1 / (BETA * TIME_STEP)
     yield row("mean wait", "in steps", stated, wait, paper_error=stated * BETA_ERROR / BETA, error=error)

@@ -12,12 +12,12 @@ from ensemble.assimilation import plan
 from ensemble.assimilation.running import plan_of
 from ensemble.base.errors import ResultWarning
 from ensemble.base.kinds import KINDS
-from ensemble.execution.critical_states import critical_state
 from ensemble.execution.performing import claimed
 from ensemble.execution.probes import agree, probe
 from ensemble.execution.work import work_of
 from ensemble.store import manifest
 from model.lattices import LATTICES, Deterministic, Hyperdiffusion, LuHamilton
+from model.states import spun_up
 from tests.release.made import EXPERIMENTS, FORMAT_1, SMALL, write_flares
 
 EXPERIMENT = {
@@ -130,9 +130,9 @@ def test_added_members_take_their_observation_set_from_the_folder(observations, 
     whole = ensemble.run(experiment | MORE, "whole", client=client)
     ensemble.run(experiment, "out", client=client)
     # On another processor, rounding takes the spin-up somewhere else.
-    critical = critical_state(plan_of(experiment).lattices[0])
+    critical = spun_up(plan_of(experiment).lattices[0])
     other = replace(critical, state=critical.state[::-1].copy())
-    monkeypatch.setattr(plan, "critical_state", lambda lattice: other)
+    monkeypatch.setattr(plan, "spun_up", lambda lattice: other)
     grown, anew = (ensemble.run(experiment | MORE, out, client=client) for out in ("out", "anew"))
     assert not anew.table("series").equals(whole.table("series"))
     for name in "series", "analyses", "costs":

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from ensemble.base.errors import InputError, ResultWarning
-from ensemble.store import Store, appending, open_results
+from ensemble.store import Store, appending, open_results, select
 from ensemble.store.parquet import Part
 from tests.ensemble.store.test_writing import fill
 from tests.release.made import FORMAT_1
@@ -151,6 +151,12 @@ def test_values_that_exist_but_never_together_give_no_warning(recwarn):
     assert (
         open_results(FORMAT_1 / "methods").table("runs", method="dns", stop="iteration limit", threshold=[2, 8]).empty
     )
+    assert ResultWarning not in [each.category for each in recwarn]
+
+
+def test_select_gives_the_same_rows_and_no_warning(recwarn):
+    results = open_results(FORMAT_1 / "methods")
+    assert select(results, "runs", method=["dns", "4DVAR"]).equals(results.table("runs", method="dns"))
     assert ResultWarning not in [each.category for each in recwarn]
 
 

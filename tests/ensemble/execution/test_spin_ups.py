@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ensemble.execution import critical_states
+from ensemble.execution import spin_ups
 from model import states
 from model.lattices import Deterministic, Hyperdiffusion, LuHamilton, caching
 
@@ -16,26 +16,26 @@ def spins(tmp_path, monkeypatch):
 
 
 def test_a_state_is_spun_up_once_for_each_set_of_options(spins):
-    first, cached = (critical_states.critical_state(Hyperdiffusion(size=8)) for _ in range(2))
-    other = critical_states.critical_state(Hyperdiffusion(size=8, threshold=6))
+    first, cached = (states.spun_up(Hyperdiffusion(size=8)) for _ in range(2))
+    other = states.spun_up(Hyperdiffusion(size=8, threshold=6))
     assert len(spins) == 2
     np.testing.assert_equal(vars(cached), vars(first))
     assert other.mean_energy < first.mean_energy
 
 
 def test_a_slow_spin_up_is_announced_once_and_only_until_it_is_cached(spins, monkeypatch):
-    monkeypatch.setattr(critical_states, "LARGEST_QUICK", 8)
+    monkeypatch.setattr(spin_ups, "LARGEST_QUICK", 8)
     lattices = [Hyperdiffusion(size=8), Deterministic(size=9), LuHamilton(size=9), LuHamilton(size=9)]
-    (warning,) = critical_states.slow_spin_ups(lattices)
+    (warning,) = spin_ups.slow_spin_ups(lattices)
     assert "lu-hamilton at size 9" in warning
-    critical_states.critical_state(LuHamilton(size=9))
-    assert critical_states.slow_spin_ups(lattices) == []
+    states.spun_up(LuHamilton(size=9))
+    assert spin_ups.slow_spin_ups(lattices) == []
 
 
 @pytest.mark.parametrize("length", [0, 10, 900])
 def test_a_damaged_cache_is_made_again(spins, tmp_path, length):
-    first = critical_states.critical_state(Hyperdiffusion(size=8))
+    first = states.spun_up(Hyperdiffusion(size=8))
     (file,) = tmp_path.glob("critical/*.npz")
     file.write_bytes(file.read_bytes()[:length])
-    np.testing.assert_equal(vars(critical_states.critical_state(Hyperdiffusion(size=8))), vars(first))
+    np.testing.assert_equal(vars(states.spun_up(Hyperdiffusion(size=8))), vars(first))
     assert len(spins) == 2

@@ -1,13 +1,10 @@
-"""Critical states, kept on the disk of whichever machine spins them up."""
+"""Tells which lattices this machine has yet to spin up, and which of those will be slow."""
 
 from collections.abc import Iterable
 
 from model.lattices import Lattice
 from model.lattices.caching import cache_file
 from model.lattices.threshold import KickedLattice
-from model.states import spun_up as critical_state
-
-__all__ = ["critical_state", "is_cached", "slow_spin_ups"]
 
 LARGEST_QUICK = 100
 """Up to this size, spin-up takes a minute or two at most."""
