@@ -87,10 +87,6 @@ def compare(
 
     Returns:
         The folder, with the tables `statistics`, `verdicts`, `draws` and `parameters`. docs/compare.md describes them.
-
-    Examples:
-        >>> results = ensemble.compare("catalogue.csv", "deterministic", size=32, out="sunlike")
-        >>> results.table("verdicts")
     """
     settings = {"sources": sources, "model": model, "size": size, "vary": vary or {}, "observer": observer or {}}
     settings |= {"draws": draws, "seed": seed, "least_class": least_class, "least_flares": least_flares}

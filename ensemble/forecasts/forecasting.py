@@ -61,7 +61,7 @@ def forecast(
 
     Examples:
         >>> week = pd.DataFrame({"peak": pd.date_range("2024-05-01", "2024-05-08", freq="5h"), "class": "C3.0"})
-        >>> forecast(week, at="8 May 2024").probabilities["horizon_hours"].tolist()[:3]
+        >>> ensemble.forecast(week, at="8 May 2024").probabilities["horizon_hours"].tolist()[:3]
         [24, 48, 72]
     """
     if not isinstance(regions, bool):

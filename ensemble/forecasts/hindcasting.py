@@ -73,11 +73,6 @@ def hindcast(
 
     Returns:
         The folder, with the tables `forecasts`, `scores`, `reliability` and `differences`, and `years` if `rolling`.
-
-    Examples:
-        >>> periods = {"train": "2010-05-01..2013-12-31", "test": "2014-01-01..2019-11-30"}
-        >>> results = ensemble.hindcast("catalogue.csv", **periods, out="hindcast")
-        >>> results.table("scores", flare_class="M", horizon_hours=24)
     """
     reading = {"columns": columns or {}, "day_first": day_first, "scale": scale, "input_scale": input_scale}
     periods = {"train": train, "test": test, "rolling": rolling}

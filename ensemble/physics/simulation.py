@@ -60,10 +60,6 @@ def simulate(
 
     Returns:
         The folder's tables, among them `avalanches`, `distributions` and `fits`. docs/statistics.md describes them.
-
-    Examples:
-        >>> results = ensemble.simulate("lu-hamilton", sizes=[16, 24, 32], replicas=4, steps=500_000, out="scaling")
-        >>> results.table("scaling")  # the exponent D of cutoff ∝ size^D, for energy, peak and duration
     """
     given: dict[str, Any]
     given = {"steps": steps, "seed": seed, "series": series, "snapshot_every": snapshot_every, "burn_in": burn_in}

@@ -42,9 +42,6 @@ def validate(
 
     Returns:
         The folder's tables, which docs/validation.md describes.
-
-    Examples:
-        >>> ensemble.validate(out="validation").table("comparison", ["quantity", "estimator", "paper", "ours"])
     """
     work = Validation.of({"cold_start": cold_start})
     return launch(work, out, cluster=cluster, client=client, detach=detach, progress=progress)
