@@ -3,41 +3,24 @@
 import gc
 import sys
 import warnings
-from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from ensemble.base.errors import InputError, ResultWarning, RunError
+from ensemble.cli.commands import ensembles, folders, lattices, records, submitted
 
 COMMANDS = (
-    "run",
-    "init",
-    "submit",
-    "status",
-    "watch",
-    "fetch",
-    "cancel",
-    "runs",
-    "logs",
-    "remove",
-    "doctor",
-    "check",
-    "report",
-    "score",
-    "member",
-    "simulate",
-    "validate",
-    "compare",
-    "flares",
-    "forecast",
-    "hindcast",
+    *(ensembles.run, ensembles.init, ensembles.submit, folders.status),
+    *(submitted.watch, submitted.fetch, submitted.cancel, submitted.runs, submitted.logs, submitted.remove),
+    *(submitted.doctor, lattices.check, folders.report, folders.score, folders.member),
+    *(lattices.simulate, lattices.validate, lattices.compare, records.flares, records.forecast, records.hindcast),
 )
-"""In the order of the help. Each is the function of that name in the module of that name."""
+"""In the order of the help."""
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for _name in COMMANDS:
-    app.command()(getattr(import_module(f"ensemble.cli.commands.{_name}"), _name))
+for _command in COMMANDS:
+    app.command()(_command)
 
 
 def _print_version(asked: bool) -> None:

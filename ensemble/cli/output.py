@@ -34,17 +34,11 @@ def print_shown(pieces: Iterable[Shown]) -> None:
         if isinstance(piece, Sheet):
             print_sheet(piece)
         elif isinstance(piece, Answer):
-            print_answers([piece])
+            say(f"{piece.subject}:")
+            for claim in piece.claims:
+                say(str(claim), indent="  ")
         else:
             (note if isinstance(piece, Note) else say)(piece)
-
-
-def print_answers(answers: Iterable[Answer]) -> None:
-    """Print each answer's subject, and its claims under it."""
-    for answer in answers:
-        say(f"{answer.subject}:")
-        for claim in answer.claims:
-            say(str(claim), indent="  ")
 
 
 def print_sheet(sheet: Sheet) -> None:

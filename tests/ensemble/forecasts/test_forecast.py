@@ -8,7 +8,7 @@ import pytest
 
 import ensemble
 from ensemble.base.errors import InputError
-from ensemble.cli.commands.forecast import forecast as command
+from ensemble.cli.commands.records import forecast as command
 from ensemble.forecasts import calibrations
 
 AT = "2010-03-01 07:31"

@@ -8,7 +8,7 @@ import scores.probability
 
 import ensemble
 from ensemble.base.errors import InputError
-from ensemble.cli.commands.hindcast import hindcast as command
+from ensemble.cli.commands.records import hindcast as command
 from ensemble.forecasts import calibrations, cases
 from ensemble.forecasts.recalibrate import fixed_entries, gather_cases
 from ensemble.forecasts.skill import HEADLINE, lattice_verdict
