@@ -22,8 +22,8 @@ import psutil
 
 import ensemble
 from benchmarks.regions import lattice_flares
-from ensemble.comparison.blocks import Source, spun_up
-from ensemble.comparison.observed import Observed
+from ensemble.comparison.blocks import Simulator, shared_state
+from ensemble.comparison.observed import RealList
 from ensemble.comparison.ranges import with_options
 from ensemble.comparison.summary import against_control, misfits
 from ensemble.comparison.work import Comparison
@@ -68,7 +68,7 @@ class InProcess(Comparison):
 
     def submit(self, *_: Any, key: str) -> Any:
         """Stand in for the client."""
-        return spun_up(self.lattice)
+        return shared_state(self.lattice)
 
 
 def compared(sources: Any, model: Any, out: Path, **options: Any) -> Results:
@@ -92,7 +92,7 @@ def speed(catalogue: str, folder: Path, options: list[str]) -> None:
     print(f"{seconds:.0f} s, {cpu:.0f} s of CPU; client {own[1] / 1e6:.0f} MB, largest worker {worker / 1e6:.0f} MB")
 
 
-def made_list(source: Source, observed: Observed, number: int) -> tuple[dict[str, float], Regions]:
+def made_list(source: Simulator, observed: RealList, number: int) -> tuple[dict[str, float], Regions]:
     """Return parameters drawn at random from their ranges, and a list from a run of its own."""
     places = source.driver("truth", number).uniforms(len(source.ranges))
     truth = {name: float(tried.at(place)) for (name, tried), place in zip(source.ranges.items(), places, strict=True)}
@@ -156,7 +156,7 @@ def verdict(name: str, catalogue: str, model: dict[str, Any], **options: Any) ->
 
 def memory(catalogue: str, folder: Path, **options: Any) -> None:
     """Hold `flaring_share`, and set the verdict beside the statistics of the flares under a bare observer."""
-    survey, lattice = Observed.of(read_record(catalogue), "C1", 20).survey, Deterministic(size=SIZE)
+    survey, lattice = RealList.of(read_record(catalogue), "C1", 20).survey, Deterministic(size=SIZE)
     sequence = free_run(lattice, states.spun_up(lattice), 200_000, Driver.named("memory"))
     for share in 1.0, 0.8, 0.6, 0.4, 0.2:
         lists = (survey.observe(sequence, Observer(flaring_share=share), Driver(key)) for key in range(20))

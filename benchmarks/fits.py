@@ -19,7 +19,7 @@ import ensemble
 from ensemble.assimilation.observations.files import set_from_file
 from ensemble.assimilation.observations.surrogates import Surrogate, surrogates_of
 from ensemble.assimilation.observations.synthetic import synthetic_set
-from ensemble.assimilation.plan import Plan
+from ensemble.assimilation.plan import EnsemblePlan
 from ensemble.cli.working import print_summary
 from ensemble.experiment import load_experiment
 from model import Analysis, Driver, Observed, Problem, Progressive
@@ -75,7 +75,7 @@ def cycling(folder: Path, _: Path | None) -> None:
 
 def cycling_time(_folder: Path, _: Path | None) -> None:
     """The time of a cycled member. Each stretch takes turns with a fit of the same bins as a window of their own."""
-    plan = Plan.of(load_experiment({"window": {"steps": 100_000}, "observations": {"seed": 3}, "methods": []}))
+    plan = EnsemblePlan.of(load_experiment({"window": {"steps": 100_000}, "observations": {"seed": 3}, "methods": []}))
     setting, critical, apart = plan.settings[0], spun_up(plan.settings[0].lattice), []
 
     class Paired(Progressive):
@@ -130,7 +130,9 @@ def regions(folder: Path, catalogue: Path | None) -> None:
 def calibration(_: Path, catalogue: Path | None) -> None:
     """How often the test rejects records that are themselves shuffles of real regions. A cheap fit allows many."""
     experiment = {"model": SMALL | {"size": 12}, "observations": busiest(catalogue) | {"surrogates": 19}}
-    plan = Plan.of(load_experiment(experiment | {"methods": [{"name": "anneal", "evaluations": 3, "modes": 2}]}))
+    plan = EnsemblePlan.of(
+        load_experiment(experiment | {"methods": [{"name": "anneal", "evaluations": 3, "modes": 2}]})
+    )
     options, setting, method = plan.experiment.observations, plan.settings[0], plan.experiment.methods[1]
     critical, tests = spun_up(setting.lattice), []
     for index in range(10 * REGIONS):

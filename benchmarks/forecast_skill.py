@@ -16,7 +16,7 @@ from ensemble.forecasts import cases
 from ensemble.forecasts.cases import Batch
 from ensemble.forecasts.external import read_outside
 from ensemble.forecasts.recalibrate import region_batches
-from ensemble.forecasts.rolling import MODERN_FROM, Cases, older, usual_scales
+from ensemble.forecasts.rolling import MODERN_FROM, Gathered, older, usual_scales
 from ensemble.forecasts.times import Period, year_of, year_start
 from ensemble.records import read_record
 from model.forecasting.calibration import calibrate
@@ -37,10 +37,10 @@ def evidence(batch: Batch, hours: int = 0) -> Floats:
     return gather([batch.view(past, time) for time in times.tolist()], times, cases.FILTER)
 
 
-def gathered(batches: Iterable[Batch], hours: int = 0) -> Cases:
+def gathered(batches: Iterable[Batch], hours: int = 0) -> Gathered:
     """Return batches with their evidence."""
     batches = list(batches)
-    return Cases(batches, np.concatenate([evidence(batch, hours) for batch in batches]))
+    return Gathered(batches, np.concatenate([evidence(batch, hours) for batch in batches]))
 
 
 def choices(files: list[str]) -> None:
@@ -65,7 +65,7 @@ def choices(files: list[str]) -> None:
         show(ways, disk.issued, disk.outcomes(scale))
 
 
-def held_out(each: Cases, scale: str) -> dict[str, Floats]:
+def held_out(each: Gathered, scale: str) -> dict[str, Floats]:
     """Return each candidate's probabilities, from fits that leave out the case's own year."""
     year, found = year_of(each.issued), dict[str, Floats]()
     known, outcomes = each.known(scale, TRAIN.end)
@@ -135,7 +135,9 @@ def edge(files: list[str], outside: list[str]) -> None:
     history = cases.history_of(record, operational=True)
     days = cases.issue_times(disk_view, history, TRAIN, TEST)
     whole = gathered(cases.daily_batches(disk_view, history, days).values()).evidence
-    rolled = Cases([Batch(disk_view, history, days)], whole).roll(TEST.holds(days), cases.scales_at(record, days), {})
+    rolled = Gathered([Batch(disk_view, history, days)], whole).roll(
+        TEST.holds(days), cases.scales_at(record, days), {}
+    )
     issued, outcomes, usual = rolled.issued, rolled.outcomes, usual_scales(rolled.issued, rolled.scales)
     theirs = read_outside(outside, None).on(issued, np.isfinite(outcomes))
     known = np.isfinite(theirs + outcomes)[:, 1, 0]

@@ -1,8 +1,8 @@
 from . import figures as figures
 from .assimilation.export import member as member
-from .assimilation.predictability import forecast_reliability as forecast_reliability
-from .assimilation.predictability import forecast_skill as forecast_skill
-from .assimilation.predictability import next_event_skill as next_event_skill
+from .assimilation.predictability.skill import forecast_reliability as forecast_reliability
+from .assimilation.predictability.skill import forecast_skill as forecast_skill
+from .assimilation.predictability.skill import next_event_skill as next_event_skill
 from .assimilation.rescoring import score as score
 from .assimilation.running import run as run
 from .assimilation.running import submit as submit
@@ -13,8 +13,8 @@ from .base.errors import RunError as RunError
 from .comparison.work import compare as compare
 from .experiment import Experiment as Experiment
 from .experiment.starter import init as init
-from .forecasts import forecast as forecast
-from .forecasts import hindcast as hindcast
+from .forecasts.forecasting import forecast as forecast
+from .forecasts.hindcasting import hindcast as hindcast
 from .physics.simulation import simulate as simulate
 from .physics.validation.work import validate as validate
 from .records import read_flares as read_flares

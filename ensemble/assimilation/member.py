@@ -13,8 +13,8 @@ from ensemble.assimilation.observations.synthetic import forgotten
 from ensemble.assimilation.predictability.forecaster import Forecaster
 from ensemble.assimilation.tables import Scored, of_setting, scores_of
 from ensemble.experiment import Experiment, Setting
-from ensemble.experiment.sections import Forecast, Scoring
-from ensemble.experiment.variants import swept_methods
+from ensemble.experiment.schema import swept_methods
+from ensemble.experiment.sections import ForecastOptions, Scoring
 from ensemble.store.rows import Row, as_columns, packed_lattice
 from model.driver import Driver
 from model.fingerprint import is_built_in
@@ -30,7 +30,7 @@ class Recipe:
     setting: Setting
     seed: int
     scoring: Scoring
-    forecast: Forecast | None
+    forecast: ForecastOptions | None
     methods: list[tuple[Method, Row]]
     """Each method, with its values in the columns of the sweeps."""
 

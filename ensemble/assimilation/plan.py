@@ -13,7 +13,7 @@ from ensemble.assimilation.hours import timings
 from ensemble.assimilation.live_table import Tally
 from ensemble.assimilation.member import Recipe, run_member, run_surrogate
 from ensemble.assimilation.observations.files import Reading, read_files, set_from_file
-from ensemble.assimilation.observations.kept import Kept, kept_sets, replay_free_runs
+from ensemble.assimilation.observations.sets import Kept, kept_sets, replay_free_runs
 from ensemble.assimilation.observations.surrogates import check_reorderable, surrogates_of
 from ensemble.assimilation.observations.synthetic import synthetic_set
 from ensemble.assimilation.skill import consecutive
@@ -22,8 +22,8 @@ from ensemble.base.errors import InputError, warn
 from ensemble.execution.spin_ups import slow_spin_ups
 from ensemble.execution.work import Agenda, Layout, Settings, Task
 from ensemble.experiment import Experiment, Setting, load_experiment, resolved, settings_of
+from ensemble.experiment.schema import sweep_columns
 from ensemble.experiment.sections import Files, Synthetic
-from ensemble.experiment.variants import sweep_columns
 from ensemble.experiment.work import ExperimentWork
 from ensemble.store import Results, Store
 from model.lattices import Lattice
@@ -34,7 +34,7 @@ from model.states import spun_up
 
 
 @dataclass(frozen=True)
-class Plan(ExperimentWork):
+class EnsemblePlan(ExperimentWork):
     """Every observation set under every driver."""
 
     kind = "ensemble"
@@ -43,7 +43,7 @@ class Plan(ExperimentWork):
     """How many observation sets."""
 
     @classmethod
-    def of(cls, given: Settings | Experiment) -> "Plan":
+    def of(cls, given: Settings | Experiment) -> "EnsemblePlan":
         """Read the experiment's files, and check that each fits each window."""
         experiment = load_experiment(given)
         options, settings = cast(Synthetic | Files, experiment.observations), settings_of(experiment)

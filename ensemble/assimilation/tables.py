@@ -9,8 +9,8 @@ import numpy as np
 from ensemble.assimilation.observations.sets import ObservationSet
 from ensemble.assimilation.predictability.forecaster import FORECAST_COLUMNS
 from ensemble.experiment import Experiment, Setting, settings_of
+from ensemble.experiment.schema import sweep_columns
 from ensemble.experiment.sections import Scoring, Synthetic
-from ensemble.experiment.variants import sweep_columns
 from ensemble.store.rows import Row, packed_drivers, packed_lattice
 from model.fingerprint import is_built_in
 from model.kernels.arrays import Floats

@@ -32,7 +32,10 @@ class Kind(NamedTuple):
 
 KINDS = {
     "ensemble": Kind(
-        "assimilation.plan:Plan", "assimilation.terminal:show", "reporting.ensembles:ensemble_page", members=True
+        "assimilation.plan:EnsemblePlan",
+        "assimilation.terminal:show",
+        "reporting.ensembles:ensemble_page",
+        members=True,
     ),
     "region-days": Kind(
         "regions.plan:RegionPlan", "regions.terminal:show", "reporting.regions:regions_page", members=True

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from ensemble.base.options import worded
-from ensemble.comparison.observed import Observed
+from ensemble.comparison.observed import RealList
 from ensemble.comparison.ranges import with_options
 from ensemble.store import Rows
 from ensemble.store.rows import Row, as_columns
@@ -34,7 +34,7 @@ _CONTROL_LISTS = 32
 
 
 @dataclass(frozen=True)
-class Source:
+class Simulator:
     """A lattice or the control, with all that its draws depend on."""
 
     lattice: Lattice | None
@@ -68,7 +68,7 @@ class Source:
         drawn = sobol(self.varied, number, 1, self.driver("options"))
         return {name: (int if self.varied[name].whole else float)(values[0]) for name, values in drawn.items()}
 
-    def avalanches(self, observed: Observed) -> int:
+    def avalanches(self, observed: RealList) -> int:
         """Return the length of a task's run."""
         if self.lattice is None:
             return _CONTROL_LISTS * len(observed.regions.hours)
@@ -79,7 +79,7 @@ class Source:
         return Driver.named(self.seed, "compare", self.name, *purpose)
 
 
-def spun_up(lattice: Lattice) -> Critical | str:
+def shared_state(lattice: Lattice) -> Critical | str:
     """Return the critical state that many tasks share, or why there is none."""
     try:
         return states.spun_up(lattice)
@@ -87,7 +87,7 @@ def spun_up(lattice: Lattice) -> Critical | str:
         return _reason(error)
 
 
-def run_block(source: Source, observed: Observed, number: int, critical: Critical | str | None) -> dict[str, Rows]:
+def run_block(source: Simulator, observed: RealList, number: int, critical: Critical | str | None) -> dict[str, Rows]:
     """Simulate a list for each of a task's draws. The one that comes closest is kept as curves, for the figures."""
     first, options = number * source.block, source.options(number)
     drawn = observer_draws(source.observer, first, source.block, source.driver("observer"))
@@ -117,7 +117,7 @@ def run_block(source: Source, observed: Observed, number: int, critical: Critica
     return {"simulated": rows, "candidates": as_columns([row | names for row in kept], CURVES)}
 
 
-def shown_region(observed: Observed) -> int:
+def shown_region(observed: RealList) -> int:
     """Return the place of the region that the figures show: the busiest."""
     return int(observed.regions.counts.argmax())
 
@@ -133,7 +133,7 @@ def curves(regions: Regions, shown: int) -> Iterator[Row]:
     yield {"curve": "waits", "x": np.sqrt(edges[1:] * edges[:-1])[counts > 0], "y": density[counts > 0]}
 
 
-def observed_curves(observed: Observed) -> list[Row]:
+def observed_curves(observed: RealList) -> list[Row]:
     """Return the curves of the real list."""
     rows = [*curves(observed.regions, shown_region(observed)), _sizes(observed.regions.fluxes)]
     return [row | {"source": OBSERVED} for row in rows]
@@ -157,7 +157,7 @@ def _peak_index(peaks: Floats) -> float:
 
 
 def _sequence(
-    source: Source, options: dict[str, float], count: int, critical: Critical | str | None, driver: Driver
+    source: Simulator, options: dict[str, float], count: int, critical: Critical | str | None, driver: Driver
 ) -> Sequence | str:
     """Return a task's run, or why its lattice cannot run."""
     if source.lattice is None:

@@ -3,8 +3,8 @@
 import time
 from contextlib import suppress
 
-from ensemble.comparison.blocks import Source
-from ensemble.comparison.observed import Observed
+from ensemble.comparison.blocks import Simulator
+from ensemble.comparison.observed import RealList
 from ensemble.comparison.ranges import with_options
 from model.comparison.draws import OBSERVER
 from model.comparison.observer import Observer
@@ -17,7 +17,7 @@ from model.statistics.avalanches import first_steps
 _LATTICES, _LISTS, _TRIAL_SECONDS = 8, 4, 0.2
 
 
-def cpu_seconds(source: Source, observed: Observed, draws: int) -> float:
+def cpu_seconds(source: Simulator, observed: RealList, draws: int) -> float:
     """Return the CPU time of a source's tasks. A lattice that is slow to become critical takes longer."""
     tasks, runs = len(source.units(draws)), []
     for number in range(min(tasks, _LATTICES) if source.varied else 1):
@@ -42,7 +42,7 @@ def _costs(lattice: Lattice) -> tuple[float, float]:
         steps *= 2
 
 
-def _list_seconds(observed: Observed) -> float:
+def _list_seconds(observed: RealList) -> float:
     sequence, seconds = independent(len(observed.regions.hours), Driver(0)), []
     middle = Observer(**{name: (each.low + each.high) / 2 for name, each in OBSERVER.items()})
     for key in range(_LISTS):

@@ -35,7 +35,7 @@ def flux_of(goes_class: str) -> float:
 
 
 @dataclass(frozen=True)
-class Observed:
+class RealList:
     """The regions, and what is measured of them."""
 
     numbers: list[int]
@@ -47,7 +47,7 @@ class Observed:
     notes: list[str]
 
     @classmethod
-    def of(cls, record: Record, least_class: str, least_flares: int) -> "Observed":
+    def of(cls, record: Record, least_class: str, least_flares: int) -> "RealList":
         """Choose the regions, and refuse a list that has too few."""
         history = history_of(record)
         if not history.region.any():

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ensemble.comparison.blocks import CURVES, LATTICE, OBSERVED, Source, observed_curves
-from ensemble.comparison.observed import Observed
+from ensemble.comparison.blocks import CURVES, LATTICE, OBSERVED, Simulator, observed_curves
+from ensemble.comparison.observed import RealList
 from ensemble.store import Results, Rows, Schema, select
 from ensemble.store.rows import Row, as_columns
 from model.comparison.fitting import FEWEST_DRAWS, Contest, Posterior, goodness_of_fit, weighted_quantiles, weights_of
@@ -43,7 +43,7 @@ RESERVED = {*derived(())["draws"], "unit"}
 
 
 def derive(
-    results: Results, sources: Sequence[Source], observed: Observed, count: int
+    results: Results, sources: Sequence[Simulator], observed: RealList, count: int
 ) -> tuple[dict[str, Rows], dict[str, Any]]:
     """Return the derived tables from the first `count` draws of each source, and what the manifest keeps."""
     estimates = zip(STATISTICS, observed.signature.estimates(), strict=True)
@@ -83,7 +83,7 @@ def derive(
     return tables | {name: as_columns(each, schemas[name]) for name, each in rows.items()}, findings
 
 
-def _statistics(source: Source, draws: pd.DataFrame, offsets: Floats) -> list[Row]:
+def _statistics(source: Simulator, draws: pd.DataFrame, offsets: Floats) -> list[Row]:
     """Return the median and the 95% range of the closest draws."""
     found = weighted_quantiles(draws[list(STATISTICS)].to_numpy(), weights_of(offsets), (0.5, TAIL, 1 - TAIL))
     return [
@@ -92,7 +92,7 @@ def _statistics(source: Source, draws: pd.DataFrame, offsets: Floats) -> list[Ro
     ]
 
 
-def _parameters(source: Source, draws: pd.DataFrame, offsets: Floats) -> list[Row]:
+def _parameters(source: Simulator, draws: pd.DataFrame, offsets: Floats) -> list[Row]:
     if not source.ranges:
         return []
     places = np.column_stack([each.place(draws[name].to_numpy()) for name, each in source.ranges.items()])
@@ -106,7 +106,7 @@ def _parameters(source: Source, draws: pd.DataFrame, offsets: Floats) -> list[Ro
     ]
 
 
-def _closest_curves(results: Results, source: Source, distances: pd.Series, count: int) -> list[Row]:
+def _closest_curves(results: Results, source: Simulator, distances: pd.Series, count: int) -> list[Row]:
     """Return the curves of the closest list that a task kept: of the first `count` draws, if one of them was."""
     kept = results.table("candidates", ["source", "draw"])
     if not (numbers := set(kept["draw"][kept["source"] == source.name].tolist())):
@@ -116,7 +116,7 @@ def _closest_curves(results: Results, source: Source, distances: pd.Series, coun
     return [{name: curves[name].to_numpy() for name in CURVES}]
 
 
-def _of_lattice(source: Source, draws: pd.DataFrame) -> dict[str, Any]:
+def _of_lattice(source: Simulator, draws: pd.DataFrame) -> dict[str, Any]:
     """Return α_P of the lattices that make the fit, and how many those are."""
     fitting = draws[draws["weight"] > 0]
     indices = fitting["peak_index"].dropna()

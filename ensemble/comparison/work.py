@@ -9,20 +9,19 @@ from uuid import uuid4
 
 from pydantic import Field, field_validator
 
-from ensemble import records
 from ensemble.base.errors import InputError, RunError
 from ensemble.base.options import checked
 from ensemble.base.phrases import counted
 from ensemble.comparison import tables
-from ensemble.comparison.blocks import CURVES, LATTICE, Source, run_block, shown_region, spun_up
+from ensemble.comparison.blocks import CURVES, LATTICE, Simulator, run_block, shared_state, shown_region
 from ensemble.comparison.estimate import cpu_seconds
-from ensemble.comparison.observed import Observed, flux_of
+from ensemble.comparison.observed import RealList, flux_of
 from ensemble.comparison.ranges import held_values, ranges_of
 from ensemble.execution.spin_ups import slow_spin_ups
 from ensemble.execution.work import Layout, Send, Settings, Task, Work
 from ensemble.experiment import lattice_from
 from ensemble.physics.free_runs.estimate import duration
-from ensemble.records import ReadOptions, read_record
+from ensemble.records import ReadOptions, Source, read_record
 from ensemble.records.notes import ROUTINE
 from ensemble.remote.launching import launch
 from ensemble.remote.status import Controller
@@ -43,7 +42,7 @@ MOST_AVALANCHES = 5_000_000
 
 
 def compare(
-    sources: records.Source | Sequence[records.Source],
+    sources: Source | Sequence[Source],
     model: Lattice | Mapping[str, Any] | str = "deterministic",
     *,
     out: str | Path,
@@ -116,13 +115,13 @@ class Comparison(Work):
     """Each run of the lattice or the control is a task, with the draws that share it. The fits are derived."""
 
     kind = "compare"
-    files: Sequence[records.Source]
+    files: Sequence[Source]
     asked: Asked
     lattice: Lattice
-    sources: tuple[Source, Source]
+    sources: tuple[Simulator, Simulator]
     """The lattice and the control."""
     draws: int
-    observed: Observed
+    observed: RealList
     account: dict[str, Any]
     """What the manifest says of the inputs."""
 
@@ -136,15 +135,18 @@ class Comparison(Work):
         # The control's events are independent, so any share of them is like any other.
         ranges = {name: each for name, each in observer.items() if name != "flaring_share"}
         values = {name: each for name, each in held.items() if name != "flaring_share"}
-        sources = Source(lattice, varied, observer, held, asked.seed), Source(None, {}, ranges, values, asked.seed)
+        sources = (
+            Simulator(lattice, varied, observer, held, asked.seed),
+            Simulator(None, {}, ranges, values, asked.seed),
+        )
 
         try:
             try_out(lattice)
         except RuleError as error:
             raise InputError(str(error)) from None
         record = read_record(files, asked.reading)
-        files = [files] if isinstance(files, records.Source) else list(files)
-        observed = Observed.of(record, asked.least_class, asked.least_flares)
+        files = [files] if isinstance(files, Source) else list(files)
+        observed = RealList.of(record, asked.least_class, asked.least_flares)
         if (needed := sources[0].avalanches(observed)) > MOST_AVALANCHES:
             raise InputError(
                 f"each run of the lattice would need {needed:,} avalanches, and the limit is {MOST_AVALANCHES:,}: "
@@ -222,7 +224,7 @@ class Comparison(Work):
             for number, unit in enumerate(source.units(self.draws)):
                 if unit not in done:
                     if shares and critical is None:
-                        critical = client.submit(spun_up, self.lattice, key=f"spinup-{uuid4().hex}")
+                        critical = client.submit(shared_state, self.lattice, key=f"spinup-{uuid4().hex}")
                     yield Task(
                         "draws", unit, _run, (names, source, self.observed, number, critical if shares else None)
                     )

@@ -16,7 +16,7 @@ from typing import Literal, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from ensemble.experiment.schema import OBSERVATIONS, Experiment
-from ensemble.experiment.sections import Drivers, Execution, Forecast, Scoring, Window
+from ensemble.experiment.sections import Drivers, Execution, ForecastOptions, Scoring, Window
 from model.lattices import LATTICES
 from model.methods import METHODS
 from model.options import Options
@@ -28,7 +28,7 @@ SECTIONS: dict[str, dict[str, type[Options]]] = {
     "drivers": {"": Drivers},
     "methods": dict(METHODS),
     "scoring": {"": Scoring},
-    "forecast": {"": Forecast},
+    "forecast": {"": ForecastOptions},
     "execution": {"": Execution},
 }
 _BOUNDS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}

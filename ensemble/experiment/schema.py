@@ -7,8 +7,16 @@ from typing import Annotated, Any, Self
 from pydantic import PlainSerializer, PlainValidator, ValidationError, model_validator
 
 from ensemble.base.options import worded
-from ensemble.experiment.region_days import RegionDays
-from ensemble.experiment.sections import Drivers, Execution, Files, Forecast, Scoring, Synthetic, Window
+from ensemble.experiment.sections import (
+    Drivers,
+    Execution,
+    Files,
+    ForecastOptions,
+    RegionDays,
+    Scoring,
+    Synthetic,
+    Window,
+)
 from ensemble.experiment.sweeps import MOST_VARIANTS, Choice, swept, variants
 from ensemble.records.inputs.sources import shown
 from model.lattices import LATTICES, Hyperdiffusion, Lattice
@@ -119,7 +127,7 @@ class Experiment(Options):
     """Names, or mappings with a `name` and options. The free run, `dns`, is always there."""
     scoring: Scoring = Scoring()
     """How analyses are scored."""
-    forecast: Forecast | None = None
+    forecast: ForecastOptions | None = None
     """A forecast beyond the window. There is none unless this section is given."""
     execution: Execution = Execution()
     """Retries and the time limit."""
@@ -181,7 +189,7 @@ def _check_region_days(experiment: Experiment, options: RegionDays, settings: li
             method.check(setting.lattice, bins * setting.bin_width, bins)
 
 
-def _check_forecast(forecast: Forecast, setting: Setting) -> None:
+def _check_forecast(forecast: ForecastOptions, setting: Setting) -> None:
     if forecast.issue_bins(setting.bins).start < 1:
         raise ValueError(
             f"forecast: {forecast.issues:,} issues with spacing {forecast.spacing:,} do not fit in a window of "
@@ -256,3 +264,31 @@ def resolved(experiment: Experiment) -> dict[str, Any]:
             for entry in plain[section] if isinstance(plain[section], list) else [plain[section]]:
                 entry[key] = list(value) if isinstance(value, tuple) else value
     return plain
+
+
+def sweep_columns(experiment: Experiment) -> dict[str, str]:
+    """Return the type of each column that a swept option adds to every table."""
+    rows = [setting.columns for setting in settings_of(experiment)] + method_columns(experiment)
+    kinds: dict[str, set[type]] = {}
+    for row in rows:
+        for name, value in row.items():
+            kinds.setdefault(name, set()).update([type(value)] if value is not None else [])
+    return {name: _column_type(types) for name, types in kinds.items()}
+
+
+def _column_type(types: set[type]) -> str:
+    if types == {bool}:
+        return "boolean"
+    if types <= {int, float}:
+        return "Int64" if types == {int} else "float64"
+    return "str"
+
+
+def swept_methods(experiment: Experiment, setting: Setting) -> list[tuple[Method, dict[str, Any]]]:
+    """Return each method, with its values in the columns of the sweeps."""
+    texts = {name for name, kind in sweep_columns(experiment).items() if kind == "str"}
+    columns = [
+        {name: str(value) if name in texts and value is not None else value for name, value in row.items()}
+        for row in (setting.columns | own for own in method_columns(experiment))
+    ]
+    return list(zip(experiment.methods, columns, strict=True))

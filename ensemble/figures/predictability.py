@@ -6,8 +6,13 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ensemble.assimilation.predictability import forecast_reliability, forecast_skill
-from ensemble.assimilation.predictability.names import CEILING, CLIMATOLOGY, UNRELATED
+from ensemble.assimilation.predictability.skill import (
+    CEILING,
+    CLIMATOLOGY,
+    UNRELATED,
+    forecast_reliability,
+    forecast_skill,
+)
 from ensemble.assimilation.predictability.summary import REFERENCES, forecast_label, large_label
 from ensemble.base.errors import InputError
 from ensemble.base.labels import FREE_RUN, label, titled

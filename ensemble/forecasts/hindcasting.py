@@ -19,7 +19,7 @@ from ensemble.execution.work import Layout, Send, Settings, Task, Work
 from ensemble.forecasts import cases
 from ensemble.forecasts.evidence import EVIDENCE, evidence_tasks, stored_evidence
 from ensemble.forecasts.external import read_outside, several
-from ensemble.forecasts.rolling import Cases, check_order
+from ensemble.forecasts.rolling import Gathered, check_order
 from ensemble.forecasts.skill import SCHEMAS, YEARS, Verified, lattice_verdict
 from ensemble.forecasts.times import Period, minute, read_periods
 from ensemble.records import ReadOptions, Source, read_record
@@ -185,7 +185,7 @@ class Hindcast(Work):
             forecasts = {method: found[tested] for method, found in every.items()}
             weight = calibration.weights["flarepile"]["avalanche"]
         else:
-            rolled = Cases([cases.Batch(disk_view, self.history, issued)], evidence).roll(
+            rolled = Gathered([cases.Batch(disk_view, self.history, issued)], evidence).roll(
                 tested, self.scales, self.others
             )
             forecasts, thresholds, climatology = rolled.forecasts, rolled.thresholds, rolled.forecasts["climatology"]

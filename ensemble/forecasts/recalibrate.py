@@ -17,7 +17,7 @@ from ensemble.base.paths import writable
 from ensemble.clusters import connect
 from ensemble.forecasts import calibrations, cases
 from ensemble.forecasts.evidence import EVIDENCE, evidence_of
-from ensemble.forecasts.rolling import MODERN_FROM, Cases, check_order, older, usual_scales
+from ensemble.forecasts.rolling import MODERN_FROM, Gathered, check_order, older, usual_scales
 from ensemble.forecasts.skill import Verified
 from ensemble.forecasts.times import Period, read_periods, year_of, year_start
 from ensemble.records import Record, read_record
@@ -64,7 +64,7 @@ def recalibrate(
 
 def gather_cases(
     kind: str, history: History, training: Period, testing: Period, folder: Path, client: Client, *, rolling: bool
-) -> Cases:
+) -> Gathered:
     """Return the cases of one kind of record. The calibrations take nothing from a scale but the outcomes."""
     print(f"Forecasts for {calibrations.KINDS[kind]}", file=sys.stderr)
     if kind == "region":
@@ -81,10 +81,10 @@ def gather_cases(
         raise InputError(f"the record gives no forecasts for {calibrations.KINDS[kind]} in one of the periods")
     identity = cases.identity(history, training, testing)
     with Store(folder, kind="calibration", identity=identity, tables={"evidence": EVIDENCE}) as store:
-        return Cases(list(batches.values()), evidence_of(batches, store, client=client, progress=True))
+        return Gathered(list(batches.values()), evidence_of(batches, store, client=client, progress=True))
 
 
-def fixed_entries(gathered: dict[str, Cases], training: Period, testing: Period) -> dict[str, Any]:
+def fixed_entries(gathered: dict[str, Gathered], training: Period, testing: Period) -> dict[str, Any]:
     """Return the calibrations on the training period, with their skill in the test period."""
     entries = {}
     for (kind, each), scale in product(gathered.items(), cases.SCALES):
@@ -98,7 +98,7 @@ def fixed_entries(gathered: dict[str, Cases], training: Period, testing: Period)
     return entries
 
 
-def rolling_entries(gathered: dict[str, Cases], record: Record, testing: Period) -> dict[str, Any]:
+def rolling_entries(gathered: dict[str, Gathered], record: Record, testing: Period) -> dict[str, Any]:
     """Return the calibrations on all the cases. Each scale is verified on the test years that were listed on it."""
     days = gathered["disk"].issued[testing.holds(gathered["disk"].issued)]
     listed_on = usual_scales(days, cases.scales_at(record, days))

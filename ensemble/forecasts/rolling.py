@@ -72,7 +72,7 @@ def usual_scales(issued: Integers, scales: np.ndarray) -> np.ndarray:
     return pd.Series(scales).groupby(year_of(issued)).transform(lambda each: each.mode()[0]).to_numpy(str)
 
 
-class Cases(NamedTuple):
+class Gathered(NamedTuple):
     """Batches whose fluxes are on the operational scale, with their evidence."""
 
     batches: Sequence[Batch]

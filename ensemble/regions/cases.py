@@ -7,7 +7,7 @@ import numpy as np
 
 from ensemble.base.errors import InputError
 from ensemble.base.phrases import counted
-from ensemble.experiment.region_days import RegionDays
+from ensemble.experiment.sections import RegionDays
 from ensemble.forecasts.cases import Batch
 from ensemble.forecasts.times import Period, minute
 from model.forecasting import views

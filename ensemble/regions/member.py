@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ensemble.experiment import Setting
-from ensemble.experiment.region_days import RegionDays
 from ensemble.experiment.schema import MOST_BINS
+from ensemble.experiment.sections import RegionDays
 from ensemble.forecasts.cases import TARGET, target_columns
 from ensemble.forecasts.times import timestamp
 from ensemble.regions.cases import Case

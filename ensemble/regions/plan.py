@@ -12,8 +12,8 @@ from ensemble.base.errors import InputError
 from ensemble.execution.spin_ups import slow_spin_ups
 from ensemble.execution.work import Layout, Settings, Task
 from ensemble.experiment import Experiment, Setting, load_experiment, resolved, settings_of
-from ensemble.experiment.region_days import RegionDays
-from ensemble.experiment.variants import sweep_columns, swept_methods
+from ensemble.experiment.schema import sweep_columns, swept_methods
+from ensemble.experiment.sections import RegionDays
 from ensemble.experiment.work import ExperimentWork
 from ensemble.forecasts.cases import digest_of, history_of, notes_on
 from ensemble.forecasts.times import Period, read_periods, timestamp

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ensemble.base.labels import FREE_RUN
 from ensemble.experiment import Experiment
-from ensemble.experiment.variants import sweep_columns, swept_methods
+from ensemble.experiment.schema import sweep_columns, swept_methods
 from ensemble.forecasts.cases import TARGET, case_columns
 from ensemble.forecasts.skill import ALL_CLEAR, SCHEMAS, Verified
 from ensemble.regions.cases import LEAST_TRAINING_CASES, REPORTED, Cases

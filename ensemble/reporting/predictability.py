@@ -1,8 +1,7 @@
 """The part of an ensemble's page on its forecasts beyond the window."""
 
 from ensemble import figures
-from ensemble.assimilation.predictability import forecast_findings
-from ensemble.assimilation.predictability.summary import QUESTION
+from ensemble.assimilation.predictability.summary import QUESTION, forecast_findings
 from ensemble.figures.selection import Selection
 from ensemble.reporting.blocks import Answers, Block, Gallery, Notes, Picture, Section, Text
 from ensemble.store import Results

@@ -15,7 +15,7 @@ from ensemble.cli import app
 from ensemble.clusters.loading import KINDS
 from ensemble.experiment import PRESETS
 from ensemble.experiment.schema import OBSERVATIONS
-from ensemble.experiment.sections import Drivers, Execution, Forecast, Scoring, Window
+from ensemble.experiment.sections import Drivers, Execution, ForecastOptions, Scoring, Window
 from ensemble.forecasts.recalibrate import recalibrate
 from model.lattices import LATTICES
 from model.methods import METHODS
@@ -79,7 +79,8 @@ def surface():
     script = typer.Typer(add_completion=False)
     script.command()(recalibrate)
     found |= flags("python -m ensemble.forecasts.recalibrate", typer.main.get_command(script))
-    sections = {each.__name__.lower(): each for each in (Window, Drivers, Scoring, Forecast, Execution)}
+    sections = {each.__name__.lower(): each for each in (Window, Drivers, Scoring, Execution)}
+    sections["forecast"] = ForecastOptions
     tables = {"section": sections, "observations": OBSERVATIONS, "lattice": LATTICES, "method": METHODS}
     for what, kinds in (tables | {"cluster": KINDS}).items():
         for name, options in kinds.items():

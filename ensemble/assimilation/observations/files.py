@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ensemble.assimilation.observations.kept import Kept
-from ensemble.assimilation.observations.sets import ObservationSet
+from ensemble.assimilation.observations.sets import Kept, ObservationSet
 from ensemble.base.errors import InputError
 from ensemble.experiment import Setting
 from ensemble.experiment.sections import Files

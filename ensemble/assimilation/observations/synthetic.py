@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ensemble.assimilation.observations.kept import Kept
-from ensemble.assimilation.observations.sets import ObservationSet, Truth
+from ensemble.assimilation.observations.sets import Kept, ObservationSet, Truth
 from ensemble.experiment import Setting
 from ensemble.experiment.sections import Synthetic
 from model.cost import Observed

@@ -2,8 +2,3 @@
 
 Forecasts of real flares are in `ensemble.forecasts`.
 """
-
-from ensemble.assimilation.predictability.skill import forecast_reliability, forecast_skill, next_event_skill
-from ensemble.assimilation.predictability.summary import forecast_findings
-
-__all__ = ["forecast_findings", "forecast_reliability", "forecast_skill", "next_event_skill"]

@@ -8,9 +8,9 @@ from itertools import islice
 import numpy as np
 
 from ensemble.assimilation.observations.sets import Truth
-from ensemble.assimilation.predictability.names import CEILING, CLIMATOLOGY, PERCENTILES, UNRELATED
+from ensemble.assimilation.predictability.skill import CEILING, CLIMATOLOGY, PERCENTILES, UNRELATED
 from ensemble.experiment import Setting
-from ensemble.experiment.sections import Forecast
+from ensemble.experiment.sections import ForecastOptions
 from ensemble.store.rows import Row
 from model.cost import Observed
 from model.driver import Driver
@@ -36,7 +36,7 @@ ByShare = dict[float, AvalancheForecast]
 class Forecaster:
     """Issues the forecasts of one member."""
 
-    options: Forecast
+    options: ForecastOptions
     setting: Setting
     climate: Climate
     truth: Truth | None

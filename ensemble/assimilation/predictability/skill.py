@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ensemble.assimilation.predictability.names import CLIMATOLOGY, PERCENTILES
 from ensemble.assimilation.skill import ensemble_results, grouped, sweeps
 from ensemble.base.errors import InputError
 from ensemble.base.labels import FREE_RUN
@@ -17,6 +16,9 @@ from model.scoring.skill import Ratio, Resampled
 from model.verification import reliability, verdict
 from model.verification.scores import QUANTILES, ratio
 
+CLIMATOLOGY, UNRELATED, CEILING = "climatology", "unrelated", "ceiling"
+PERCENTILES = {name: [f"{name}_{round(100 * level)}" for level in QUANTILES] for name in ("wait", "energy")}
+"""The columns of each quantity's quantiles."""
 Loss = Callable[[pd.DataFrame], Floats]
 """Gives each forecast's loss, or NaN where there is nothing to score."""
 _SKILL = ["forecasts", "sets", "score", "skill", "low", "high", "verdict", "gain", "gain_low", "gain_high"]

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ensemble.assimilation.predictability.names import CEILING, CLIMATOLOGY, UNRELATED
-from ensemble.assimilation.predictability.skill import forecast_skill, next_event_skill
+from ensemble.assimilation.predictability.skill import CEILING, CLIMATOLOGY, UNRELATED, forecast_skill, next_event_skill
 from ensemble.assimilation.skill import grouped, sweeps
 from ensemble.assimilation.summary import few_sets, worded_verdict
 from ensemble.base.labels import FREE_RUN, label, titled

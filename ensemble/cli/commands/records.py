@@ -16,7 +16,7 @@ from ensemble.cli.working import carry_out
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ensemble.forecasts import Forecast
+    from ensemble.forecasts.result import Forecast
 
 FlaresAs = StrEnum("FlaresAs", ["table", "csv", "json"])
 ForecastAs = StrEnum("ForecastAs", ["table", "json"])

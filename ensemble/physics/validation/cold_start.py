@@ -30,7 +30,7 @@ TABLES: dict[str, Schema] = {
 }
 
 
-class Place(NamedTuple):
+class Standing(NamedTuple):
     """Where the cold start stands."""
 
     step: int
@@ -47,11 +47,13 @@ def tasks(plan: Plan, saved: Results, client: Client) -> Iterator[Task]:
     """Yield a task for each leg from the first that is not saved. A leg waits on the cluster for the one before."""
     legs, size = saved.table("legs").set_index("leg"), plan.model.size
     first = min(set(range(plan.cold_legs + 1)) - set(legs.index))
-    place = Place(0, np.zeros((size, size)), Driver.named(plan.seed, "cold start"))
+    place = Standing(0, np.zeros((size, size)), Driver.named(plan.seed, "cold start"))
     if first:
         last = legs.loc[first - 1].to_dict()
         state = unpacked_lattice(last["lattice"], size)
-        place = Place(first * SAMPLES_PER_LEG * _stride(plan), state, Driver(place.driver.key, int(last["position"])))
+        place = Standing(
+            first * SAMPLES_PER_LEG * _stride(plan), state, Driver(place.driver.key, int(last["position"]))
+        )
     before: object = place, None
     for leg, unit in list(enumerate(units(plan)))[first:]:
         # Below every task in priority, so that even a lone worker hands over a leg's rows before it runs on.
@@ -59,7 +61,7 @@ def tasks(plan: Plan, saved: Results, client: Client) -> Iterator[Task]:
         yield Task("save-leg", unit, itemgetter(1), (before,))
 
 
-def run_leg(plan: Plan, leg: int, before: tuple[Place, object]) -> tuple[Place, dict[str, Rows]]:
+def run_leg(plan: Plan, leg: int, before: tuple[Standing, object]) -> tuple[Standing, dict[str, Rows]]:
     """Go on from what the leg before returned, and return the new place and the leg's rows of `TABLES`."""
     began = time.thread_time()
     place, growth = _sample(plan.model, before[0], SAMPLES_PER_LEG, _stride(plan))
@@ -87,12 +89,12 @@ def _stride(plan: Plan) -> int:
     return max(1, round(steps / (plan.cold_legs * SAMPLES_PER_LEG)))
 
 
-def _sample(lattice: Hyperdiffusion, place: Place, samples: int, stride: int) -> tuple[Place, Rows]:
+def _sample(lattice: Hyperdiffusion, place: Standing, samples: int, stride: int) -> tuple[Standing, Rows]:
     """After each stride, note ΣA², and the mean and the most that a step of it released."""
     rows = []
     for _ in range(samples):
         run = lattice.advance(place.state, place.driver, stride)
-        place = Place(place.step + stride, run.final, run.driver)
+        place = Standing(place.step + stride, run.final, run.driver)
         now = place.step * lattice.time_step / lattice.diffusion_time
         released = run.energies.sum() / stride, run.energies.max(initial=0.0)
         rows.append((place.step, now, lattice_energy(run.final), *released))

@@ -10,7 +10,7 @@ from ensemble import InputError
 from ensemble.assimilation import state_errors
 from ensemble.assimilation.headlines import headlines
 from ensemble.assimilation.observations.synthetic import synthetic_set
-from ensemble.assimilation.plan import Plan
+from ensemble.assimilation.plan import EnsemblePlan
 from ensemble.assimilation.summary import cautions
 from ensemble.base.errors import ResultWarning
 from ensemble.cli import app
@@ -43,7 +43,7 @@ def printed(*arguments):
 
 
 def plan(experiment):
-    return Plan.of(load_experiment(experiment))
+    return EnsemblePlan.of(load_experiment(experiment))
 
 
 def test_scoring_again_gives_what_a_new_run_does_and_changes_nothing(twin, client, tmp_path):

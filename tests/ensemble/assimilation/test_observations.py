@@ -4,7 +4,7 @@ import pytest
 
 from ensemble import InputError
 from ensemble.assimilation.observations.synthetic import synthetic_set
-from ensemble.assimilation.plan import Plan
+from ensemble.assimilation.plan import EnsemblePlan
 from ensemble.experiment import load_experiment, settings_of
 from tests.model.twins import critical
 
@@ -62,7 +62,7 @@ def test_harder_twins_change_the_start_or_the_truth():
 
 def binned(file, bins=4, **observations):
     window = {"steps": 10 * bins, "bin_width": 10}
-    plan = Plan.of(load_experiment({"window": window, "observations": {"paths": [file], **observations}}))
+    plan = EnsemblePlan.of(load_experiment({"window": window, "observations": {"paths": [file], **observations}}))
     return [source.binned(plan.settings[0]).tolist() for source in plan.reading.sources]
 
 
@@ -120,7 +120,7 @@ def test_a_pattern_is_matched_beside_the_experiment_file(tmp_path):
     folder.mkdir()
     (folder / "flares.csv").write_text(FLARES)
     (folder / "mine.yaml").write_text("observations: {paths: 'fl*.csv'}")
-    assert list(Plan.of(load_experiment(folder / "mine.yaml")).reading.inputs) == [str(folder / "flares.csv")]
+    assert list(EnsemblePlan.of(load_experiment(folder / "mine.yaml")).reading.inputs) == [str(folder / "flares.csv")]
 
 
 @pytest.mark.parametrize("text", [FLARES, "energy\n" + "1\n" * 100], ids=["flares", "series"])
@@ -128,7 +128,7 @@ def test_the_key_in_an_address_is_not_in_the_manifest(monkeypatch, text):
     monkeypatch.setattr(
         "ensemble.records.inputs.sources._download", lambda address, _: "hush" in address and text.encode()
     )
-    plan = Plan.of(load_experiment({"observations": {"paths": "http://127.0.0.1/a.csv?api_key=hush"}}))
+    plan = EnsemblePlan.of(load_experiment({"observations": {"paths": "http://127.0.0.1/a.csv?api_key=hush"}}))
     assert plan.details()["experiment"]["observations"]["paths"] == ["http://127.0.0.1/a.csv?api_key=..."]
     assert "hush" not in repr([plan.details(), plan.identity()])
 

@@ -14,16 +14,12 @@ import ensemble
 from ensemble import InputError
 from ensemble.assimilation.member import Recipe, run_member
 from ensemble.assimilation.observations.synthetic import synthetic_set
-from ensemble.assimilation.predictability import (
-    forecast_findings,
-    forecast_reliability,
-    forecast_skill,
-    next_event_skill,
-)
+from ensemble.assimilation.predictability.skill import forecast_reliability, forecast_skill, next_event_skill
+from ensemble.assimilation.predictability.summary import forecast_findings
 from ensemble.cli.working import print_summary
 from ensemble.experiment import load_experiment, settings_of
 from ensemble.experiment.reference import starter_file
-from ensemble.experiment.sections import Forecast
+from ensemble.experiment.sections import ForecastOptions
 from model.cost import Observed
 from model.predictability import Climate
 from tests.model.twins import critical
@@ -196,4 +192,4 @@ def test_the_starter_files_section_holds_the_defaults_once_uncommented():
     assert "forecast" not in yaml.safe_load(text)
     section = text[text.index("# forecast:") :].partition("\n\n")[0]
     values = yaml.safe_load("\n".join(line.removeprefix("# ") for line in section.splitlines()))
-    assert load_experiment(values).forecast == Forecast()
+    assert load_experiment(values).forecast == ForecastOptions()

@@ -12,7 +12,7 @@ from pydantic import Field
 import ensemble
 from ensemble import InputError, RunError
 from ensemble.comparison import summary
-from ensemble.comparison.observed import Observed
+from ensemble.comparison.observed import RealList
 from ensemble.comparison.work import Comparison
 from ensemble.records import read_record
 from model import Deterministic, Driver
@@ -226,7 +226,7 @@ def test_the_command_has_a_dry_run_and_status_2(small, flarepile, tmp_path):
 
 def test_a_number_that_comes_back_after_a_month_is_another_region(small):
     flares = pd.read_csv(small)
-    observed = Observed.of(read_record(flares.replace({"region": {9311: 9300}})), "C1", 20)
+    observed = RealList.of(read_record(flares.replace({"region": {9311: 9300}})), "C1", 20)
     assert observed.numbers[:3] == [9300, 9300, 9301] and "without a flare: 9300" in observed.notes[-1]
 
 
@@ -236,11 +236,11 @@ def test_holes_in_the_coverage_go_to_their_regions(small):
     start, end = record.coverage.iloc[0]
     hole = [first + pd.Timedelta(hours=hours) for hours in (5, 7)]
     record = replace(record, coverage=pd.DataFrame({"start": [start, hole[1]], "end": [hole[0], end]}))
-    assert Observed.of(record, "C1", 20).survey.gaps.tolist() == [[2, 5, 7]]
+    assert RealList.of(record, "C1", 20).survey.gaps.tolist() == [[2, 5, 7]]
 
 
 def test_the_suns_signature(shared):
-    observed = Observed.of(read_record(shared / "goes/catalogues/swpc_flares_2010_2021.csv"), "C1", 20)
+    observed = RealList.of(read_record(shared / "goes/catalogues/swpc_flares_2010_2021.csv"), "C1", 20)
     assert len(observed.numbers) == 113
     assert observed.signature.values == pytest.approx([1.44, 0.86, 0.07, -0.09, 0.10, 0.16, 0.67], abs=0.006)
     assert observed.flux_index[0] == pytest.approx(2.228, abs=0.002)  # By an unbinned likelihood of the 823 flares.

@@ -14,7 +14,7 @@ import pytest
 
 import ensemble
 import model
-from ensemble.assimilation.observations.kept import kept_sets
+from ensemble.assimilation.observations.sets import kept_sets
 from ensemble.experiment import lattice_from, load_experiment
 from ensemble.reporting.commands import NO_COMMAND, run_command
 from ensemble.store.rows import unpacked_lattice

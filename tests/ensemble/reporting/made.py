@@ -8,7 +8,7 @@ import ensemble
 import model
 from ensemble.assimilation.member import Recipe, run_member
 from ensemble.assimilation.observations.sets import ObservationSet
-from ensemble.assimilation.plan import Plan
+from ensemble.assimilation.plan import EnsemblePlan
 from ensemble.assimilation.tables import schemas
 from ensemble.experiment import load_experiment
 from ensemble.store import Store
@@ -57,7 +57,7 @@ class Copy(model.Method):
 
 def fill(folder, experiment, observed, *, failures=(), total=None):
     """Run one member for each observed series in this process, as `ensemble.run` does on a cluster."""
-    plan = Plan.of(load_experiment(experiment))
+    plan = EnsemblePlan.of(load_experiment(experiment))
     tables, derived = schemas(plan.experiment)
     layout = {"identity": plan.identity(), "details": plan.details(), "tables": tables, "derived": derived}
     with Store(folder, kind="ensemble", **layout) as store:

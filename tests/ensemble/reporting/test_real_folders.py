@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import ensemble
 from ensemble import figures
-from ensemble.assimilation.predictability import forecast_skill
+from ensemble.assimilation.predictability.skill import forecast_skill
 from ensemble.base.text import parse_yaml
 from ensemble.cli.working import print_summary
 from ensemble.clusters import connect
