@@ -8,31 +8,39 @@ nav:
   - First result:
       - index.md
       - tutorial.md
-  - Guides:
+  - Doing science:
       - observations.md
+      - methods.md
+      - simulate.md
+      - extending.md
+      - own-code.md
+      - compare.md
+      - forecasts.md
+      - regions.md
+      - adjoint.md
+  - Running work:
       - remote.md
       - clusters.md
       - kubernetes.md
       - results.md
       - report.md
-      - adjoint.md
-      - extending.md
-      - own-code.md
-  - The science:
+  - Findings:
+      - validation.md
+      - exponents.md
+      - fit-skill.md
+      - predictability.md
+      - sun.md
+      - forecast-skill.md
+      - region-skill.md
+      - benchmarks.md
+  - Reference:
       - models.md
       - statistics.md
-      - validation.md
-      - methods.md
-      - predictability.md
-      - compare.md
-      - forecasts.md
-      - regions.md
-  - Reference:
       - experiment.md
       - formats.md
+      - tables.md
       - glossary.md
       - references.md
-      - benchmarks.md
       - architecture.md
   - Python:
       - api.md
