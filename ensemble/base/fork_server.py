@@ -7,16 +7,13 @@ import atexit
 import os
 import signal
 import sys
+import threading
 from contextlib import suppress
 from multiprocessing import forkserver, resource_tracker
 
-ENVIRONMENT = {
-    "MALLOC_TRIM_THRESHOLD_": "65536",
-    "OMP_NUM_THREADS": "1",
-    "MKL_NUM_THREADS": "1",
-    "OPENBLAS_NUM_THREADS": "1",
-}
-"""What Dask sets before it starts a worker, since libraries read it as they load."""
+ENVIRONMENT = {"OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+"""The limits that Dask sets before it starts a worker, since libraries read them as they load."""
+STARTED = threading.Event()
 
 
 def start(module: str) -> None:
@@ -40,15 +37,7 @@ def start(module: str) -> None:
             os.environ.clear()
             os.environ.update(usual)
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-        _started.append(module)
-
-
-def is_running() -> bool:
-    """Return whether `start` has started a server."""
-    return bool(_started)
-
-
-_started: list[str] = []
+        STARTED.set()
 
 
 def server_pid() -> int | None:

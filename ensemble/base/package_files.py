@@ -4,6 +4,8 @@ import hashlib
 from functools import cache
 from pathlib import Path
 
+PACKAGES = ("model", "ensemble")
+
 
 def shipped(name: str) -> Path:
     """Return the path of `dask-config.yaml`, or of something under `deploy/`."""
@@ -12,12 +14,16 @@ def shipped(name: str) -> Path:
     return (installed if installed.is_dir() else package.parent) / name
 
 
+def package_digest(folder: Path) -> str:
+    """Return a name for a package's source that does not depend on how it was installed."""
+    digest = hashlib.sha256()
+    for name in sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*.py")):
+        if "/." not in f"/{name}":
+            digest.update(name.encode() + (folder / name).read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:12]
+
+
 @cache
 def source_digest() -> str:
-    """Return a name for this flarepile's source that does not depend on how it was installed."""
-    top, digest = Path(__file__).parents[2], hashlib.sha256()
-    files = (path for package in ("ensemble", "model") for path in (top / package).rglob("*.py"))
-    for name in sorted(path.relative_to(top).as_posix() for path in files):
-        if "/." not in name:
-            digest.update(name.encode() + (top / name).read_bytes().replace(b"\r\n", b"\n"))
-    return digest.hexdigest()[:16]
+    """Return a name for all of this flarepile's source."""
+    return "".join(package_digest(Path(__file__).parents[2] / package)[:8] for package in PACKAGES)

@@ -1,9 +1,8 @@
 """Tells which code a process would compute with, and holds back a worker whose code is not the client's.
 
-This module is sent to workers by value and imports nothing of flarepile, which they may lack.
+This module and all that it uses of flarepile are sent by value, since workers may lack them.
 """
 
-import hashlib
 import sys
 from importlib import import_module, metadata
 from importlib.util import find_spec
@@ -13,10 +12,12 @@ import cloudpickle
 import dask.config
 from distributed import Status, Worker, WorkerPlugin
 
+from ensemble.base.package_files import PACKAGES, package_digest
+
 LIBRARIES = ("numba", "numpy", "scipy", "pandas", "pydantic", "distributed")
-PACKAGES = ("model", "ensemble")
 RELEASE_SECONDS = 2.0
-cloudpickle.register_pickle_by_value(sys.modules[__name__])
+for _module in (__name__, package_digest.__module__):
+    cloudpickle.register_pickle_by_value(sys.modules[_module])
 
 
 def fingerprint() -> dict[str, str]:
@@ -46,11 +47,7 @@ def _source(package: str) -> str:
     # A process keeps the code that it has loaded, whatever is installed later. So the digest stays with the module.
     loaded = vars(import_module(package))
     if "_digest" not in loaded:
-        digest = hashlib.sha256()
-        for name in sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*.py")):
-            if "/." not in f"/{name}":
-                digest.update(name.encode() + (folder / name).read_bytes().replace(b"\r\n", b"\n"))
-        loaded["_digest"] = digest.hexdigest()[:12]
+        loaded["_digest"] = package_digest(folder)
     return loaded["_digest"]
 
 
@@ -61,9 +58,7 @@ class Guard(WorkerPlugin):
     """
 
     def __init__(self, name: str, topic: str, expected: dict[str, str]) -> None:
-        self.name = name
-        self.topic = topic
-        self.expected = expected
+        self.name, self.topic, self.expected = name, topic, expected
         self.holding = False
 
     def setup(self, worker: Worker) -> None:

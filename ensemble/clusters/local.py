@@ -21,7 +21,7 @@ from ensemble.clusters.cluster import Cluster
 from ensemble.clusters.connection import Connection
 from ensemble.clusters.embedded_scheduler import DASHBOARD, first_cause, hosted_scheduler
 from ensemble.clusters.quantities import LEAST_WORKER_MEMORY, Listener, Memory, check_memory, to_bytes
-from ensemble.clusters.settings import log_level
+from ensemble.clusters.settings import DASKS_TRIMMING, log_level
 
 MOST_WORKERS = max(1, MEMORY_LIMIT // LEAST_WORKER_MEMORY)
 
@@ -74,7 +74,7 @@ class Local(Cluster):
 def _may_fork() -> bool:
     """Return whether there is a fork server, with the environment that the user's Dask settings give a worker."""
     wanted = {name: str(value) for name, value in dask.config.get("distributed.nanny.pre-spawn-environ").items()}
-    return fork_server.is_running() and wanted == fork_server.ENVIRONMENT
+    return fork_server.STARTED.is_set() and wanted == fork_server.ENVIRONMENT | DASKS_TRIMMING
 
 
 async def _start_workers(cluster: LocalCluster, count: int) -> None:

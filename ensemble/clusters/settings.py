@@ -14,6 +14,8 @@ from ensemble.base.package_files import shipped
 
 WORKER_OPTIONS = ("--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 """For `dask worker`, which serves its plain pages even without a dashboard, and by default to other machines."""
+DASKS_TRIMMING = {"MALLOC_TRIM_THRESHOLD_": "65536"}
+"""What Dask gives a worker by default, also on a cluster that flarepile did not start."""
 
 
 def dask_settings() -> dict[str, Any]:

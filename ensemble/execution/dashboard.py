@@ -113,7 +113,8 @@ def _installer() -> Callable[..., bool]:
             return False
         if dask_scheduler.get_metadata([_KEY], default=None) is None:
             server.add_handlers(".*", [(r".*/ensemble", Handler)])
-            with suppress(AttributeError, LookupError):  # Dask has no public way to add to its menu.
+            # Dask has no public way to add to its menu. Without the item, the page is still at its printed address.
+            with suppress(Exception):
                 page = next(iter(server.applications[-1].applications.values())).application.handlers[0]
                 page._func.args[1]["pages"].insert(0, "ensemble")
         live = {key: run for key, run in runs().items() if run["running"] and run["client"] in dask_scheduler.clients}

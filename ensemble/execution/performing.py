@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 from ensemble.base.errors import RunError
 from ensemble.base.kinds import kind_of
-from ensemble.execution.delivery import failures_in
 from ensemble.execution.meter import Meter
 from ensemble.execution.probes import Probes
 from ensemble.execution.progress import Progress
 from ensemble.execution.work import Agenda, Work
 from ensemble.own.shipment import Shipment
 from ensemble.store import Results, Store
+from ensemble.store.files import FAILURES
 from ensemble.store.manifest import Manifest, change_of_source
 
 if TYPE_CHECKING:
@@ -76,10 +76,20 @@ def perform(
             else:
                 where: dict[str, Any] = {"cluster": cluster, "client": client, "progress": progress, **work.limits}
                 complete(store, agenda.tasks, total=total, on_result=agenda.on_result, sheet=agenda.sheet, **where)
-        if store.failed and not kind_of(work.kind).members:
+        if store.failed and work.needs_every_unit:
             raise RunError(f"{failures_in(store.results(), total)} The same command resumes, and tries them again.")
         work.finish(store)
         return store.results()
+
+
+def failures_in(results: Results, total: int) -> str:
+    """Count the failures, and give the first."""
+    failures = results.table(FAILURES, ["unit", "error"])
+    unit, error = failures.iloc[0]
+    return (
+        f"{len(failures):,} of {kind_of(results.kind).counted(total)} failed. The first is {unit}: {error:.300}\n"
+        f"The tracebacks are in {results.folder / FAILURES}."
+    )
 
 
 def _run_here(store: Store, agenda: Agenda, total: int, progress: bool | None) -> None:

@@ -21,9 +21,8 @@ import cloudpickle
 import psutil
 from distributed import get_worker
 
-from ensemble.base.fork_server import ENVIRONMENT
+from ensemble.clusters.settings import DASKS_TRIMMING
 
-_TRIM = "MALLOC_TRIM_THRESHOLD_"
 _MALLOC_LIMITS = {-1: 64 << 20, -3: 32 << 20}
 """M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, in bytes."""
 _GRACE_SECONDS = 5.0
@@ -51,20 +50,20 @@ def attempt(function: Callable[..., Any], timeout: float | None, isolated: bool,
 
 
 @cache
-def keep_freed_memory() -> None:
+def _keep_freed_memory() -> None:
     """Give glibc back the limits that it would reach by itself, unless the user has chosen others.
 
     Dask's default makes it return every block of over 128 kB to the system. The methods then spend a fifth or
     more of their time on asking for the same pages again.
     """
-    if sys.platform == "linux" and os.environ.get(_TRIM) == ENVIRONMENT[_TRIM]:
+    if sys.platform == "linux" and DASKS_TRIMMING.items() <= os.environ.items():
         with suppress(AttributeError, OSError):  # It may be another C library.
             for option, size in _MALLOC_LIMITS.items():
                 ctypes.CDLL(None).mallopt(option, size)
 
 
 def _called(function: Callable[..., Any], args: tuple[Any, ...]) -> bytes:
-    keep_freed_memory()
+    _keep_freed_memory()
     try:
         return cloudpickle.dumps(function(*args))
     except BaseException as error:  # SystemExit too, which would otherwise end the worker

@@ -56,6 +56,8 @@ class Work(ABC):
 
     kind: ClassVar[str]
     """Its name in `KINDS`, and in the manifest."""
+    needs_every_unit: ClassVar[bool] = True
+    """Whether one unit that fails leaves the work without results."""
 
     @classmethod
     @abstractmethod

@@ -14,6 +14,7 @@ from ensemble.experiment.schema import MOST_MEMBERS
 class ExperimentWork(Work):
     """An experiment, and each combination of its lattices and windows."""
 
+    needs_every_unit = False
     experiment: Experiment
     settings: list[Setting]
 

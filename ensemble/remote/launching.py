@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 from ensemble.base.errors import InputError
 from ensemble.base.paths import expanded
-from ensemble.execution.delivery import delivered
 from ensemble.execution.performing import perform
 from ensemble.execution.work import Work
+from ensemble.remote.delivery import delivered
 from ensemble.remote.status import Controller
 from ensemble.remote.whereabouts import MEMO, is_copy, place_of, read_memo, require_place
 from ensemble.store import Results

@@ -10,9 +10,9 @@ from shlex import quote
 
 from ensemble.base.errors import RunError
 from ensemble.base.paths import expanded
-from ensemble.execution.delivery import delivered
 from ensemble.remote.agent.controllers import ACTIVE, State
 from ensemble.remote.agent.tunnel import in_background, stop_listening
+from ensemble.remote.delivery import delivered
 from ensemble.remote.fetching import UnevenError, update
 from ensemble.remote.link import Link, Note, notes
 from ensemble.remote.ssh import LostError, UnknownHostError

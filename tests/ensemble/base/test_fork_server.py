@@ -32,6 +32,7 @@ def test_forked_workers_give_the_same_rows_are_replaced_and_end_on_ctrl_c(client
         until(lambda: not alive(run) or ((out / "manifest.json").exists() and ensemble.status(out).done), 240)
         (server,) = (child for child in run.children() if "forkserver" in " ".join(child.cmdline()))
         assert server.environ()["OMP_NUM_THREADS"] == "1"
+        assert server.environ().get("MALLOC_TRIM_THRESHOLD_") == os.environ.get("MALLOC_TRIM_THRESHOLD_")
         workers = server.children()
         workers[0].kill()
         until(lambda: set(server.children()) - set(workers))

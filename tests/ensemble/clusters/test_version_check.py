@@ -7,6 +7,7 @@ import time
 from importlib.util import find_spec
 from pathlib import Path
 
+import cloudpickle
 import pytest
 from distributed import Client
 
@@ -110,3 +111,9 @@ def test_a_shared_scheduler_from_first_worker_to_loss(tmp_path, processes, caplo
         scheduler.kill()
         with pytest.raises(RunError, match="connection to the Dask scheduler was lost"):
             keep_checking(connection)
+
+
+def test_the_fingerprint_needs_no_flarepile_where_it_is_taken():
+    code = "import pickle, sys; sys.modules['ensemble'] = None; print(pickle.load(sys.stdin.buffer)())"
+    done = subprocess.run([sys.executable, "-c", code], input=cloudpickle.dumps(fingerprint), capture_output=True)
+    assert done.stdout.decode().strip() == str(fingerprint() | {"package ensemble": "missing"})

@@ -92,5 +92,11 @@ def test_runs_share_a_scheduler_and_one_whose_client_is_gone_says_so(address):
         assert ["first" in text(), "second" in text()] == [True, False]
 
 
+def test_dask_still_lets_the_page_into_its_menu(address):
+    with Client(address, set_as_default=False) as client:
+        Panel(Connection(client), "title", 10, None).open(0)
+        assert b'<a href="ensemble">' in build_opener(ProxyHandler({})).open(client.dashboard_link).read()
+
+
 def test_no_address_is_given_where_there_is_no_dashboard(client):
     assert Panel(Connection(client), "title", 10, None).open(0) is None

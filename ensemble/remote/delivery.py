@@ -2,6 +2,7 @@
 
 from ensemble.base.errors import warn
 from ensemble.base.kinds import kind_of, part_of
+from ensemble.execution.performing import failures_in
 from ensemble.store import Results
 from ensemble.store.files import FAILURES
 
@@ -13,13 +14,3 @@ def delivered(results: Results, retry: str) -> Results:
     if len(results.table(FAILURES, "unit")):
         warn(f"{failures_in(results, results.manifest['total_units'])} {retry} retries them.")
     return results
-
-
-def failures_in(results: Results, total: int) -> str:
-    """Count the failures, and give the first."""
-    failures = results.table(FAILURES, ["unit", "error"])
-    unit, error = failures.iloc[0]
-    return (
-        f"{len(failures):,} of {kind_of(results.kind).counted(total)} failed. The first is {unit}: {error:.300}\n"
-        f"The tracebacks are in {results.folder / FAILURES}."
-    )
