@@ -27,6 +27,32 @@ def in_background(client: Client, call: Callable[[], Awaitable[Any]]) -> Future[
     return asyncio.run_coroutine_threadsafe(awaited(), client.loop.asyncio_loop)  # type: ignore[union-attr]
 
 
+def first_cause(error: BaseException) -> str:
+    """Word the error at the bottom of a chain, which Dask wraps in several that say less."""
+    while error.__cause__ is not None:
+        error = error.__cause__
+    return str(error) or type(error).__name__
+
+
+class BackOff:
+    """A pause that doubles with each failure."""
+
+    def __init__(self, first: float = 0.5, longest: float = 15.0) -> None:
+        self.first, self.longest = first, longest
+        self.reset()
+
+    def reset(self) -> None:
+        self.pause = self._until = 0.0
+
+    def fail(self) -> None:
+        self.pause = min(2 * self.pause or self.first, self.longest)
+        self._until = monotonic() + self.pause
+
+    @property
+    def waiting(self) -> bool:
+        return monotonic() < self._until
+
+
 def _none_has_joined(connection: "Connection") -> str | None:
     return "none has joined the scheduler" if connection.has_no_workers() else None
 

@@ -19,9 +19,8 @@ from pydantic import Field, JsonValue
 
 from ensemble.base.errors import RunError
 from ensemble.clusters.cluster import Cluster, require_extra
-from ensemble.clusters.connection import Connection, in_background, logger
-from ensemble.clusters.embedded_scheduler import DASHBOARD, allow_open_files, first_cause, port_may_be_taken
-from ensemble.clusters.local import script_not_rerun
+from ensemble.clusters.connection import Connection, first_cause, in_background, logger
+from ensemble.clusters.local import DASHBOARD, allow_open_files, port_may_be_taken, script_not_rerun
 from ensemble.clusters.quantities import RECONNECT_TIMEOUT, Duration, Listener, matching, to_seconds
 from ensemble.clusters.run_folders import KEY, run_folder
 from ensemble.clusters.settings import WORKER_OPTIONS, dask_exports

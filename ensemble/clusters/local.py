@@ -1,8 +1,9 @@
-"""Worker processes on this machine, with everything on loopback."""
+"""Worker processes on this machine, on loopback, and the scheduler in the client's process that SLURM uses too."""
 
 import os
 import signal
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from importlib.machinery import ModuleSpec
@@ -18,12 +19,15 @@ from pydantic import Field
 from ensemble.base import fork_server
 from ensemble.base.errors import RunError
 from ensemble.clusters.cluster import Cluster
-from ensemble.clusters.connection import Connection
-from ensemble.clusters.embedded_scheduler import DASHBOARD, first_cause, hosted_scheduler
+from ensemble.clusters.connection import Connection, first_cause, logger
 from ensemble.clusters.quantities import LEAST_WORKER_MEMORY, Listener, Memory, check_memory, to_bytes
 from ensemble.clusters.settings import DASKS_TRIMMING, log_level
 
 MOST_WORKERS = max(1, MEMORY_LIMIT // LEAST_WORKER_MEMORY)
+DASHBOARD = "127.0.0.1:8787"
+FILES_PER_WORKER = 8
+"""A worker's connections take five or six of the scheduler's open files, and more for a moment."""
+SPARE_FILES = 256
 
 
 class Local(Cluster):
@@ -69,6 +73,56 @@ class Local(Cluster):
                 raise RunError(f"a worker process could not start: {first_cause(error)}") from None
             with Client(cluster) as client:
                 yield Connection(client, lambda _: _check_nannies(cluster))
+
+
+@contextmanager
+def hosted_scheduler(dashboard: str | None, most_workers: int, **options: Any) -> Iterator[LocalCluster]:
+    """Run a scheduler that has no workers yet. `options` go to `LocalCluster`."""
+    allow_open_files(most_workers)
+    try:
+        with port_may_be_taken():
+            cluster = LocalCluster(
+                n_workers=0,
+                threads_per_worker=1,
+                # Without an address Dask still serves its plain pages, on the scheduler's interface.
+                dashboard_address=dashboard or "127.0.0.1:0",
+                scheduler_kwargs={"dashboard": dashboard is not None},
+                silence_logs=False,
+                **options,
+            )
+    except RuntimeError as error:
+        raise RunError(f"the Dask scheduler could not listen where it was told to: {first_cause(error)}") from None
+    with cluster:
+        yield cluster
+
+
+@contextmanager
+def port_may_be_taken() -> Iterator[None]:
+    """Let Dask move a dashboard to a free port without a warning. The run prints where it is."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"Port \d+ is already in use")
+        yield
+
+
+def allow_open_files(workers: int) -> None:
+    """Raise this process's limit on open files to what a scheduler of `workers` needs, or say how many will fit."""
+    if sys.platform == "win32":
+        return
+    import resource
+
+    needed = SPARE_FILES + FILES_PER_WORKER * workers
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if soft == resource.RLIM_INFINITY or soft >= needed:
+        return
+    with suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (needed if hard < 0 else min(needed, hard), hard))
+    if (soft := resource.getrlimit(resource.RLIMIT_NOFILE)[0]) < needed:
+        logger.warning(
+            "this process may open %d files (`ulimit -Hn`), which is enough for about %d workers, not %d",
+            soft,
+            max(soft - SPARE_FILES, 0) // FILES_PER_WORKER,
+            workers,
+        )
 
 
 def _may_fork() -> bool:

@@ -32,6 +32,8 @@ Duration = Annotated[
 ]
 Name = Annotated[str, matching(r"\w[\w.,@:+/-]*", "a name without spaces")]
 Line = Annotated[str, matching(r"[^\x00-\x1f\x7f]+", "one line of text")]
+LINES = BeforeValidator(lambda value: value.splitlines() if isinstance(value, str) else () if value is None else value)
+"""Lets a list be written as a block of text, or be left empty."""
 PORT = r"([0-5]?[0-9]{1,4}|6[0-4][0-9]{3}|65[0-4][0-9]{2}|655[0-2][0-9]|6553[0-5])"
 HOST = r"([\w.-]+|\[[0-9a-fA-F:]+\])"
 # Dask takes a port alone to mean every interface, which should not happen by accident.
@@ -44,7 +46,6 @@ def to_bytes(memory: str) -> int:
 
 
 def to_seconds(duration: str) -> float:
-    """Return the seconds in a `Duration`."""
     return float(parse_timedelta(duration))
 
 

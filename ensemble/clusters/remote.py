@@ -2,14 +2,14 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import ValidationInfo, field_validator, model_validator
+from pydantic import field_validator, model_validator
 
-from ensemble.clusters.quantities import Duration, Line, Memory, Name, check_memory, matching, to_seconds
-from ensemble.clusters.slurm.directives import Directive, check_directives, options_in
+from ensemble.clusters.quantities import LINES, Duration, Line, Memory, Name, check_memory, matching, to_seconds
+from ensemble.clusters.slurm.directives import Directives, check_directives, options_in
 from model.options import Options, added
 
 Host = Annotated[str, matching(r"\w[\w.@:%+/\[\]-]*", "a host, such as you@login or a name from ~/.ssh/config")]
-Address = Annotated[str, matching(r"\w[\w.+'=%-]*(@[\w.-]+)?", "one address, such as you@example.org")]
+Mailbox = Annotated[str, matching(r"\w[\w.+'=%-]*(@[\w.-]+)?", "one address, such as you@example.org")]
 
 
 class Remote(Options):
@@ -21,7 +21,7 @@ class Remote(Options):
     """More arguments for `ssh`, such as `[-F, my_config]`."""
     folder: Line = "~/flarepile-runs"
     """Where runs are kept on the remote machine."""
-    setup: tuple[str, ...] = added(())
+    setup: Annotated[tuple[str, ...], LINES] = added(())
     """Lines for bash, such as `module load python/3.12`, that run before Python on `host` and in each job."""
     python: Line = "python3"
     """The Python on the remote machine."""
@@ -35,17 +35,10 @@ class Remote(Options):
     """The memory of the controller's job."""
     controller_queue: Name | None = added(None)
     """The partition of the controller's job. By default, the workers' `queue`."""
-    controller_directives: tuple[Directive, ...] | None = added(None)
+    controller_directives: Directives | None = added(None)
     """Its own options for `sbatch`. By default, those of the workers' `directives` that cannot make a job larger."""
-    notify: Address | None = added(None)
+    notify: Mailbox | None = added(None)
     """An address for one mail from SLURM when the whole run ends or fails."""
-
-    @field_validator("setup", "controller_directives", mode="before")
-    @classmethod
-    def _lines(cls, value: Any, info: ValidationInfo) -> Any:
-        if value is None and info.field_name == "setup":
-            return ()
-        return value.splitlines() if isinstance(value, str) else value
 
     @field_validator("ssh_options", mode="before")
     @classmethod

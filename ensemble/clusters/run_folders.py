@@ -3,6 +3,7 @@
 import json
 import os
 import socket
+import sys
 import tempfile
 import threading
 import time
@@ -27,7 +28,7 @@ def run_folder(
     parent: Path,
     security: Security | None,
     *,
-    has_jobs: Callable[[str], bool] = lambda _: False,
+    has_jobs: Callable[[str], object] = lambda _: False,
     cancel_jobs: Callable[[str], None] = lambda _: None,
 ) -> Iterator[Path]:
     """Make a folder that only the user can read, with the key in it while the run lasts. Logs stay.
@@ -77,9 +78,9 @@ def _beat(owner: Path, ended: threading.Event) -> None:
             os.utime(owner)
 
 
-def _clear_if_dead(folder: Path, has_jobs: Callable[[str], bool], cancel_jobs: Callable[[str], None]) -> None:
+def _clear_if_dead(folder: Path, has_jobs: Callable[[str], object], cancel_jobs: Callable[[str], None]) -> None:
     marks = [path for path in (folder / OWNER, folder / KEY) if path.exists()]
-    if not marks or folder.stat().st_uid != os.getuid():
+    if not marks or (sys.platform != "win32" and folder.stat().st_uid != os.getuid()):
         return
     with suppress(OSError, ValueError, TypeError, psutil.AccessDenied):
         machine, pid, born = json.loads((folder / OWNER).read_text())

@@ -16,8 +16,7 @@ from pydantic import TypeAdapter, ValidationError
 from ensemble.base.errors import RunError
 from ensemble.base.text import read_yaml
 from ensemble.clusters.cluster import Cluster
-from ensemble.clusters.connection import Connection
-from ensemble.clusters.embedded_scheduler import first_cause
+from ensemble.clusters.connection import Connection, first_cause
 from ensemble.clusters.quantities import HOST, PORT, RECONNECT_TIMEOUT, Duration, matching, to_seconds
 from model.options import added
 
@@ -56,12 +55,10 @@ class ExistingScheduler(Cluster):
             if not file.is_file():
                 raise ValueError(f"{key}: no such file: {file}")
         address = self._address()
-        if address.startswith("tls://"):
-            self._check_certificates(address)
-        elif self._security().require_encryption:
-            raise ValueError(f"TLS is asked for, but {address} is not a tls:// address")
-
-    def _check_certificates(self, address: str) -> None:
+        if not address.startswith("tls://"):
+            if self._security().require_encryption:
+                raise ValueError(f"TLS is asked for, but {address} is not a tls:// address")
+            return
         try:
             context = self._security().get_connection_args("client")["ssl_context"]
         except OSError as error:
@@ -93,7 +90,16 @@ class ExistingScheduler(Cluster):
 
     @contextmanager
     def start(self) -> Iterator[Connection]:
-        with open_client(self._address(), to_seconds(self.timeout), self._security()) as client:
+        address = self._address()
+        try:
+            client = new_client(address, to_seconds(self.timeout), self._security())
+        except (OSError, ImportError) as error:
+            advice = "accepts these certificates" if address.startswith("tls") else "does not need TLS"
+            raise RunError(
+                f"cannot reach a Dask scheduler at {address} ({first_cause(error)}). "
+                f"Check that it is running, that this is its port and not its dashboard's, and that it {advice}"
+            ) from None
+        with client:
             yield Connection(client, patience=to_seconds(self.reconnect_timeout), locate=self._address)
 
 
@@ -107,19 +113,6 @@ async def _greet(address: str, seconds: float, security: Security) -> None:
 def new_client(address: str, seconds: float, security: Security | None, *, default: bool = True) -> Client:
     """Connect to a scheduler, or raise `OSError` after `seconds`."""
     LoopRunner().run_sync(_greet, address, seconds, security or Security())
-    with warnings.catch_warnings():
-        # The differences that matter are refused, by name, once connected.
-        warnings.simplefilter("ignore", VersionMismatchWarning)
+    # The differences that matter are refused, by name, once connected.
+    with warnings.catch_warnings(action="ignore", category=VersionMismatchWarning):
         return Client(address, timeout=seconds, security=security, set_as_default=default)
-
-
-def open_client(address: str, seconds: float, security: Security | None = None) -> Client:
-    """Connect to a scheduler in another process, or raise `RunError` after `seconds`."""
-    try:
-        return new_client(address, seconds, security)
-    except (OSError, ImportError) as error:
-        advice = "accepts these certificates" if address.startswith("tls") else "does not need TLS"
-        raise RunError(
-            f"cannot reach a Dask scheduler at {address} ({first_cause(error)}). "
-            f"Check that it is running, that this is its port and not its dashboard's, and that it {advice}"
-        ) from None

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
 from datetime import timedelta
+from pathlib import Path
 from typing import Any
 
 from distributed import Client
@@ -18,74 +19,9 @@ REFRESH_SECONDS = 1.0
 MOST_ROWS = 200
 MOST_POINTS = 200
 _KEY = "flarepile-runs"
-
-_FRAME = """<!DOCTYPE html>
-<html lang="en"><head><meta charset="utf-8"><title>flarepile: ensemble</title>
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<link rel="stylesheet" href="statics/css/base.css"><link rel="icon" href="statics/images/favicon.ico">
-<style>
-main { max-width: 66rem; margin: 1.5rem auto; color: #222; }
-section { margin-bottom: 3rem; }
-h1 { font-size: 1.2rem; overflow-wrap: anywhere; }
-dl { display: flex; flex-wrap: wrap; gap: 1rem 3rem; }
-dd { margin: 0; font-size: 2rem; }
-dt, caption, .note { color: #555; }
-.bar { display: flex; height: 0.8rem; background: #ddd; }
-.bar .done { background: #0072b2; }
-.bar .failed { background: #d55e00; }
-svg { display: block; width: 100%; max-width: 40rem; font-size: 12px; fill: #555; }
-svg .axes { fill: none; stroke: #999; }
-svg polyline { fill: none; stroke: #0072b2; stroke-width: 2; stroke-linejoin: round; }
-.scroll { overflow-x: auto; }
-table { border-collapse: collapse; margin-top: 1.5rem; font-variant-numeric: tabular-nums; }
-caption { caption-side: bottom; text-align: left; padding-top: 0.7rem; font-size: 0.9rem; }
-th, td { padding: 0.35rem 0.8rem; border-bottom: 1px solid #ddd; text-align: right; }
-th:first-child, td:first-child { padding-left: 0; text-align: left; }
-.warning { color: #a33c00; font-weight: bold; }
-</style></head><body>
-<nav class="navbar"><ul>
-<li id="dask-logo"><a href="status"><img src="statics/images/dask-logo.svg" alt="Dask"></a></li>
-<li class="active"><a href="ensemble">Ensemble</a></li><li><a href="status">Status</a></li>
-<li><a href="workers">Workers</a></li><li><a href="tasks">Tasks</a></li>
-</ul></nav>
-<main><p id="lost" class="warning" hidden>The scheduler does not answer: the run has ended, or the link is down.</p>
-<div id="runs"></div></main>
-<script>
-let shown;
-async function refresh() {
-  let answered = false;
-  try {
-    const response = await fetch("ensemble?runs", {cache: "no-store", signal: AbortSignal.timeout(10000)});
-    const text = await response.text();
-    answered = response.ok;
-    if (answered && text !== shown) document.getElementById("runs").innerHTML = shown = text;
-  } catch {}
-  document.getElementById("lost").hidden = answered;
-  setTimeout(refresh, 1000);
-}
-refresh();
-</script></body></html>
-"""
-
-_RUN = Template(
-    """<h1>{{ title }}</h1>
-<dl>{% for name, count in counts.items() %}<div><dt>{{ name }}</dt>
-<dd data-count="{{ name }}">{{ "{:,}".format(count) }}</dd></div>{% endfor %}</dl>
-<div class="bar">{% for name in ("done", "failed") %}
-<div class="{{ name }}" style="width: {{ 100 * counts[name] / total }}%"></div>{% endfor %}</div>
-<p class="note">{{ state }}</p>
-<svg viewBox="0 0 640 160" role="img" aria-label="The number done against time">
-<path class="axes" d="M70 10V130H630"/><polyline points="{{ points }}"/>
-<g text-anchor="end"><text x="62" y="14">{{ "{:,}".format(total) }}</text><text x="62" y="74">done</text>
-<text x="62" y="134">0</text><text x="630" y="148">{{ elapsed }}</text></g><text x="70" y="148">0:00:00</text>
-<text x="350" y="148" text-anchor="middle">time since this run began</text></svg>
-{% if table and table.rows %}<div class="scroll"><table>
-<caption>{{ table.title }}{% if table.rows | length > most %} Only the first {{ most }} rows are shown.{% endif %}
-</caption><thead><tr>{% for name in table.header %}<th>{{ name }}</th>{% endfor %}</tr></thead><tbody>
-{% for row in table.rows[:most] %}<tr>{% for cell in row %}<td>{{ cell }}</td>{% endfor %}</tr>{% endfor %}
-</tbody></table></div>{% endif %}""",
-    autoescape=True,
-)
+_TEMPLATES = Path(__file__).with_name("templates")
+_FRAME = (_TEMPLATES / "frame.html").read_text("utf-8")
+_RUN = Template((_TEMPLATES / "run.html").read_text("utf-8"), autoescape=True)
 
 
 def _installer() -> Callable[..., bool]:
@@ -177,15 +113,8 @@ class Panel:
     def _send(self, done: int, failed: int, state: str, *, running: bool) -> Future[Any]:
         counts = {"done": done, "failed": failed, "waiting": max(self._total - done - failed, 0)}
         table = self._sheet() if self._sheet else None
-        html = _RUN.render(
-            self._curve(done),
-            title=self._title,
-            counts=counts,
-            total=self._total,
-            state=state,
-            table=table,
-            most=MOST_ROWS,
-        )
+        facts = {"title": self._title, "counts": counts, "total": self._total, "state": state, "table": table}
+        html = _RUN.render(facts | self._curve(done), most=MOST_ROWS)
         run = {"html": html, "running": running, "client": self._client.id}
         self._shown = time.monotonic()
         self._sending = in_background(self._client, lambda: self._client.set_metadata([_KEY, self._token], run))

@@ -11,7 +11,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice, takewhile
 from queue import Empty, SimpleQueue
-from typing import Any
+from typing import Any, NamedTuple
 
 from distributed import Client, Future, KilledWorker, futures_of
 from distributed.protocol.pickle import dumps
@@ -32,8 +32,7 @@ SILENCE_SECONDS = 60.0
 """How long a scheduler may leave a question unanswered before the link to it counts as broken."""
 
 
-@dataclass(frozen=True)
-class Finished:
+class Finished(NamedTuple):
     """A task's value, or the traceback of its last try."""
 
     unit: str

@@ -4,10 +4,10 @@ import signal
 import threading
 import time
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import dask.config
 from distributed import Client, LocalCluster
@@ -16,22 +16,21 @@ from distributed.comm import CommClosedError
 from ensemble.base.errors import RunError
 from ensemble.base.text_tables import Sheet
 from ensemble.clusters import ClusterChoice, connect
+from ensemble.clusters.connecting import reconnect
 from ensemble.clusters.connection import LOST, Connection
-from ensemble.clusters.reconnection import reconnect
 from ensemble.execution.dashboard import Panel
 from ensemble.execution.dispatch import Dispatcher, Finished, SilenceError
 from ensemble.execution.meter import Meter
 from ensemble.execution.progress import Progress
-from ensemble.execution.work import Task
-from ensemble.store import Rows, Store
+from ensemble.execution.work import OnResult, Tasks
+from ensemble.store import Store
 
 TICK_SECONDS = 0.25
 MOST_FAILURES_SHOWN = 5
 MENDED_SECONDS = 120.0
 
 
-@dataclass(frozen=True)
-class Counts:
+class Counts(NamedTuple):
     """How many units the folder holds, and how many failed in this call."""
 
     done: int
@@ -40,7 +39,7 @@ class Counts:
 
 def complete(
     store: Store,
-    tasks: Callable[[Client], Iterable[Task | None]],
+    tasks: Tasks,
     *,
     total: int,
     cluster: ClusterChoice = "local",
@@ -48,7 +47,7 @@ def complete(
     progress: bool | None = False,
     retries: int = 2,
     timeout: float | None = None,
-    on_result: Callable[[str, Mapping[str, Rows]], None] | None = None,
+    on_result: OnResult | None = None,
     sheet: Callable[[], Sheet] | None = None,
 ) -> Counts:
     """Run the tasks whose units are not in `store`, and save each as it finishes.
@@ -72,41 +71,39 @@ def complete(
         if isinstance(connection.client.cluster, LocalCluster):
             # Otherwise Dask gives up a worker for good if, 15 s after one death, it is being restarted after another.
             stack.enter_context(dask.config.set({"distributed.deploy.lost-worker-timeout": "365 days"}))
-        run = _Run(store, connection, total, Progress(total, len(store.done), shown=progress), on_result, sheet)
+        display = Progress(total, len(store.done), shown=progress)
+        panel = Panel(connection, str(store.folder), total, sheet)
+        run = _Run(store, connection, total, on_result, display, panel, Meter(store))
         stack.callback(run.close)
         try:
             run.finish(tasks, retries=retries, timeout=timeout)
         except (KeyboardInterrupt, SystemExit):
-            run.display.say("Stopping. What is done will be saved, and the same command resumes.")
+            display.say("Stopping. What is done will be saved, and the same command resumes.")
             raise
         except RunError as error:
             store.check()
             raise RunError(f"{error}\nWhat was finished is saved, and the same command resumes.") from None
-    return Counts(*run.counts)
+    return run.counts
 
 
+@dataclass
 class _Run:
     """One call of `complete`, through as many connections as it takes."""
 
-    def __init__(
-        self,
-        store: Store,
-        connection: Connection,
-        total: int,
-        display: Progress,
-        on_result: Callable[[str, Mapping[str, Rows]], None] | None,
-        sheet: Callable[[], Sheet] | None,
-    ) -> None:
-        self.store, self.connection, self.total, self.display = store, connection, total, display
-        self.on_result, self.panel = on_result, Panel(connection, str(store.folder), total, sheet)
-        self.failed: set[str] = set()
-        self.meter = Meter(store)
+    store: Store
+    connection: Connection
+    total: int
+    on_result: OnResult | None
+    display: Progress
+    panel: Panel
+    meter: Meter
+    failed: set[str] = field(default_factory=set)
 
     @property
-    def counts(self) -> tuple[int, int]:
-        return len(self.store.done), len(self.failed)
+    def counts(self) -> Counts:
+        return Counts(len(self.store.done), len(self.failed))
 
-    def finish(self, tasks: Callable[[Client], Iterable[Task | None]], **options: Any) -> None:
+    def finish(self, tasks: Tasks, **options: Any) -> None:
         connection, token, lost_at = self.connection, uuid.uuid4().hex, None
         while True:
             began, before = time.monotonic(), self.counts
@@ -163,22 +160,18 @@ class _Run:
             self.store.save()
 
     def _keep(self, finished: Finished) -> None:
-        if failure := finished.failure or _added_or_why_not(self.store, finished):
+        if not (failure := finished.failure):
+            try:
+                self.store.add(finished.unit, finished.value)
+            except ValueError as error:  # Its rows do not fit the tables.
+                failure = f"ValueError: {error}"
+        if failure:
             self.store.fail(finished.unit, failure)
             self.failed.add(finished.unit)
             if len(self.failed) <= MOST_FAILURES_SHOWN:
                 self.display.say(f"{finished.unit} failed: {failure.strip().splitlines()[-1]:.300}")
         elif self.on_result:
             self.on_result(finished.unit, finished.value)
-
-
-def _added_or_why_not(store: Store, finished: Finished) -> str | None:
-    """Add a result to the store, or say why its rows do not fit the tables."""
-    try:
-        store.add(finished.unit, finished.value)
-    except ValueError as error:
-        return f"ValueError: {error}"
-    return None
 
 
 @contextmanager

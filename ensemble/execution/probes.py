@@ -6,7 +6,6 @@ many orders of magnitude longer. So another processor gives the same probe, and 
 
 import hashlib
 from collections import Counter
-from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
@@ -85,19 +84,17 @@ class Probes:
 
     def check(self, results: Results) -> list[str]:
         """Refuse to add to results whose lattices behaved otherwise, and return any notes."""
-        done = set(results.table(UNITS, UNIT)[UNIT])
+        folder, done = results.folder, set(results.table(UNITS, UNIT)[UNIT])
         grows = self._work.total(done) > len(done)
         if not done or not self._work.lattices:
             return []
         if "probes" not in results.manifest:
             if grows and not self._work.check_unprobed(results):
-                return [
-                    f"{results.folder} is older than probes, so a change in its lattices until now would go unseen."
-                ]
+                return [f"{folder} is older than probes, so a change in its lattices until now would go unseen."]
         elif changed := changed_between(results.manifest, {"probes": self._now}):
             if grows:
-                raise two_truths(results.folder, changed)
-            warn(f"{results.folder} is complete, but the lattice {changed} behaves otherwise now than it did there.")
+                raise two_truths(folder, changed)
+            warn(f"{folder} is complete, but the lattice {changed} behaves otherwise now than it did there.")
         return []
 
     def joined(self, manifest: Manifest) -> dict[str, Probe]:
@@ -106,15 +103,7 @@ class Probes:
 
     @cached_property
     def _now(self) -> dict[str, Probe]:
-        found = {}
-        for name, lattice in self._chosen():
-            with suppress(Exception):  # A lattice that cannot run fails in its tasks, where that is recorded.
-                if np.isfinite(measures := probe(lattice)).all():
-                    found[name] = measures
-        return found
-
-    def _chosen(self) -> Iterator[tuple[str, Lattice]]:
-        seen, counts = set(), Counter[str]()
+        found, seen, counts = {}, set(), Counter[str]()
         for lattice in self._work.lattices:
             if lattice.size > LARGEST_SIZE:
                 with suppress(ValueError):  # Its other options may not suit a small one.
@@ -123,4 +112,7 @@ class Probes:
             if name not in seen and counts[lattice.kind] < MOST_OF_A_KIND:
                 seen.add(name)
                 counts[lattice.kind] += 1
-                yield name, lattice
+                with suppress(Exception):  # A lattice that cannot run fails in its tasks, where that is recorded.
+                    if np.isfinite(measures := probe(lattice)).all():
+                        found[name] = measures
+        return found

@@ -78,7 +78,6 @@ class Progress:
             print(text, file=sys.stderr, flush=True)
 
     def dashboard(self, link: str) -> None:
-        """Say where the dashboard is."""
         if self._cell:
             self._cell.link = link
         else:

@@ -34,12 +34,16 @@ class Task:
     args: tuple[Any, ...] = ()
 
 
+Tasks = Callable[["Client"], Iterable[Task | None]]
+OnResult = Callable[[str, Mapping[str, Rows]], None]
+
+
 class Agenda(NamedTuple):
     """What is left to do in one folder. `loop.complete` describes the functions."""
 
-    tasks: Callable[["Client"], Iterable[Task | None]]
+    tasks: Tasks
     notes: Sequence[str] = ()
-    on_result: Callable[[str, Mapping[str, Rows]], None] | None = None
+    on_result: OnResult | None = None
     sheet: Callable[[], Sheet] | None = None
 
 
@@ -134,5 +138,4 @@ class Work(ABC):
 
 
 def work_of(kind: str, settings: Settings) -> Work:
-    """Return the checked work of a kind."""
     return part_of(kind, "work").of(settings)

@@ -32,8 +32,14 @@ from ensemble.remote.status import Controller, controller_of
 from ensemble.remote.whereabouts import MEMO, Place, is_copy, note_submitted, place_of, read_memo, remember, write_memo
 from ensemble.store import Results
 from ensemble.store.locking import Lock, current_writer
-from ensemble.store.manifest import check_same_work, productive_runs, read_manifest
-from ensemble.store.own_code import can_compare, changed_code, check_same_code
+from ensemble.store.manifest import (
+    can_compare,
+    changed_code,
+    check_same_code,
+    check_same_work,
+    productive_runs,
+    read_manifest,
+)
 from ensemble.store.reading import units_done
 
 

@@ -108,7 +108,6 @@ def as_read(schema: Schema, frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def length(columns: Columns) -> int:
-    """Return the number of rows."""
     return len(next(iter(columns.values())))
 
 

@@ -29,7 +29,6 @@ def again_if_stale(read: Callable[[], Value]) -> Value:
 
 
 def part_path(folder: Path, table: str, number: int) -> Path:
-    """Return the path of a table's file."""
     return folder / table / f"part-{number:06d}.parquet"
 
 

@@ -9,9 +9,8 @@ import os
 import socket
 import time
 from contextlib import suppress
-from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import psutil
 
@@ -25,8 +24,7 @@ STALE_SECONDS = 120.0
 """The age beyond which a note is not worth watching. It allows for clocks that differ."""
 
 
-@dataclass(frozen=True)
-class Writer:
+class Writer(NamedTuple):
     """A process that writes, or wrote, to a folder."""
 
     host: str
@@ -52,10 +50,8 @@ def _noted(folder: Path) -> Writer | None:
 def current_writer(folder: Path) -> Writer | None:
     """Return the process that seems to be writing to `folder`. It never touches the lock."""
     writer = _noted(folder)
-    if writer is None:
-        return None
-    if not writer.is_local:
-        return writer if time.time() - writer.beat < STALE_SECONDS else None
+    if writer is None or not writer.is_local:
+        return writer if writer and time.time() - writer.beat < STALE_SECONDS else None
     try:
         process = psutil.Process(writer.pid)
         alive = abs(process.create_time() - writer.born) < 2 and process.status() != psutil.STATUS_ZOMBIE
@@ -110,13 +106,13 @@ class Lock:
 
     def _write_note(self, flags: int = 0) -> None:
         # Written over itself at a fixed length, it needs no new space on a full disk and is never seen empty.
-        note = json.dumps(asdict(Writer(*self._writer, beat=time.time()))).ljust(400)
+        note = json.dumps(Writer(*self._writer, beat=time.time())._asdict()).ljust(400)
         with os.fdopen(os.open(self._folder / NOTE, os.O_WRONLY | os.O_CREAT | flags, 0o666), "w") as file:
             file.write(note)
 
     def _successor(self) -> Writer | None:
         noted = _noted(self._folder)
-        return noted if noted and (noted.host, noted.pid, noted.born) != self._writer else None
+        return noted if noted and noted[:3] != self._writer else None
 
     def keep(self) -> None:
         """Show that this writer lives. Raise `OSError` if another has taken it for dead."""
@@ -125,7 +121,6 @@ class Lock:
         self._write_note()
 
     def release(self) -> None:
-        """Let the next writer in."""
         if not self._successor():
             with suppress(OSError):
                 (self._folder / NOTE).unlink()

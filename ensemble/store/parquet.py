@@ -1,7 +1,13 @@
-"""Reads and writes one Parquet file. No other module knows which library does it."""
+"""Reads and writes one Parquet file. No other module knows which library does it.
+
+Without checksums, damaged bytes decode to wrong values, or crash the decoder. They lie just before the footer, where
+readers of Parquet do not look. So a program that rewrites or extends the file leaves it with none, not with wrong ones.
+"""
 
 import errno
 import json
+import os
+import struct
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -14,7 +20,6 @@ import pandas as pd
 from fastparquet import writer
 
 from ensemble.base.errors import InputError
-from ensemble.store.checksums import read_checksums, with_checksums
 from ensemble.store.columns import Columns, Schema, as_read, to_frame
 from ensemble.store.files import Value, again_if_stale
 
@@ -22,6 +27,10 @@ RESTORE = "Restore the folder from a copy, or run again into another."
 _ENCODINGS = {"str": "utf8", "bytes": "bytes"}
 _NEVER_NULL = ("int32", "int64", "bool")
 _NULLABLE = {"Int64": "int64", "boolean": "bool"}
+_MAGIC = b"PAR1"
+_MARK = b"flarepile-crc32"
+_TRAILER = struct.Struct("<II")
+"""After the columns' checksums: how many there are, and the checksum of them and the footer."""
 
 
 def encode(schema: Schema, columns: Columns, *, after: bytes = b"") -> bytes:
@@ -35,7 +44,7 @@ def encode(schema: Schema, columns: Columns, *, after: bytes = b"") -> bytes:
     ordered = [name for name, kind in schema.items() if kind not in _ENCODINGS]
     buffer = BytesIO(after)
     writer.write_simple(buffer, frame, footer, compression=compression, stats=ordered, append=bool(after))
-    return with_checksums(buffer.getvalue(), [_checksum(buffer, footer, column) for column in range(len(schema))])
+    return _with_checksums(buffer.getvalue(), [_checksum(buffer, footer, column) for column in range(len(schema))])
 
 
 def _checksum(file: BinaryIO, footer: Any, column: int) -> int:
@@ -46,6 +55,37 @@ def _checksum(file: BinaryIO, footer: Any, column: int) -> int:
         file.seek(chunk.dictionary_page_offset or chunk.data_page_offset)
         checksum = zlib.crc32(file.read(chunk.total_compressed_size), checksum)
     return checksum
+
+
+def _with_checksums(content: bytes, of_columns: Sequence[int]) -> bytes:
+    """Return a file with a checksum for each column, and one for its footer."""
+    start = _footer_start(content[-8:], len(content))
+    sums, footer = struct.pack(f"<{len(of_columns)}I", *of_columns), content[start:]
+    return b"".join([content[:start], sums, _TRAILER.pack(len(of_columns), zlib.crc32(sums + footer)), _MARK, footer])
+
+
+def _read_checksums(file: BinaryIO) -> tuple[int, ...] | None:
+    """Return the checksum of each column, or None if the file has none. Raise `ValueError` for a damaged footer."""
+    size = file.seek(-8, os.SEEK_END) + 8
+    start = _footer_start(file.read(), size)
+    trailer = file.seek(max(start - len(_MARK) - _TRAILER.size, 0))
+    tail = file.read()
+    if _MARK not in tail:
+        return None
+    count, expected = _TRAILER.unpack_from(tail)
+    file.seek(trailer - 4 * count)
+    sums = file.read(4 * count)
+    if zlib.crc32(sums + tail[start - trailer :]) != expected:
+        raise ValueError("the footer fails its checksum")
+    return struct.unpack(f"<{count}I", sums)
+
+
+def _footer_start(ending: bytes, size: int) -> int:
+    """A Parquet file ends with its footer, the footer's length and four letters."""
+    start = size - 8 - int.from_bytes(ending[:4], "little")
+    if ending[4:] != _MAGIC or not len(_MAGIC) <= start < size - 8:
+        raise ValueError("the file does not end as Parquet does")
+    return start
 
 
 def _footer(schema: Schema, frame: pd.DataFrame) -> Any:
@@ -72,7 +112,7 @@ class Part:
     def __init__(self, path: Path, file: BinaryIO, schema: Schema) -> None:
         self._path, self._file, self._schema = path, file, schema
         with _damage_named(path):
-            self._checksums = read_checksums(file)
+            self._checksums = _read_checksums(file)
             self._parquet = fastparquet.ParquetFile(file)
             self.rows: int = self._parquet.count()
             self.groups = len(self._parquet.row_groups)
@@ -80,13 +120,11 @@ class Part:
                 raise ValueError("the footer gives two counts of rows")
 
     def read(self, names: Sequence[str]) -> pd.DataFrame:
-        """Return some of the columns."""
         with _damage_named(self._path):
             self._check(names)
             return as_read(self._schema, self._parquet.to_pandas(list(names), index=False))
 
     def content(self) -> bytes:
-        """Return the whole file."""
         with _damage_named(self._path):
             self._check(list(self._schema))
             self._file.seek(0)
@@ -102,7 +140,6 @@ class Part:
 
 @contextmanager
 def open_part(path: Path, schema: Schema) -> Iterator[Part]:
-    """Open a file of a table for reading."""
     with _damage_named(path):
         file = path.open("rb")
     with file:

@@ -29,7 +29,6 @@ def packed_lattice(state: Floats) -> bytes:
 
 
 def unpacked_lattice(data: bytes, size: int) -> Floats:
-    """The inverse of `packed_lattice`."""
     return np.frombuffer(data, "<f8").reshape(size, size).astype(float)
 
 
@@ -39,5 +38,4 @@ def packed_drivers(drivers: Sequence[Driver]) -> bytes:
 
 
 def unpacked_drivers(data: bytes) -> list[Driver]:
-    """The inverse of `packed_drivers`."""
     return [Driver(*pair) for pair in np.frombuffer(data, "<i8").reshape(-1, 2).tolist()]

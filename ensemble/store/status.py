@@ -34,7 +34,6 @@ def status(folder: str | Path) -> Status:
 
 
 def counted_in(results: Results, writer: str | None = None) -> Status:
-    """Return the counts of a folder that is open."""
     done, failed = units_done(results), len(results.table("failures", ["unit"]))
     total = results.manifest.get("total_units")
     waiting = None if total is None else max(total - done - failed, 0)

@@ -18,8 +18,15 @@ from ensemble.store.appending import PART_BYTES, Appender
 from ensemble.store.columns import DTYPES, Columns, Rows, Schema, joined, length, to_columns, weight
 from ensemble.store.files import FAILURES, TEMPORARY, UNIT, UNITS
 from ensemble.store.locking import Lock
-from ensemble.store.manifest import MANIFEST, Manifest, check_same_work, new_manifest, read_manifest
-from ensemble.store.own_code import check_same_code, own_code
+from ensemble.store.manifest import (
+    MANIFEST,
+    Manifest,
+    check_same_code,
+    check_same_work,
+    new_manifest,
+    own_code,
+    read_manifest,
+)
 from ensemble.store.parquet import encode
 from ensemble.store.reading import Results, units_done
 

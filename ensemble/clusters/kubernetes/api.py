@@ -14,7 +14,7 @@ import httpx
 import httpx_ws
 
 from ensemble.base.errors import RunError
-from ensemble.clusters.embedded_scheduler import first_cause
+from ensemble.clusters.connection import BackOff, first_cause
 from ensemble.clusters.kubernetes.credentials import Credentials, current_context, log_in
 
 Result = TypeVar("Result")
@@ -35,25 +35,6 @@ class ApiError(RunError):
     def __init__(self, message: str, status: int = 0) -> None:
         super().__init__(message)
         self.status = status
-
-
-class BackOff:
-    """A pause that doubles with each failure."""
-
-    def __init__(self, first: float = 0.5, longest: float = 15.0) -> None:
-        self.first, self.longest = first, longest
-        self.reset()
-
-    def reset(self) -> None:
-        self.pause = self._until = 0.0
-
-    def fail(self) -> None:
-        self.pause = min(2 * self.pause or self.first, self.longest)
-        self._until = time.monotonic() + self.pause
-
-    @property
-    def waiting(self) -> bool:
-        return time.monotonic() < self._until
 
 
 class Api:
@@ -102,7 +83,6 @@ class Api:
             raise ApiError(f"{self.server}, which your kubeconfig names, does not answer as Kubernetes") from None
 
     async def items(self, resource: str, labels: str = "") -> list[dict[str, Any]]:
-        """List the objects of one kind."""
         return (await self.call("GET", resource, params={"labelSelector": labels}))["items"] or []
 
     @asynccontextmanager

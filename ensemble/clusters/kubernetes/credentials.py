@@ -12,10 +12,9 @@ import ssl
 import sys
 import tempfile
 from contextlib import suppress
-from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 
@@ -24,10 +23,10 @@ from ensemble.base.errors import RunError
 POD_ACCOUNT = Path("/var/run/secrets/kubernetes.io/serviceaccount")
 LOGIN_SECONDS = 600.0
 """A login program may be waiting for a person."""
+_LOGIN_KEYS = {"token": "token", "clientCertificateData": "client-certificate-data", "clientKeyData": "client-key-data"}
 
 
-@dataclass(frozen=True)
-class Context:
+class Context(NamedTuple):
     """A context of a kubeconfig. `cluster` and `user` have that file's keys, with whole paths."""
 
     name: str
@@ -36,8 +35,7 @@ class Context:
     user: dict[str, Any]
 
 
-@dataclass(frozen=True)
-class Credentials:
+class Credentials(NamedTuple):
     """What a request is sent with, until the time `expires`."""
 
     headers: dict[str, str]
@@ -112,9 +110,7 @@ async def log_in(context: Context) -> Credentials:
     try:
         if user.get("exec"):
             status = await _run_login_program(user["exec"], context.cluster)
-            keys = {"token": "token", "clientCertificateData": "client-certificate-data"}
-            keys["clientKeyData"] = "client-key-data"
-            user |= {ours: status[theirs] for theirs, ours in keys.items() if status.get(theirs)}
+            user |= {ours: status[theirs] for theirs, ours in _LOGIN_KEYS.items() if status.get(theirs)}
             if status.get("expirationTimestamp"):
                 expires = datetime.fromisoformat(status["expirationTimestamp"]).timestamp()
         elif user.get("tokenFile"):

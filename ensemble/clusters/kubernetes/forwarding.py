@@ -6,7 +6,8 @@ from functools import partial
 
 from httpx_ws import AsyncWebSocketSession
 
-from ensemble.clusters.kubernetes.api import Api, BackOff
+from ensemble.clusters.connection import BackOff
+from ensemble.clusters.kubernetes.api import Api
 
 MOST_CONNECTIONS = 64
 """More are turned away, so that a busy browser cannot hold up the run's own requests for long."""

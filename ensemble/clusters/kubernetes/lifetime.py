@@ -14,9 +14,9 @@ from time import monotonic
 from typing import Any
 
 from ensemble.base.errors import RunError
-from ensemble.clusters.connection import logger
+from ensemble.clusters.connection import BackOff, logger
 from ensemble.clusters.kubernetes import quota
-from ensemble.clusters.kubernetes.api import Api, ApiError, BackOff
+from ensemble.clusters.kubernetes.api import Api, ApiError
 from ensemble.clusters.run_folders import run_folder
 
 DELETE_SECONDS = 30.0

@@ -11,10 +11,9 @@ from typing import Any, Self
 from distributed import Client
 
 from ensemble.base.errors import RunError
-from ensemble.clusters.connection import QUIET_SECONDS, Connection, logger
-from ensemble.clusters.embedded_scheduler import first_cause
+from ensemble.clusters.connection import QUIET_SECONDS, BackOff, Connection, first_cause, logger
 from ensemble.clusters.kubernetes import states
-from ensemble.clusters.kubernetes.api import Api, ApiError, BackOff
+from ensemble.clusters.kubernetes.api import Api, ApiError
 from ensemble.clusters.kubernetes.forwarding import Forwarder
 from ensemble.clusters.scheduler import new_client
 

@@ -1,16 +1,16 @@
 """How many workers a namespace's quotas have room for."""
 
-from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 from dask.utils import parse_bytes
 
 from ensemble.base.errors import RunError
 
+_RARE_UNITS = {"m": "1e-3", "u": "1e-6", "n": "1e-9", "Ei": str(2**60), "E": "1e18"}
 
-@dataclass(frozen=True, order=True)
-class Room:
+
+class Room(NamedTuple):
     """The workers that fit beside the scheduler, and the words for the limit that allows no more."""
 
     workers: int
@@ -39,7 +39,6 @@ def room(quotas: list[dict[str, Any]], manifest: dict[str, Any], *, now: bool = 
 
 
 def require(found: Room | None) -> None:
-    """Refuse a quota that has no room for a worker."""
     if found and not found.workers:
         raise RunError(f"the namespace has no room for the scheduler and one worker: {found.limit}")
 
@@ -54,10 +53,7 @@ def _needs(pod: dict[str, Any]) -> dict[str, str]:
 
 def _amount(quantity: str) -> Fraction:
     """Read a quantity as the server writes it, such as 1500m, 2Gi or 1e3."""
-    for suffix, parts in ("m", 10**3), ("u", 10**6), ("n", 10**9):
+    for suffix, size in _RARE_UNITS.items():
         if quantity.endswith(suffix):
-            return Fraction(quantity[:-1]) / parts
-    for suffix, size in ("Ei", 2**60), ("E", 10**18):
-        if quantity.endswith(suffix):
-            return Fraction(quantity.removesuffix(suffix)) * size
+            return Fraction(quantity.removesuffix(suffix)) * Fraction(size)
     return Fraction(parse_bytes(quantity))

@@ -1,8 +1,7 @@
 """Words why pods are not running, and tells the causes that will pass from those that will not."""
 
 import re
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from ensemble.base.errors import RunError
 from ensemble.clusters.cluster import tallied
@@ -13,8 +12,7 @@ BAD_IMAGE = ("ImagePullBackOff", "InvalidImageName", "ErrImageNeverPull", "Creat
 LASTING_REFUSAL = re.compile(r"must specify|is invalid|usage per (Container|Pod)|ratio per|violates PodSecurity")
 
 
-@dataclass(frozen=True)
-class Pod:
+class Pod(NamedTuple):
     """What matters of a pod's status."""
 
     name: str
@@ -46,7 +44,6 @@ def refusals(deployments: list[dict[str, Any]]) -> list[str]:
 
 
 def describe(component: str, pods: list[Pod], refused: list[str]) -> str:
-    """Word the state of the `scheduler` or `worker` pods."""
     if not pods and not refused:
         return f"there is no {component} pod yet (is the Dask operator running, and is there quota?)"
     return f"{component} pods: {tallied([pod.state for pod in pods] + [f'refused ({why})' for why in refused])}"

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from ipaddress import ip_address
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import psutil
 from distributed import Client, Security
@@ -18,8 +18,9 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 
 from ensemble.clusters.cluster import Cluster, require_extra
 from ensemble.clusters.connection import Connection, logger
-from ensemble.clusters.embedded_scheduler import DASHBOARD, hosted_scheduler
+from ensemble.clusters.local import DASHBOARD, hosted_scheduler
 from ensemble.clusters.quantities import (
+    LINES,
     NANNY_MEMORY,
     Duration,
     Line,
@@ -33,9 +34,8 @@ from ensemble.clusters.quantities import (
 )
 from ensemble.clusters.run_folders import KEY, run_folder
 from ensemble.clusters.settings import WORKER_OPTIONS, dask_exports
-from ensemble.clusters.slurm import commands
-from ensemble.clusters.slurm.directives import Directive, check_directives
-from ensemble.clusters.slurm.fleet import WORKER_NAME, Fleet
+from ensemble.clusters.slurm.directives import Directives, check_directives
+from ensemble.clusters.slurm.fleet import WORKER_NAME, Fleet, cancel_all, listing
 from ensemble.clusters.slurm.scaling import Limits
 from model.options import added
 
@@ -78,11 +78,11 @@ class Slurm(Cluster):
     """The scheduler's. By default `interface` if this machine has it, or else the address of this machine's name."""
     scheduler_port: int = Field(0, ge=0, le=65535)
     """The scheduler's port; 0 for any that is free."""
-    prologue: tuple[str, ...] = ()
+    prologue: Annotated[tuple[str, ...], LINES] = ()
     """Shell lines that run before the workers start."""
-    directives: tuple[Directive, ...] = ()
+    directives: Directives = ()
     """More options for `sbatch`."""
-    omit: tuple[Directive, ...] = ()
+    omit: Directives = ()
     """Options to leave out of the job script."""
     python: Line | None = None
     """Python on the compute nodes. By default, the client's."""
@@ -92,11 +92,6 @@ class Slurm(Cluster):
     """Where the key and the jobs' logs go. The compute nodes must see it."""
     dashboard: Listener | None = DASHBOARD
     """Where the dashboard listens. A free port is taken if this one is busy."""
-
-    @field_validator("prologue", "directives", "omit", mode="before")
-    @classmethod
-    def _lines(cls, value: Any) -> Any:
-        return value.splitlines() if isinstance(value, str) else () if value is None else value
 
     @field_validator("folder")
     @classmethod
@@ -116,9 +111,8 @@ class Slurm(Cluster):
             raise ValueError("start_timeout: should be longer than zero")
         check_directives("directives", self.directives)
         # With a remote, the default is filled in and checked there.
-        if (not self.remote or "folder" in self.model_fields_set) and re.search(
-            r'[\x00-\x1f"\\]', self.folder.as_posix()
-        ):
+        final = not self.remote or "folder" in self.model_fields_set
+        if final and re.search(r'[\x00-\x1f"\\]', self.folder.as_posix()):
             raise ValueError(
                 "folder: SLURM cannot write logs under a name with a double quote, a backslash or a line break"
             )
@@ -146,9 +140,8 @@ class Slurm(Cluster):
     @contextmanager
     def start(self) -> Iterator[Connection]:
         security = Security.temporary() if self.tls else None
-        jobs: dict[str, Any] = {"has_jobs": commands.listing, "cancel_jobs": commands.cancel_all}
         with (
-            run_folder(self.folder, security, **jobs) as folder,
+            run_folder(self.folder, security, has_jobs=listing, cancel_jobs=cancel_all) as folder,
             hosted_scheduler(
                 self.dashboard,
                 self.cores * self.maximum_jobs,

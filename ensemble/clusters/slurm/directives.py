@@ -4,9 +4,10 @@ import shlex
 from collections.abc import Iterable
 from typing import Annotated, NamedTuple
 
-from ensemble.clusters.quantities import matching
+from ensemble.clusters.quantities import LINES, matching
 
 Directive = Annotated[str, matching(r"-[^\x00-\x1f\x7f]+", "one line that starts with a dash, such as --qos=long")]
+Directives = Annotated[tuple[Directive, ...], LINES]
 _LETTERS = {
     "A": "account",
     "C": "constraint",

@@ -6,6 +6,7 @@ its end of life, for one that is yet to start, and waits for ever.
 
 import asyncio
 import math
+import os
 import re
 import shlex
 from contextlib import suppress
@@ -17,9 +18,10 @@ from typing import Any, Self
 from distributed import Scheduler, SchedulerPlugin
 
 from ensemble.base.errors import RunError
+from ensemble.base.slurm_calls import Calls
 from ensemble.clusters.cluster import tallied
 from ensemble.clusters.connection import Connection, logger
-from ensemble.clusters.slurm import commands
+from ensemble.clusters.slurm.directives import words
 from ensemble.clusters.slurm.scaling import History, Limits, Phase, decide
 
 STEP_SECONDS = 0.5
@@ -31,6 +33,7 @@ WORKER_NAME = '"${SLURM_JOB_ID}-${SLURM_RESTART_COUNT:-0}"'
 job_logger = logger.getChild("jobs")
 """A controller writes what it says into its log, where `logs` finds the jobs that failed."""
 job_logger.setLevel("INFO")
+_SLURM = Calls(RunError)
 
 
 @dataclass
@@ -147,7 +150,7 @@ class Fleet(SchedulerPlugin):
         self.poll_seconds = min(1.5 * self.poll_seconds, LONGEST_POLL_SECONDS)
         self.poll_at = monotonic() + self.poll_seconds
         try:
-            rows = await asyncio.to_thread(commands.listing, self.folder.name)
+            rows = await asyncio.to_thread(listing, self.folder.name)
         except RunError as error:
             for job in self.jobs.values():
                 job.state = f"in an unknown state ({error})"
@@ -178,15 +181,35 @@ class Fleet(SchedulerPlugin):
             del self.jobs[number]
 
     def _count_ending(self, number: str, job: _Job) -> None:
-        if not job.dismissed and "worker-lifetime-reached" not in self._log_of(number):
-            job_logger.info("job %s ended before its work did. Its log is %s", number, self.folder / f"{number}.log")
-        if not job.dismissed and job.born_at == self.finished and (self._work() or not job.joined):
+        if job.dismissed:
+            return
+        log = self.folder / f"{number}.log"
+        try:
+            text = log.read_text(errors="replace")
+            tail = "".join(f"\n  {line[:300]}" for line in text.splitlines()[-12:])
+            said = f"{log} ends:{tail}" if tail else f"{log} is empty."
+        except OSError:
+            text, said = "", f"There is no {log}: do the compute nodes see that folder?"
+        if "worker-lifetime-reached" not in text:
+            job_logger.info("job %s ended before its work did. Its log is %s", number, log)
+        if job.born_at == self.finished and (self._work() or not job.joined):
             self.strikes += 1
-            self.trouble = self._why_it_ended(number, job)
+            self.trouble = f"SLURM jobs keep ending before {self._diagnosis(job, text)} {said}"
+
+    def _diagnosis(self, job: _Job, log: str) -> str:
+        if job.joined:
+            return "a task is done. Are `lifetime` and `memory` enough?"
+        if re.search(r"failure-to-start-.*TimeoutError|Timed out (starting worker|connecting Nanny)", log):
+            return "their workers connect. They did not start within `start_timeout`: raise it."
+        return f"their workers connect. {self.advice}"
 
     async def _submit(self) -> None:
+        # A variable such as SBATCH_ACCOUNT overrides a script's directives, but not the command line.
+        head = re.match(r"(#.*\n|\s*\n)*", self.script)[0].splitlines()  # type: ignore[index]
+        options = [word for line in head if line.startswith("#SBATCH ") for word in words(line[8:])]
+        options.append(f"--job-name={self.folder.name}")
         try:
-            number = await asyncio.to_thread(commands.submit, self.script, self.folder.name)
+            number = await asyncio.to_thread(_SLURM.submit, *options, script=self.script)
         except RunError as error:
             # A site may limit a user's jobs, or its controller be busy.
             self.refusals += 1
@@ -209,32 +232,27 @@ class Fleet(SchedulerPlugin):
         if job.workers:
             await self.scheduler.retire_workers(list(job.workers))
         with suppress(RunError):  # The next poll tries again.
-            await asyncio.to_thread(commands.cancel, number)
-
-    def _log_of(self, number: str) -> str:
-        with suppress(OSError):
-            return (self.folder / f"{number}.log").read_text(errors="replace")
-        return ""
-
-    def _why_it_ended(self, number: str, job: _Job) -> str:
-        log = self.folder / f"{number}.log"
-        text = ""
-        try:
-            text = log.read_text(errors="replace")
-            tail = "".join(f"\n  {line[:300]}" for line in text.splitlines()[-12:])
-            said = f"{log} ends:{tail}" if tail else f"{log} is empty."
-        except OSError:
-            said = f"There is no {log}: do the compute nodes see that folder?"
-        if job.joined:
-            return f"SLURM jobs keep ending before a task is done. Are `lifetime` and `memory` enough? {said}"
-        slow = re.search(r"failure-to-start-.*TimeoutError|Timed out (starting worker|connecting Nanny)", text)
-        advice = "They did not start within `start_timeout`: raise it." if slow else self.advice
-        return f"SLURM jobs keep ending before their workers connect. {advice} {said}"
+            await asyncio.to_thread(_SLURM.run, "scancel", number)
 
     def _cancel_all(self) -> None:
         try:
-            commands.cancel_all(self.folder.name)
+            cancel_all(self.folder.name)
         except RunError as error:
             if self.jobs:
-                command = shlex.join(["scancel", *commands.selection(self.folder.name)])
+                command = shlex.join(["scancel", *_selection(self.folder.name)])
                 logger.warning("%s. Release the jobs with: %s", error, command)
+
+
+def listing(name: str) -> dict[str, tuple[str, str]]:
+    """Return the state of each of a run's jobs in the queue and the reason for it, by id."""
+    rows = _SLURM.table("squeue", "%i|%T|%r", "--all", *_selection(name))
+    return {number: (state, reason) for number, state, reason in rows if number.isdigit()}
+
+
+def cancel_all(name: str) -> None:
+    _SLURM.run("scancel", *_selection(name))
+
+
+def _selection(name: str) -> tuple[str, str]:
+    """Return the options with which `squeue` and `scancel` pick the jobs of a run."""
+    return f"--name={name}", f"--user={os.getuid()}"

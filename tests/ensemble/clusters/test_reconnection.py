@@ -9,7 +9,7 @@ from distributed import Client
 from distributed.comm import CommClosedError
 
 from ensemble.base.errors import RunError
-from ensemble.clusters import reconnection
+from ensemble.clusters import connecting
 from ensemble.clusters.scheduler import ExistingScheduler
 from ensemble.execution import dispatch
 from ensemble.execution.loop import Counts, complete
@@ -119,7 +119,7 @@ def test_a_link_that_stalls_is_replaced(run, relay, client, tmp_path, capsys, mo
 
 
 def test_a_cut_that_outlasts_the_timeout_ends_the_run(run, relay, monkeypatch):
-    monkeypatch.setattr(reconnection, "CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr(connecting, "CONNECT_SECONDS", 0.3)
     running = run(cluster=ExistingScheduler(address=f"tcp://127.0.0.1:{relay.port}", reconnect_timeout="1s"))
     with relay.cut(), pytest.raises(RunError, match=r"(?s)lost, and it could not be reached again in 1 s.*resumes"):
         running.result(60)

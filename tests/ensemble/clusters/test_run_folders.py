@@ -40,3 +40,14 @@ def test_a_run_on_another_machine_is_dead_once_it_is_silent_and_has_no_jobs(tmp_
     with run_folder(tmp_path, None, has_jobs=lambda name: name == "flarepile-queued"):
         pass
     assert sorted(path.parent.name for path in tmp_path.glob(f"*/{KEY}")) == ["flarepile-fresh", "flarepile-queued"]
+
+
+def test_a_dead_run_is_cleared_on_windows_too(tmp_path, monkeypatch):
+    (folder := tmp_path / "flarepile-dead").mkdir()
+    (folder / OWNER).touch()
+    os.utime(folder / OWNER, (0, 0))
+    with monkeypatch.context() as windows:
+        windows.setattr(sys, "platform", "win32")
+        windows.delattr(os, "getuid")
+        with run_folder(tmp_path, None):
+            assert not folder.exists()

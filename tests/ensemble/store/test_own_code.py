@@ -9,7 +9,7 @@ import pytest
 import ensemble
 import model
 from ensemble.base.errors import ResultWarning
-from ensemble.store.own_code import own_code
+from ensemble.store.manifest import own_code
 
 CODE = '''
 import functools
@@ -103,7 +103,7 @@ def test_comments_docstrings_and_the_process_do_not_count():
     names = defined("".join(cells[:2]))
     exec(cells[2], names)
     assert fingerprint(names) == same
-    script = f"{CODE}\nfrom ensemble.store.own_code import own_code\nprint(own_code([Own()])['fingerprints'])"
+    script = f"{CODE}\nfrom ensemble.store.manifest import own_code\nprint(own_code([Own()])['fingerprints'])"
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == f"{same}\n"
 
 
