@@ -12,10 +12,10 @@ from .base.errors import InputError as InputError
 from .base.errors import RunError as RunError
 from .comparison.work import compare as compare
 from .experiment import Experiment as Experiment
-from .experiment.starter import init as init
+from .experiment.reference import init as init
 from .forecasts.forecasting import forecast as forecast
 from .forecasts.hindcasting import hindcast as hindcast
-from .physics.simulation import simulate as simulate
+from .physics.free_runs.work import simulate as simulate
 from .physics.validation.work import validate as validate
 from .records import read_flares as read_flares
 from .remote.doctor import doctor as doctor

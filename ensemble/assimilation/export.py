@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ensemble.assimilation.skill import ensemble_results
-from ensemble.assimilation.stored import built_in_lattice
+from ensemble.assimilation.stored import built_in_lattice, setting_of
 from ensemble.base.errors import InputError
 from ensemble.store import Results, select
 from ensemble.store.rows import unpacked_drivers, unpacked_lattice
@@ -38,13 +38,9 @@ def member(
     """
     results = ensemble_results(results)
     keys = {"observation": observation, "driver": driver, "method": method, **sweeps}
-    row = _only_row(results, keys)
+    found = _only_row(results, keys)
+    row, setting = found.iloc[0], setting_of(results, found)
     series = select(results, "series", ["modelled", "observed"], **keys)
-    setting = next(
-        setting
-        for setting in results.manifest["settings"]
-        if all(value is None or row[name] == value for name, value in setting["columns"].items())
-    )
     initial, final = (unpacked_lattice(row[name], row["size"]) for name in ("initial", "final"))
     sites, amounts = _kicks(results, setting, initial, unpacked_drivers(row["drivers"]))
     binned, observed = (series[name].to_numpy() for name in ("modelled", "observed"))
@@ -65,10 +61,10 @@ def _corrections(results: Results, keys: dict[str, Any], size: int) -> dict[str,
     return {"corrections": changes, "correction_steps": rows["step"].to_numpy()}
 
 
-def _only_row(results: Results, keys: dict[str, Any]) -> Any:
+def _only_row(results: Results, keys: dict[str, Any]) -> pd.DataFrame:
     rows = select(results, "analyses", **keys)
     if len(rows) == 1:
-        return rows.iloc[0]
+        return rows
     if len(rows) > 1:
         name = next(name for name in results.manifest["sweeps"] if rows[name].nunique(dropna=False) > 1)
         values = " or ".join(f"{name}={'null' if pd.isna(value) else value}" for value in rows[name].unique())

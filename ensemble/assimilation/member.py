@@ -1,8 +1,6 @@
 """What a worker does for one member: one observation set under one driver, by every method."""
 
-import time
 from collections import defaultdict
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,34 +9,15 @@ from ensemble.assimilation.observations.sets import ObservationSet, Truth
 from ensemble.assimilation.observations.surrogates import Surrogate
 from ensemble.assimilation.observations.synthetic import forgotten
 from ensemble.assimilation.predictability.forecaster import Forecaster
-from ensemble.assimilation.tables import Scored, of_setting, scores_of
-from ensemble.experiment import Experiment, Setting
-from ensemble.experiment.schema import swept_methods
-from ensemble.experiment.sections import ForecastOptions, Scoring
+from ensemble.assimilation.tables import Scored, of_setting
+from ensemble.experiment import Setting
+from ensemble.experiment.work import Recipe
 from ensemble.store.rows import Row, as_columns, packed_lattice
 from model.driver import Driver
 from model.fingerprint import is_built_in
 from model.kernels.arrays import Floats
 from model.methods import Method, Problem
 from model.predictability import Climate
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """What the members of one setting have in common."""
-
-    setting: Setting
-    seed: int
-    scoring: Scoring
-    forecast: ForecastOptions | None
-    methods: list[tuple[Method, Row]]
-    """Each method, with its values in the columns of the sweeps."""
-
-    @classmethod
-    def of(cls, experiment: Experiment, setting: Setting) -> "Recipe":
-        """Return the recipe for one setting of an experiment."""
-        methods = swept_methods(experiment, setting)
-        return cls(setting, experiment.drivers.seed, experiment.scoring, experiment.forecast, methods)
 
 
 def run_member(
@@ -61,7 +40,7 @@ def run_member(
             add(name, sweeps_of_free_run, parts)
     for method, sweeps in recipe.methods:
         problem = _problem(recipe, observations, driver, method)
-        scored = _analyse(recipe, observations, method, problem)
+        scored = Scored(recipe, observations, method, problem)
         add(method.name, sweeps, scored.rows())
         if observations.truth and driver == 0 and "truths" not in tables:  # The free run comes first.
             keys = {"observation": observations.index, **of_setting(sweeps)}
@@ -88,7 +67,7 @@ def run_surrogate(
     reordered, rows = surrogate.of(observations), []
     keys = {"observation": observations.index, "driver": driver, "surrogate": surrogate.kind, "copy": surrogate.copy}
     for method, sweeps in recipe.methods:
-        scored = _analyse(recipe, reordered, method, _problem(recipe, reordered, driver, method))
+        scored = Scored(recipe, reordered, method, _problem(recipe, reordered, driver, method))
         rows += [keys | {"method": method.name, **sweeps} | row for row in scored.runs()]
     return {"surrogates": as_columns(rows)}
 
@@ -102,18 +81,3 @@ def _problem(recipe: Recipe, observations: ObservationSet, driver: int, method: 
         observed=observations.observed,
         chance=Driver.named("method", method.name, recipe.seed, observations.index, driver),
     )
-
-
-def _analyse(recipe: Recipe, observations: ObservationSet, method: Method, problem: Problem) -> Scored:
-    setting, observed = recipe.setting, observations.observed.energies
-    started = time.thread_time()
-    analysis = method.assimilate(problem)
-    seconds = time.thread_time() - started
-    if analysis.binned.shape != observed.shape or not np.isfinite(analysis.binned).all():
-        raise ValueError(f"method {method.name} did not return a finite energy for each of the {setting.bins} bins")
-    if observations.truth:
-        # Noise makes and breaks events. A twin knows which were real, and is scored on those.
-        observed = np.where(np.isnan(observed), np.nan, observations.truth.binned)
-    reach, unstable = setting.match_window / (2 * setting.bin_width), setting.lattice.unstable(analysis.initial).any()
-    scores = scores_of(observed, analysis.binned, setting.thresholds, reach, recipe.scoring, bool(unstable))
-    return Scored(setting, observations, analysis, seconds, scores, recipe.scoring.q_floor, bool(unstable))

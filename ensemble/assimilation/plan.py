@@ -11,20 +11,19 @@ from distributed import Client, Future, fire_and_forget
 
 from ensemble.assimilation.hours import timings
 from ensemble.assimilation.live_table import Tally
-from ensemble.assimilation.member import Recipe, run_member, run_surrogate
+from ensemble.assimilation.member import run_member, run_surrogate
 from ensemble.assimilation.observations.files import Reading, read_files, set_from_file
 from ensemble.assimilation.observations.sets import Kept, kept_sets, replay_free_runs
 from ensemble.assimilation.observations.surrogates import check_reorderable, surrogates_of
 from ensemble.assimilation.observations.synthetic import synthetic_set
 from ensemble.assimilation.skill import consecutive
 from ensemble.assimilation.tables import ADDED, schemas
-from ensemble.base.errors import InputError, warn
+from ensemble.base.errors import warn
 from ensemble.execution.spin_ups import slow_spin_ups
 from ensemble.execution.work import Agenda, Layout, Settings, Task
-from ensemble.experiment import Experiment, Setting, load_experiment, resolved, settings_of
-from ensemble.experiment.schema import sweep_columns
+from ensemble.experiment import Experiment, Setting, load_experiment, settings_of
 from ensemble.experiment.sections import Files, Synthetic
-from ensemble.experiment.work import ExperimentWork
+from ensemble.experiment.work import ExperimentWork, Recipe
 from ensemble.store import Results, Store
 from model.lattices import Lattice
 from model.methods.cycling import InitialStateMethod
@@ -38,6 +37,7 @@ class EnsemblePlan(ExperimentWork):
     """Every observation set under every driver."""
 
     kind = "ensemble"
+    observations: Synthetic | Files
     reading: Reading
     sets: int
     """How many observation sets."""
@@ -55,9 +55,7 @@ class EnsemblePlan(ExperimentWork):
                     check_reorderable(options, source.label, setting.bins, binned)
             if options.surrogates and not reading.sources:
                 check_reorderable(options, "the window", setting.bins)
-        plan = cls(
-            experiment, settings, reading, options.count if isinstance(options, Synthetic) else len(reading.sources)
-        )
+        plan = cls(experiment, settings, options, reading, getattr(options, "count", len(reading.sources)))
         for advice in dict.fromkeys(
             method.advice(setting.lattice, setting.steps, setting.bins)
             for method in experiment.methods
@@ -68,11 +66,6 @@ class EnsemblePlan(ExperimentWork):
                 warn(advice)
         return plan
 
-    @property
-    def observations(self) -> Synthetic | Files:
-        """The experiment's observations. Those of the kind `region-days` have a plan of their own."""
-        return cast(Synthetic | Files, self.experiment.observations)
-
     def total(self, done: AbstractSet[str] = frozenset()) -> int:
         """Return how many members the ensemble has. Each surrogate, of either kind, is a member too."""
         copies = 1 + 2 * self.observations.surrogates
@@ -82,14 +75,12 @@ class EnsemblePlan(ExperimentWork):
         return Layout(*schemas(self.experiment), ADDED)
 
     def notes(self) -> list[str]:
-        """Return what the user should know before the work starts."""
         hours = timings([source.describe() for source in self.reading.sources], list(map(vars, self.settings)))
         return [*self.reading.notes, *hours, *slow_spin_ups(self.lattices)]
 
     def identity(self) -> dict[str, Any]:
-        """Return what must not change between runs into one folder. Files count by their content, not their place."""
-        identity = resolved(self.experiment)
-        del identity["execution"], identity["drivers"]["count"]
+        """Files count by their content, not their place."""
+        identity = super().identity()
         observations = identity["observations"]
         observations.pop("count", None)
         if "surrogates" in observations:
@@ -99,34 +90,18 @@ class EnsemblePlan(ExperimentWork):
         return identity
 
     def details(self) -> dict[str, Any]:
-        """Return what the manifest says of the ensemble."""
         settings = [
             vars(setting)
             | {name: getattr(setting, name).model_dump(mode="json") for name in ("lattice", "true_lattice")}
             | {"c_class": setting.lattice.scales.c_class}
             for setting in self.settings
         ]
-        return {
-            "experiment": resolved(self.experiment),
+        return super().details() | {
             "settings": settings,
-            "sweeps": list(sweep_columns(self.experiment)),
             "observation_sets": [source.describe() for source in self.reading.sources],
             "inputs": self.reading.inputs,
             "notes": self.reading.notes,
         }
-
-    def check_extends(self, manifest: dict[str, Any]) -> None:
-        """Refuse a folder that holds a larger ensemble than this one."""
-        for section, key in ("observations", "count"), ("observations", "surrogates"), ("drivers", "count"):
-            there, here = (
-                manifest["experiment"][section].get(key, 0),
-                getattr(getattr(self.experiment, section), key, 0),
-            )
-            if here < there:
-                raise InputError(
-                    f"{section}.{key} is {there} in the output folder and {here} now. An ensemble can grow but not "
-                    "shrink: raise the count, or choose another folder."
-                )
 
     def check_unprobed(self, results: Results) -> bool:
         return replay_free_runs(results, self.settings, self._kept(results, first_only=True))
@@ -144,7 +119,6 @@ class EnsemblePlan(ExperimentWork):
         """`agenda` has written the one derived table, which a run that is cut short needs too."""
 
     def unit(self, setting: int, index: int, driver: int) -> str:
-        """Name a member."""
         return f"setting {setting}, " * (len(self.settings) > 1) + f"observation {index}, driver {driver}"
 
     def _kept(self, results: Results, *, first_only: bool = False) -> dict[tuple[int, int], Kept]:

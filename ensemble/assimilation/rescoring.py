@@ -64,9 +64,7 @@ def _scored_again(results: Results, settings: list[dict[str, Any]], scoring: Sco
     rows = {}
     for series in stored_series(results):
         for place, observed, modelled in zip(*series, strict=True):
-            setting = settings[numbers[place]]
-            reach = setting["match_window"] / (2 * setting["bin_width"])
-            scores = scores_of(observed, modelled, setting["thresholds"], reach, scoring, bool(unstable[place]))
+            scores = scores_of(observed, modelled, settings[numbers[place]], scoring, bool(unstable[place]))
             for threshold, each in scores.items():
                 rows[place, threshold] = score_columns(threshold, each, scoring.q_floor)
     order = sorted(rows)

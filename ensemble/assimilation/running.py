@@ -7,7 +7,7 @@ from distributed import Client
 
 from ensemble.clusters import ClusterChoice
 from ensemble.execution.work import Work, work_of
-from ensemble.experiment import ExperimentChoice, load_experiment
+from ensemble.experiment.loading import ExperimentChoice, load_experiment
 from ensemble.remote.launching import launch
 from ensemble.remote.status import Controller
 from ensemble.store import Results

@@ -66,7 +66,8 @@ EVERY_MEASURE = MEASURES | STATE_MEASURES
 _COUNTS = ["matches", "misses", "false_alarms", "observed_events", "observed_matched"]
 _READ = [*_COUNTS, "q", "first_match", "cost", "seconds"]
 _DIFFERENCE = ["difference", "difference_low", "difference_high", "verdict"]
-_FIGURES = ["value", "low", "high", "control", "control_value", *_DIFFERENCE]
+_ABOUT = ["threshold", "members", "sets", "seconds", "measure"]
+_FIGURES = [*_ABOUT, "value", "low", "high", "control", "control_value", *_DIFFERENCE]
 _Later = Callable[[], pd.DataFrame]
 _kept: dict[Results, _Later] = {}
 
@@ -89,6 +90,11 @@ def grouped(frame: pd.DataFrame, keys: list[str]) -> Iterator[tuple[dict[str, An
     """Yield the values of the keys, nulls too, and the rows that have them, in order of first appearance."""
     for values, rows in frame.groupby(keys, sort=False, dropna=False) if keys else [((), frame)]:
         yield dict(zip(keys, values, strict=True)), rows
+
+
+def keyed_frame(rows: list[dict[str, Any]], table: pd.DataFrame, keys: list[str], figures: list[str]) -> pd.DataFrame:
+    """Return rows as a table whose `keys` have the types that they have in `table`."""
+    return pd.DataFrame(rows, columns=keys + figures).astype({key: table[key].dtype for key in keys})
 
 
 def summary(results: Results | str | Path) -> pd.DataFrame:
@@ -134,10 +140,7 @@ def comparison(results: Results, *, states: bool) -> pd.DataFrame:
         errors = _compare_states(results, of_it, of_method) if states else []
         for threshold, part in grouped(of_it, ["threshold"]):
             rows += [setting | threshold | row for row in (*_compare(part, of_method, _statistics), *errors)]
-    head = ["method", *of_setting, *of_method, "threshold", "members", "sets", "seconds", "measure"]
-    return pd.DataFrame(rows, columns=head + _FIGURES).astype(
-        {name: runs[name].dtype for name in of_setting + of_method}
-    )
+    return keyed_frame(rows, runs, ["method", *of_setting, *of_method], _FIGURES)
 
 
 def _strict_matches(results: Results, runs: pd.DataFrame, analysis: list[str]) -> np.ndarray:
@@ -177,9 +180,8 @@ def _compare(
     for keys, rows in grouped(runs, ["method", *of_method]):
         statistics = statistics_of(rows, free, sets, len(labels))
         figures = {name: Resampled.of(statistic, len(labels)) for name, statistic in statistics.items()}
-        variants.append(
-            (keys, figures, {"members": len(rows), "sets": len(labels), "seconds": rows["seconds"].median()})
-        )
+        sizes = {"members": len(rows), "sets": len(labels), "seconds": rows["seconds"].median()}
+        variants.append((keys, figures, sizes))
     for keys, figures, sizes in variants:
         for name in filter(figures.__contains__, EVERY_MEASURE):
             own = keys | sizes | {"measure": name} | vars(figures[name].estimate())
@@ -234,7 +236,7 @@ def consecutive(results: Results) -> pd.DataFrame:
     keys = ["method", *results.manifest["sweeps"], "threshold"]
     runs = results.table("runs", [*keys, "false_alarms_between", "misses"])
     rows = [values | row._asdict() for values, part in grouped(runs, keys) for row in consecutive_table(_streaks(part))]
-    return pd.DataFrame(rows, columns=[*keys, *StreakRow._fields]).astype({key: runs[key].dtype for key in keys})
+    return keyed_frame(rows, runs, keys, [*StreakRow._fields])
 
 
 def _streaks(runs: pd.DataFrame) -> Iterator[Streak]:

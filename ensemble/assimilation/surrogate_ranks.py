@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ensemble.assimilation.skill import ensemble_results, grouped
+from ensemble.assimilation.skill import ensemble_results, grouped, keyed_frame
 from ensemble.base.errors import InputError
 from ensemble.store import Results
 from model.kernels.arrays import Floats
@@ -51,7 +51,7 @@ def surrogate_test(results: Results | str | Path) -> pd.DataFrame:
             records = dict(_costs(part))
             parts = [(None, list(records.values())), *((index, [costs]) for index, costs in records.items())]
             rows += [keys | {"surrogate": kind, "observation": index} | _test(costs) for index, costs in parts if costs]
-    return pd.DataFrame(rows, columns=[*variant, *_COLUMNS]).astype(real[variant].dtypes.to_dict() | _COLUMNS)
+    return keyed_frame(rows, real, variant, [*_COLUMNS]).astype(_COLUMNS)
 
 
 def _costs(fits: pd.DataFrame) -> Iterator[tuple[Any, Floats]]:

@@ -1,20 +1,21 @@
 """The tables of an ensemble: their columns, and the rows that one analysis gives them."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+import time
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ensemble.assimilation.observations.sets import ObservationSet
 from ensemble.assimilation.predictability.forecaster import FORECAST_COLUMNS
-from ensemble.experiment import Experiment, Setting, settings_of
+from ensemble.experiment import Experiment, settings_of
 from ensemble.experiment.schema import sweep_columns
 from ensemble.experiment.sections import Scoring, Synthetic
+from ensemble.experiment.work import Recipe
 from ensemble.store.rows import Row, packed_drivers, packed_lattice
 from model.fingerprint import is_built_in
 from model.kernels.arrays import Floats
-from model.methods import Analysis
+from model.methods import Method, Problem
 from model.methods.cycling import InitialStateMethod
 from model.scoring.classes import flare_class
 from model.scoring.matching import Group, Outcome
@@ -22,6 +23,7 @@ from model.scoring.score import Score
 from model.scoring.score import score as score_series
 
 _MEMBER = {"observation": "int64", "driver": "int64", "method": "str"}
+_SIDE = {"bin": "Int64", "step": "Int64", "peak": "float64", "energy": "float64", "class": "str"}
 _COLUMNS = {
     "runs": {
         "threshold": "float64",
@@ -36,21 +38,8 @@ _COLUMNS = {
         "stop": "str",
         "effective_sample_size": "float64",
     },
-    "events": {
-        "threshold": "float64",
-        "outcome": "str",
-        **{
-            f"{side}_{name}": kind
-            for side in ("observed", "modelled")
-            for name, kind in {
-                "bin": "Int64",
-                "step": "Int64",
-                "peak": "float64",
-                "energy": "float64",
-                "class": "str",
-            }.items()
-        },
-    },
+    "events": {"threshold": "float64", "outcome": "str"}
+    | {f"{side}_{name}": kind for side in ("observed", "modelled") for name, kind in _SIDE.items()},
     "series": {"bin": "int64", **dict.fromkeys(["modelled", "observed", "truth", "effective_sample_size"], "float64")},
     "costs": {"iteration": "int64", "cost": "float64"},
     "analyses": {"size": "int64", "initial": "bytes", "final": "bytes", "drivers": "bytes"},
@@ -85,11 +74,12 @@ def of_setting(sweeps: dict[str, Any]) -> dict[str, Any]:
 
 
 def scores_of(
-    observed: Floats, modelled: Floats, thresholds: Iterable[float], reach: float, scoring: Scoring, unstable: bool
+    observed: Floats, modelled: Floats, setting: Mapping[str, Any], scoring: Scoring, unstable: bool
 ) -> dict[float, Score]:
-    """Score a series at each threshold. `reach` is in bins, and `unstable` says how its lattice began."""
-    rules = {"began_unstable": unstable, "one_to_one": scoring.one_to_one}
-    return {each: score_series(observed, modelled, threshold=each, reach=reach, **rules) for each in thresholds}
+    """Score a series at each threshold of a setting. `unstable` says how its lattice began."""
+    reach = setting["match_window"] / (2 * setting["bin_width"])
+    rules = {"reach": reach, "began_unstable": unstable, "one_to_one": scoring.one_to_one}
+    return {each: score_series(observed, modelled, threshold=each, **rules) for each in setting["thresholds"]}
 
 
 def score_columns(threshold: float, score: Score, q_floor: float) -> Row:
@@ -108,18 +98,22 @@ def score_columns(threshold: float, score: Score, q_floor: float) -> Row:
     }
 
 
-@dataclass(frozen=True)
 class Scored:
-    """An analysis, with all that the tables say of it."""
+    """A method's analysis of a problem, with all that the tables say of it."""
 
-    setting: Setting
-    observations: ObservationSet
-    analysis: Analysis
-    seconds: float
-    scores: dict[float, Score]
-    """By threshold."""
-    q_floor: float
-    began_unstable: bool
+    def __init__(self, recipe: Recipe, observations: ObservationSet, method: Method, problem: Problem) -> None:
+        setting, observed = recipe.setting, observations.observed.energies
+        self.setting, self.observations, self.q_floor = setting, observations, recipe.scoring.q_floor
+        started = time.thread_time()
+        self.analysis = analysis = method.assimilate(problem)
+        self.seconds = time.thread_time() - started
+        if analysis.binned.shape != observed.shape or not np.isfinite(analysis.binned).all():
+            raise ValueError(f"method {method.name} did not return a finite energy for each of the {setting.bins} bins")
+        if observations.truth:
+            # Noise makes and breaks events. A twin knows which were real, and is scored on those.
+            observed = np.where(np.isnan(observed), np.nan, observations.truth.binned)
+        self.began_unstable = bool(setting.lattice.unstable(analysis.initial).any())
+        self.scores = scores_of(observed, analysis.binned, vars(setting), recipe.scoring, self.began_unstable)
 
     def rows(self) -> dict[str, list[Row]]:
         """Return the rows of each table, without their keys."""
@@ -144,18 +138,15 @@ class Scored:
         }
 
     def runs(self) -> list[Row]:
-        """Return the rows of `runs` alone."""
-        return [self._run(threshold, score) for threshold, score in self.scores.items()]
-
-    def _run(self, threshold: float, score: Score) -> Row:
         sample_sizes = self.analysis.effective_sample_sizes
-        return score_columns(threshold, score, self.q_floor) | {
+        common = {
             "cost": self.observations.observed.unweighted_cost(self.analysis.binned),
             "evaluations": self.analysis.evaluations,
             "seconds": self.seconds,
             "stop": str(self.analysis.stop),
             "effective_sample_size": None if sample_sizes is None else float(sample_sizes.mean()),
         }
+        return [score_columns(threshold, each, self.q_floor) | common for threshold, each in self.scores.items()]
 
     def _events(self) -> Iterator[Row]:
         for threshold, score in self.scores.items():
@@ -165,9 +156,9 @@ class Scored:
 
     def _side(self, group: Group, side: str) -> Row:
         """Describe one side of a group by its highest event and by its whole energy."""
-        values: Sequence[Any] = [None] * 5
+        values: Sequence[Any] = [None] * len(_SIDE)
         if events := getattr(group, side):
             top, width = max(events, key=lambda event: event.peak), self.setting.bin_width
             goes = flare_class(top.peak, self.setting.lattice.scales.c_class)
             values = top.bin, top.bin * width + width // 2, top.peak, getattr(group, f"{side}_energy"), goes
-        return dict(zip((f"{side}_{name}" for name in ("bin", "step", "peak", "energy", "class")), values, strict=True))
+        return dict(zip((f"{side}_{name}" for name in _SIDE), values, strict=True))

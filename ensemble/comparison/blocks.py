@@ -1,6 +1,6 @@
 """A task of `compare`: one run of a lattice, or of the control, and the draws that are made from it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,13 +8,12 @@ import numpy as np
 from pydantic import ValidationError
 
 from ensemble.base.options import worded
-from ensemble.comparison.observed import RealList
+from ensemble.comparison.observed import RealList, histogram_of
 from ensemble.comparison.ranges import with_options
 from ensemble.store import Rows
 from ensemble.store.rows import Row, as_columns
 from model import states
 from model.comparison.draws import Range, is_reduced, observer_draws, observers, sobol
-from model.comparison.observer import Observer
 from model.comparison.sequences import Sequence, free_run, independent
 from model.comparison.signature import STATISTICS, Regions, averaged
 from model.driver import Driver
@@ -22,7 +21,6 @@ from model.kernels.arrays import Floats
 from model.lattices import Lattice
 from model.spinup import Critical, spin_up
 from model.statistics.fits import fit
-from model.statistics.histogram import Histogram, block_of
 
 OBSERVED, LATTICE, CONTROL = "observed", "lattice", "no-lattice"
 BLOCK, VARIED_BLOCK = 512, 8
@@ -87,12 +85,18 @@ def shared_state(lattice: Lattice) -> Critical | str:
         return _reason(error)
 
 
-def run_block(source: Simulator, observed: RealList, number: int, critical: Critical | str | None) -> dict[str, Rows]:
-    """Simulate a list for each of a task's draws. The one that comes closest is kept as curves, for the figures."""
+def run_block(
+    parameters: Iterable[str], source: Simulator, observed: RealList, number: int, critical: Critical | str | None
+) -> dict[str, Rows]:
+    """Simulate a list for each of a task's draws. The one that comes closest is kept as curves, for the figures.
+
+    `parameters` names those of both sources. The ones that this source lacks are null.
+    """
     first, options = number * source.block, source.options(number)
     drawn = observer_draws(source.observer, first, source.block, source.driver("observer"))
     found = np.full((source.block, len(STATISTICS)), np.nan)
-    rows: dict[str, Any] = {"source": source.name, "draw": first + np.arange(source.block), **options, **drawn}
+    rows: dict[str, Any] = {"source": source.name, "draw": first + np.arange(source.block)}
+    rows |= {**dict.fromkeys(parameters), **options, **drawn}
     rows |= {**dict(zip(STATISTICS, found.T, strict=True)), "peak_index": np.nan, "reduced": is_reduced(rows["draw"])}
     sequence = _sequence(source, options, source.avalanches(observed), critical, source.driver("run", number))
     if isinstance(sequence, str):
@@ -109,17 +113,15 @@ def run_block(source: Simulator, observed: RealList, number: int, critical: Crit
     if np.isnan(distances).all():
         return {"simulated": rows}
     best = int(np.nanargmin(distances))
-    kept = [*curves(simulated(best), shown_region(observed))]
+    kept = [*curves(simulated(best), observed.shown)]
     if source.lattice is not None:
-        rows["peak_index"] = _peak_index(sequence.peaks)
-        kept.append(_sizes(_flaring(sequence, each[best])))
+        # α_P, over the range that `simulate` would choose.
+        rows["peak_index"] = (
+            law.exponent if (law := fit(histogram_of(sequence.peaks), "power", "likelihood")) else np.nan
+        )
+        kept.append(_sizes(sequence.peaks[sequence.ranks < each[best].flaring_share]))
     names = {"source": source.name, "draw": first + best}
     return {"simulated": rows, "candidates": as_columns([row | names for row in kept], CURVES)}
-
-
-def shown_region(observed: RealList) -> int:
-    """Return the place of the region that the figures show: the busiest."""
-    return int(observed.regions.counts.argmax())
 
 
 def curves(regions: Regions, shown: int) -> Iterator[Row]:
@@ -134,8 +136,7 @@ def curves(regions: Regions, shown: int) -> Iterator[Row]:
 
 
 def observed_curves(observed: RealList) -> list[Row]:
-    """Return the curves of the real list."""
-    rows = [*curves(observed.regions, shown_region(observed)), _sizes(observed.regions.fluxes)]
+    rows = [*curves(observed.regions, observed.shown), _sizes(observed.regions.fluxes)]
     return [row | {"source": OBSERVED} for row in rows]
 
 
@@ -143,17 +144,6 @@ def _sizes(sizes: Floats) -> Row:
     """Return the share of the flares above each size, in units of the smallest."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return {"curve": "sizes", "x": np.quantile(sizes, 1 - _EXCEEDED) / sizes.min(), "y": _EXCEEDED}
-
-
-def _flaring(sequence: Sequence, observer: Observer) -> Floats:
-    return sequence.peaks[sequence.ranks < observer.flaring_share]
-
-
-def _peak_index(peaks: Floats) -> float:
-    """Return α_P by maximum likelihood, over the range that `simulate` would choose."""
-    histogram = Histogram(discrete=False)
-    histogram.add(peaks, block_of(np.arange(len(peaks)), len(peaks)))
-    return found.exponent if (found := fit(histogram, "power", "likelihood")) else np.nan
 
 
 def _sequence(

@@ -86,6 +86,11 @@ class RealList:
         survey = Survey.of(regions, _gaps(peaks, history.spans))
         return cls(numbers, regions, survey, signature, _flux_index(history.flux), notes)
 
+    @property
+    def shown(self) -> int:
+        """The place of the region that the figures show: the busiest."""
+        return int(self.regions.counts.argmax())
+
     def digest(self) -> str:
         """Return a fingerprint of all that the results depend on."""
         return hashlib.sha256(b"".join(each.tobytes() for each in (*self.regions, self.survey.gaps))).hexdigest()[:16]
@@ -102,9 +107,14 @@ def _check_sizes(regions: Regions, numbers: list[int]) -> None:
         raise InputError(f"all the flares of region {numbers[index]} peak at one time, so it has no waits to measure")
 
 
-def _flux_index(fluxes: Floats) -> tuple[float, float] | None:
+def histogram_of(sizes: Floats) -> Histogram:
     histogram = Histogram(discrete=False)
-    histogram.add(fluxes * (1 + 1e-9), block_of(np.arange(len(fluxes)), len(fluxes)))
+    histogram.add(sizes, block_of(np.arange(len(sizes)), len(sizes)))
+    return histogram
+
+
+def _flux_index(fluxes: Floats) -> tuple[float, float] | None:
+    histogram = histogram_of(fluxes * (1 + 1e-9))
     bins = range(*np.searchsorted(EDGES, [0.99e-5, 3.9e-4]))
     counts = histogram.counts[:, bins]
     if counts.sum() < _FEWEST_FITTED or np.count_nonzero(counts.sum(axis=0)) < LEAST_BINS:

@@ -27,7 +27,6 @@ def simulated(parameters: Iterable[str]) -> dict[str, str]:
 
 
 def derived(parameters: Iterable[str]) -> dict[str, Schema]:
-    """Return the tables that are written at the end."""
     ends = _floats(["median", "low", "high", "range_low", "range_high"])
     return {
         "draws": simulated(parameters) | _floats(["distance", "weight"]),
@@ -64,11 +63,12 @@ def derive(
         ran = draws["error"].isna().to_numpy()
         own, verdict = every[:count][ran], {"source": source.name, "draws": count, "failed": int((~ran).sum())}
         if len(own) >= FEWEST_DRAWS:
-            even = ran & ~draws["reduced"].to_numpy()
-            draws.loc[even, "weight"] = weights_of(every[:count][even])
             verdict["p"] = goodness_of_fit(own)
             rows["statistics"] += _statistics(source, draws[ran], own)
-            rows["parameters"] += _parameters(source, draws[even], every[:count][even])
+            # If a range hides nearly all flares, only the reduced draws may be left, and those fit no parameter.
+            if (even := ran & ~draws["reduced"].to_numpy()).sum() > 1:
+                draws.loc[even, "weight"] = weights_of(every[:count][even])
+                rows["parameters"] += _parameters(source, draws[even], every[:count][even])
         if not ran.all():
             findings["errors"][source.name] = draws["error"].mode().iloc[0]
         if source.name == LATTICE:
@@ -108,8 +108,7 @@ def _parameters(source: Simulator, draws: pd.DataFrame, offsets: Floats) -> list
 
 def _closest_curves(results: Results, source: Simulator, distances: pd.Series, count: int) -> list[Row]:
     """Return the curves of the closest list that a task kept: of the first `count` draws, if one of them was."""
-    kept = results.table("candidates", ["source", "draw"])
-    if not (numbers := set(kept["draw"][kept["source"] == source.name].tolist())):
+    if not (numbers := select(results, "candidates", "draw", source=source.name)["draw"].unique().tolist()):
         return []
     closest = min(numbers, key=lambda draw: (draw >= count, distances[draw], draw))
     curves = select(results, "candidates", list(CURVES), source=source.name, draw=closest)

@@ -13,23 +13,23 @@ from ensemble.base.errors import InputError, RunError
 from ensemble.base.options import checked
 from ensemble.base.phrases import counted
 from ensemble.comparison import tables
-from ensemble.comparison.blocks import CURVES, LATTICE, Simulator, run_block, shared_state, shown_region
+from ensemble.comparison.blocks import CURVES, LATTICE, Simulator, run_block, shared_state
 from ensemble.comparison.estimate import cpu_seconds
 from ensemble.comparison.observed import RealList, flux_of
 from ensemble.comparison.ranges import held_values, ranges_of
 from ensemble.execution.spin_ups import slow_spin_ups
 from ensemble.execution.work import Layout, Send, Settings, Task, Work
-from ensemble.experiment import lattice_from
+from ensemble.experiment.loading import LatticeChoice, check_rules, lattice_from
+from ensemble.forecasts.cases import several
 from ensemble.physics.free_runs.estimate import duration
 from ensemble.records import ReadOptions, Source, read_record
 from ensemble.records.notes import ROUTINE
 from ensemble.remote.launching import launch
 from ensemble.remote.status import Controller
-from ensemble.store import Results, Rows, Store
+from ensemble.store import Results, Store
 from ensemble.store.manifest import Manifest
 from model.comparison.fitting import FEWEST_DRAWS
 from model.lattices import Lattice
-from model.lattices.rules import RuleError, try_out
 from model.options import Options
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ MOST_AVALANCHES = 5_000_000
 
 def compare(
     sources: Source | Sequence[Source],
-    model: Lattice | Mapping[str, Any] | str = "deterministic",
+    model: LatticeChoice = "deterministic",
     *,
     out: str | Path,
     size: int | None = None,
@@ -107,7 +107,8 @@ class Asked(Options):
     @field_validator("least_class")
     @classmethod
     def _check_class(cls, goes_class: str) -> str:
-        return f"{goes_class[0].upper()}{float(goes_class[1:] or 1):g}" if flux_of(goes_class) else goes_class
+        flux_of(goes_class)
+        return f"{goes_class[0].upper()}{float(goes_class[1:] or 1):g}"
 
 
 @dataclass(frozen=True)
@@ -128,7 +129,10 @@ class Comparison(Work):
     @classmethod
     def of(cls, settings: Settings) -> Self:
         given = dict(settings)
-        files, lattice = given.pop("sources"), _lattice(given.pop("model"), given.pop("size", None))
+        files, lattice = (
+            several(given.pop("sources")),
+            lattice_from(given.pop("model"), "model", given.pop("size", None)),
+        )
         asked = checked(Asked, given, "compare")
         held = held_values(asked.observer)
         varied, observer = ranges_of(lattice, asked.vary, held, tables.RESERVED)
@@ -140,12 +144,8 @@ class Comparison(Work):
             Simulator(None, {}, ranges, values, asked.seed),
         )
 
-        try:
-            try_out(lattice)
-        except RuleError as error:
-            raise InputError(str(error)) from None
+        check_rules(lattice)
         record = read_record(files, asked.reading)
-        files = [files] if isinstance(files, Source) else list(files)
         observed = RealList.of(record, asked.least_class, asked.least_flares)
         if (needed := sources[0].avalanches(observed)) > MOST_AVALANCHES:
             raise InputError(
@@ -159,9 +159,8 @@ class Comparison(Work):
             if getattr(lattice, name) != type(lattice).model_fields[name].default
         ]
         account = {"inputs": record.inputs, "reading": asked.reading.model_dump(), "notes": notes}
-        return cls(
-            files, asked, lattice, sources, asked.draws or (VARIED_DRAWS if varied else DRAWS), observed, account
-        )
+        draws = asked.draws or (VARIED_DRAWS if varied else DRAWS)
+        return cls(files, asked, lattice, sources, draws, observed, account)
 
     def plain(self, send: Send) -> Settings:
         return self.asked.model_dump(mode="json", exclude={"vary"}) | {
@@ -188,7 +187,7 @@ class Comparison(Work):
         observed = self.observed
         counts = {"draws": self.draws, "regions": len(observed.numbers), "flares": len(observed.regions.hours)}
         given = {"vary": self._vary, "held": self.asked.observer}
-        return self.account | counts | given | {"shown_region": observed.numbers[shown_region(observed)]}
+        return self.account | counts | given | {"shown_region": observed.numbers[observed.shown]}
 
     def check_extends(self, manifest: Manifest) -> None:
         if self.draws < manifest["draws"]:
@@ -225,9 +224,8 @@ class Comparison(Work):
                 if unit not in done:
                     if shares and critical is None:
                         critical = client.submit(shared_state, self.lattice, key=f"spinup-{uuid4().hex}")
-                    yield Task(
-                        "draws", unit, _run, (names, source, self.observed, number, critical if shares else None)
-                    )
+                    block = names, source, self.observed, number, critical if shares else None
+                    yield Task("draws", unit, run_block, block)
 
     def finish(self, store: Store) -> None:
         derived, findings = tables.derive(store.results(), self.sources, self.observed, self.draws)
@@ -236,16 +234,3 @@ class Comparison(Work):
         store.update({"findings": findings})
         if derived["verdicts"]["failed"][0] == self.draws:
             raise RunError(f"none of the lattice's {self.draws:,} draws could run: {findings['errors'][LATTICE]}")
-
-
-def _run(parameters: tuple[str, ...], *block: Any) -> dict[str, Rows]:
-    """Run a task. The parameters that its source lacks are null."""
-    found = run_block(*block)
-    return found | {"simulated": dict.fromkeys(parameters) | dict(found["simulated"])}
-
-
-def _lattice(model: Lattice | Mapping[str, Any] | str, size: int | None) -> Lattice:
-    change = {} if size is None else {"size": size}
-    if isinstance(model, Lattice):
-        return checked(type(model), dict(model) | change, "model") if change else model
-    return lattice_from({**({"kind": model} if isinstance(model, str) else model), **change}, "model")

@@ -15,9 +15,11 @@ from ensemble.experiment.schema import Experiment, build_lattice, build_method, 
 from ensemble.own.names import scope
 from ensemble.records.inputs.sources import looked_for_in
 from model.lattices import Lattice
+from model.lattices.rules import RuleError, try_out
 from model.options import unknown
 
 ExperimentChoice = Experiment | Mapping[str, Any] | str | Path
+LatticeChoice = Lattice | Mapping[str, Any] | str
 PRESETS = {file.stem: file for file in sorted((Path(__file__).parent / "presets").glob("*.yaml"))}
 
 
@@ -38,14 +40,27 @@ def load_experiment(source: ExperimentChoice, changes: Sequence[str] = ()) -> Ex
         return checked(Experiment, values, f"{where} with --set" if changes else where)
 
 
-def lattice_from(values: Mapping[str, Any], where: str) -> Lattice:
-    """Return the lattice that a mapping of options describes. Naming one of the user's own runs its file."""
+def lattice_from(model: LatticeChoice, where: str, size: int | None = None) -> Lattice:
+    """Return a lattice, at another `size` if one is given. Naming one of the user's own runs its file."""
+    change = {} if size is None else {"size": size}
+    if isinstance(model, Lattice):
+        return checked(type(model), dict(model) | change, where) if change else model
+    values = {"kind": model} if isinstance(model, str) else model
     try:
-        return build_lattice(values)
+        return build_lattice({**values, **change} if isinstance(values, Mapping) else values)
     except ValidationError as error:
         raise worded(error, where) from None
     except ValueError as error:
         raise InputError(f"{where}: {error}") from None
+
+
+def check_rules(*lattices: Lattice) -> None:
+    """Refuse a user's `Rule` that fails in a short trial."""
+    try:
+        for lattice in lattices:
+            try_out(lattice)
+    except RuleError as error:
+        raise InputError(str(error)) from None
 
 
 def _find(source: str | Path) -> Path:

@@ -7,14 +7,20 @@ import ast
 import json
 import re
 import textwrap
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import cache
 from inspect import getdoc, getsource
 from itertools import pairwise
+from pathlib import Path
 from typing import Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
+from ensemble.base.errors import InputError
+from ensemble.base.package_files import shipped
+from ensemble.base.paths import writable
+from ensemble.base.phrases import listed
 from ensemble.experiment.schema import OBSERVATIONS, Experiment
 from ensemble.experiment.sections import Drivers, Execution, ForecastOptions, Scoring, Window
 from model.lattices import LATTICES
@@ -91,8 +97,15 @@ def _summary(record: type[Options]) -> str:
 def _allowed(field: FieldInfo) -> str:
     if get_origin(field.annotation) is Literal:
         return ", ".join(f"`{choice}`" for choice in get_args(field.annotation))
-    bounds = ((sign, getattr(rule, name, None)) for rule in field.metadata for name, sign in _BOUNDS.items())
-    return " and ".join(f"{sign} {_figure(bound)}" for sign, bound in bounds if bound is not None)
+    bounds = {
+        sign: _figure(bound)
+        for rule in field.metadata
+        for name, sign in _BOUNDS.items()
+        if (bound := getattr(rule, name, None)) is not None
+    }
+    if bounds.keys() == {"≥", "≤"}:
+        return f"{bounds['≥']} to {bounds['≤']}"
+    return " and ".join(map(" ".join, bounds.items()))
 
 
 def _figure(bound: float) -> str:
@@ -102,18 +115,24 @@ def _figure(bound: float) -> str:
 
 
 def reference_page() -> str:
-    """Return the Markdown of the reference."""
-    lines = [_PREFACE]
+    """Return the Markdown of the reference. A key that several kinds share is described under the first."""
+    parts = [_PREFACE]
     for section, records in SECTIONS.items():
+        first_in: dict[str, str] = {}
         for name, record in records.items():
-            lines += [f"## `{section}`" + (f": `{name}`" if name else ""), "", _summary(record), ""]
-            if rows := list(_options(record)):
-                lines += ["| key | default | allowed | meaning |", "|---|---|---|---|"]
-                for key, field, default, text in rows:
-                    cells = f"`{key}`", f"`{default}`" if default else "required", _allowed(field), text
-                    lines.append("| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |")
-                lines.append("")
-    return "\n".join(lines)
+            rows, shared = [], defaultdict(list)
+            for key, field, default, text in _options(record):
+                cells = f"`{key}`", f"`{default}`" if default else "required", _allowed(field), text
+                row = "| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |\n"
+                if first_in.setdefault(row, name) == name:
+                    rows.append(row)
+                else:
+                    shared[first_in[row]].append(cells[0])
+            parts += [f"## `{section}`" + f": `{name}`" * bool(name) + "\n", _summary(record) + "\n"]
+            parts += [f"It takes {listed(keys, len(keys))} as `{other}` does.\n" for other, keys in shared.items()]
+            if rows:
+                parts.append("| key | default | allowed | meaning |\n|---|---|---|---|\n" + "".join(rows))
+    return "\n".join(parts)
 
 
 def starter_file() -> str:
@@ -147,6 +166,31 @@ def starter_file() -> str:
             ]
         lines.append("")
     return "\n".join(lines)
+
+
+def init(folder: str | Path = ".") -> list[Path]:
+    """Write `experiment.yaml` and a commented file for each kind of cluster.
+
+    Args:
+        folder: Where to write them. A file that is already there is left as it is.
+
+    Returns:
+        The files that are new.
+    """
+    folder = writable(folder)
+    texts = {"experiment.yaml": starter_file()}
+    texts |= {file.name: file.read_text("utf-8") for file in sorted(shipped("deploy").glob("*.yaml"))}
+    written = []
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, text in texts.items():
+            if not (folder / name).exists():
+                with (folder / name).open("x", encoding="utf-8") as file:
+                    file.write(text)
+                written.append(folder / name)
+    except OSError as error:
+        raise InputError(f"{error.filename or folder}: cannot be written ({error.strerror})") from None
+    return written
 
 
 def _comment(text: str, indent: str) -> list[str]:

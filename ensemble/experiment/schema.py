@@ -45,6 +45,10 @@ def _one_or_several(records: tuple[Options, ...]) -> Any:
     return records if len(records) > 1 else records[0]
 
 
+def _each(section: Any) -> tuple[Any, ...]:
+    return section if isinstance(section, tuple) else (section,)
+
+
 def _lattices(section: Any) -> Any:
     return _one_or_several(variants(section, Lattice, build_lattice))
 
@@ -62,7 +66,6 @@ def _methods(section: Any) -> tuple[Method, ...]:
 
 
 def implied_kind(observations: Any) -> str:
-    """Return the kind of observations of a section that does not name one."""
     keys = observations if isinstance(observations, dict) else {}
     return "region-days" if "train" in keys else "files" if "paths" in keys else "synthetic"
 
@@ -97,7 +100,6 @@ class Setting:
 
     @property
     def bins(self) -> int:
-        """The bins in the window."""
         return self.steps // self.bin_width
 
 
@@ -167,8 +169,7 @@ class Experiment(Options):
 
 
 def _check_region_days(experiment: Experiment, options: RegionDays, settings: list[Setting]) -> None:
-    windows = experiment.window if isinstance(experiment.window, tuple) else (experiment.window,)
-    if any(window.steps for window in windows):
+    if any(window.steps for window in _each(experiment.window)):
         raise ValueError("window.steps does not apply to region-days, where history_days and the pace fix the window")
     if experiment.forecast or experiment.scoring != Scoring():
         section = "forecast" if experiment.forecast else "scoring"
@@ -205,8 +206,7 @@ def _check_forecast(forecast: ForecastOptions, setting: Setting) -> None:
 
 def settings_of(experiment: Experiment) -> list[Setting]:
     """Return each combination of a lattice and a window."""
-    lattices = experiment.model if isinstance(experiment.model, tuple) else (experiment.model,)
-    windows = experiment.window if isinstance(experiment.window, tuple) else (experiment.window,)
+    lattices, windows = _each(experiment.model), _each(experiment.window)
     if len(lattices) * len(windows) > MOST_VARIANTS:
         raise ValueError(f"model and window together have more than {MOST_VARIANTS:,} variants")
     model_keys = ["kind"] * (len(set(map(type, lattices))) > 1) + swept(lattices)
@@ -282,13 +282,3 @@ def _column_type(types: set[type]) -> str:
     if types <= {int, float}:
         return "Int64" if types == {int} else "float64"
     return "str"
-
-
-def swept_methods(experiment: Experiment, setting: Setting) -> list[tuple[Method, dict[str, Any]]]:
-    """Return each method, with its values in the columns of the sweeps."""
-    texts = {name for name, kind in sweep_columns(experiment).items() if kind == "str"}
-    columns = [
-        {name: str(value) if name in texts and value is not None else value for name, value in row.items()}
-        for row in (setting.columns | own for own in method_columns(experiment))
-    ]
-    return list(zip(experiment.methods, columns, strict=True))

@@ -1,7 +1,7 @@
 """From a record to cases: the issue times that it can serve, and what followed each."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -23,6 +23,11 @@ TARGET = {"flare_class": "str", "horizon_hours": "int64"}
 SCALES = {"operational": 1.0, "goes-r": OPERATIONAL_FACTOR}
 """The `class_scale` of each, for fluxes that are on the operational scale, on which the methods were tuned."""
 _USUAL_DECAY = pd.Timedelta(minutes=30)
+
+
+def several(sources: Any) -> list[Any]:
+    """Return one source, or several, as a list that can be gone through twice: to read them, and to send them."""
+    return list(sources) if isinstance(sources, Sequence | Iterator) and not isinstance(sources, str) else [sources]
 
 
 def ends_of(flares: pd.DataFrame) -> Integers:
@@ -74,6 +79,11 @@ def case_columns(issued: Integers) -> dict[str, np.ndarray]:
     return {"issued": issued.astype("M8[s]").repeat(np.prod(TARGETS)), **target_columns(len(issued))}
 
 
+def outcome_rows(issued: Integers, outcomes: Floats) -> pd.DataFrame:
+    """Return those columns with `occurred`, which is null where it is not known."""
+    return pd.DataFrame(case_columns(issued)).assign(occurred=pd.Series(outcomes.ravel()).astype("boolean"))
+
+
 class Batch(NamedTuple):
     """Issue times that one task serves."""
 
@@ -82,11 +92,12 @@ class Batch(NamedTuple):
     issued: Integers
     region: int | None = None
 
-    def outcomes(self, training: Period) -> Floats:
+    def outcomes(self, training: Period, scale: str | None = None) -> Floats:
         """Return what followed each issue time. For a training day, that is what was known as training ended."""
+        history = replace(self.history, class_scale=SCALES[scale]) if scale else self.history
         then, now = (
             (each if self.region is None else each.only(each.region == self.region)).outcomes(self.issued)
-            for each in (known_at(self.history, training.end), self.history)
+            for each in (known_at(history, training.end), history)
         )
         return np.where(training.holds(self.issued)[:, None, None], then, now)
 
@@ -96,6 +107,11 @@ def issue_times(view: View, history: History, *periods: Period) -> Integers:
     if not len(history.spans):
         return np.empty(0, np.int64)
     days = np.arange(history.spans[0, 0] // DAY * DAY, history.spans[-1, 1] + MEMORY, DAY)
+    return served(view, history, days, periods)
+
+
+def served(view: View, history: History, days: Integers, periods: Sequence[Period]) -> Integers:
+    """Return those of some days that are issue times."""
     wanted = days[np.any([period.holds(days) for period in periods], axis=0)]
     return np.array([day for day in wanted.tolist() if is_enough(view(history, day), day)], dtype=np.int64)
 

@@ -3,14 +3,11 @@
 from collections.abc import Iterator, Mapping
 
 import numpy as np
-from distributed import Client
 
-from ensemble.base.errors import RunError
-from ensemble.execution.loop import complete
 from ensemble.execution.work import Task
 from ensemble.forecasts import cases
 from ensemble.forecasts.cases import TARGET, Batch, View, case_columns
-from ensemble.store import Results, Rows, Store
+from ensemble.store import Results, Rows
 from model.forecasting.evidence import COLUMNS, gather
 from model.forecasting.history import TARGETS, History
 from model.forecasting.particles import Filter
@@ -21,7 +18,6 @@ EVIDENCE = {"issued": "datetime", **TARGET, **dict.fromkeys(COLUMNS, "float64")}
 
 
 def evidence_tasks(batches: Mapping[str, Batch]) -> Iterator[Task]:
-    """Yield a task for each batch."""
     for unit, batch in batches.items():
         past = batch.history.between(batch.issued[0] - MEMORY, batch.issued[-1])
         yield Task("forecasts", unit, _evidence_rows, (batch.view, past, batch.issued, cases.FILTER))
@@ -32,13 +28,6 @@ def stored_evidence(batches: Mapping[str, Batch], results: Results) -> Floats:
     units = dict(iter(results.table("evidence", ["unit", *COLUMNS]).groupby("unit")))
     rows = [units[unit][list(COLUMNS)].to_numpy(np.float64) for unit in batches]
     return np.concatenate(rows).reshape(-1, *TARGETS, len(COLUMNS))
-
-
-def evidence_of(batches: Mapping[str, Batch], store: Store, *, client: Client | None, progress: bool) -> Floats:
-    """Compute on a cluster what `store` lacks of the batches' evidence, and return all of it."""
-    if complete(store, lambda _: evidence_tasks(batches), total=len(batches), client=client, progress=progress).failed:
-        raise RunError(f"some blocks of days failed. Their tracebacks are in {store.folder / 'failures'}")
-    return stored_evidence(batches, store.results())
 
 
 def _evidence_rows(view: View, history: History, issued: Integers, settings: Filter) -> dict[str, Rows]:

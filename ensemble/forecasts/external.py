@@ -6,13 +6,13 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ensemble.base.errors import InputError
 from ensemble.base.phrases import listed
+from ensemble.forecasts.cases import several
 from ensemble.forecasts.swpc_reports import is_report, read_reports
 from ensemble.forecasts.times import minute, seconds
 from ensemble.records import ReadOptions, Source
@@ -55,7 +55,6 @@ class Outside:
 
     @property
     def name(self) -> str:
-        """The files, in words."""
         return listed(list(self.inputs))
 
     def on(self, issued: Integers, scored: Booleans) -> Floats:
@@ -92,11 +91,6 @@ def read_outside(sources: Source | Sequence[Source], day_first: bool | None) -> 
             )
         merged[rows] = np.fmax(merged[rows], probability)
     return Outside(inputs, issued, merged, account.notes())
-
-
-def several(sources: Any) -> list[Any]:
-    """Return one source, or several, as a list."""
-    return list(sources) if isinstance(sources, Sequence) and not isinstance(sources, str) else [sources]
 
 
 def _opened(source: object, options: ReadOptions, account: Account, inputs: dict[str, str]) -> list[Table | Content]:

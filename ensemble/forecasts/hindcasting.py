@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from collections.abc import Set as AbstractSet
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 from functools import cached_property, partial
 from pathlib import Path
@@ -18,7 +18,7 @@ from ensemble.clusters import ClusterChoice
 from ensemble.execution.work import Layout, Send, Settings, Task, Work
 from ensemble.forecasts import cases
 from ensemble.forecasts.evidence import EVIDENCE, evidence_tasks, stored_evidence
-from ensemble.forecasts.external import read_outside, several
+from ensemble.forecasts.external import read_outside
 from ensemble.forecasts.rolling import Gathered, check_order
 from ensemble.forecasts.skill import SCHEMAS, YEARS, Verified, lattice_verdict
 from ensemble.forecasts.times import Period, minute, read_periods
@@ -85,7 +85,7 @@ class Hindcast(Work):
     """The evidence for each block of days is a task. The forecasts and their scores are derived from it."""
 
     kind = "hindcast"
-    given: Settings
+    files: dict[str, list[Source]]
     history: History
     training: Period
     testing: Period
@@ -106,38 +106,38 @@ class Hindcast(Work):
         if settings["train"] is None and not rolling:
             raise InputError("give the days to fit on (--train), or ask for a rolling origin (--rolling)")
         periods = None if settings["train"] is None else read_periods(settings["train"], settings["test"])
-        record = read_record(settings["sources"], options)
+        files = {name: cases.several(settings[name]) for name in ("sources", "outside") if settings[name] is not None}
+        record = read_record(files.get("sources", []), options)
         history = cases.history_of(record, operational=rolling)
         training, testing = periods or _all_before(Period.read(settings["test"], "test"), history)
         issued = cases.issue_times(disk_view, history, training, testing)
-        outcomes, scales = cases.Batch(disk_view, history, issued).outcomes(training), None
+        batch = cases.Batch(disk_view, history, issued)
+        outcomes, scales = batch.outcomes(training), None
         if rolling:
             check_order(training, testing)
             scales = cases.scales_at(record, issued)
-            rescaled = cases.Batch(disk_view, replace(history, class_scale=cases.SCALES["goes-r"]), issued)
-            outcomes[scales == "goes-r"] = rescaled.outcomes(training)[scales == "goes-r"]
+            outcomes[scales == "goes-r"] = batch.outcomes(training, "goes-r")[scales == "goes-r"]
         trained, tested = training.holds(issued), testing.holds(issued)
         notes = [*record.notes, *_check_periods(history, training, testing, outcomes[trained], outcomes[tested])]
         if scales is not None and len(set(scales)) > 1:
             notes.append("each day is forecast and verified on its own scale, with the earlier years put on that one")
         inputs, others, theirs = dict(record.inputs), {}, None
-        if settings["outside"] is not None:
-            theirs = read_outside(settings["outside"], options.day_first)
+        if "outside" in files:
+            theirs = read_outside(files["outside"], options.day_first)
             others["outside"] = theirs.on(issued, np.isfinite(outcomes) & tested[:, None, None])
             notes, inputs = notes + theirs.notes, inputs | theirs.inputs
         main_notes = [*cases.notes_on(record, training, testing), *notes[len(record.notes) :]]
         account: dict[str, Any] = {"inputs": inputs, "reading": options.model_dump(), "outside": theirs and theirs.name}
         account |= {"notes": notes, "main_notes": main_notes, "outside_files": list(theirs.inputs if theirs else ())}
-        return cls(settings, history, training, testing, issued, outcomes, others, account, scales)
+        return cls(files, history, training, testing, issued, outcomes, others, account, scales)
 
     def plain(self, send: Send) -> Settings:
-        sources, outside = self.given["sources"], self.given["outside"]
         return {
-            "sources": [send(each) for each in several(sources)],
+            "outside": None,
+            **{name: list(map(send, each)) for name, each in self.files.items()},
             "train": str(self.training),
             "test": str(self.testing),
             "rolling": self.scales is not None,
-            "outside": None if outside is None else [send(each) for each in several(outside)],
             "reading": self.account["reading"],
         }
 
@@ -185,9 +185,8 @@ class Hindcast(Work):
             forecasts = {method: found[tested] for method, found in every.items()}
             weight = calibration.weights["flarepile"]["avalanche"]
         else:
-            rolled = Gathered([cases.Batch(disk_view, self.history, issued)], evidence).roll(
-                tested, self.scales, self.others
-            )
+            gathered = Gathered([cases.Batch(disk_view, self.history, issued)], evidence)
+            rolled = gathered.roll(tested, self.scales, self.others)
             forecasts, thresholds, climatology = rolled.forecasts, rolled.thresholds, rolled.forecasts["climatology"]
             calibration, weight = list(rolled.calibrations.values())[-1], rolled.lattice_weight
             store.replace("years", dict(rolled.by_year()))
@@ -242,6 +241,6 @@ def _check_periods(history: History, training: Period, testing: Period, trained:
 
 
 def _forecast_rows(issued: Integers, forecasts: Mapping[str, Floats], outcomes: Floats) -> pd.DataFrame:
-    rows = pd.DataFrame(cases.case_columns(issued)).assign(occurred=pd.Series(outcomes.ravel()).astype("boolean"))
+    rows = cases.outcome_rows(issued, outcomes)
     methods = [rows.assign(method=method, probability=found.ravel()) for method, found in forecasts.items()]
     return pd.concat(methods).dropna(subset="probability").sort_values("issued", kind="stable")

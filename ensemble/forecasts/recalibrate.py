@@ -15,8 +15,9 @@ from distributed import Client
 from ensemble.base.errors import InputError, RunError
 from ensemble.base.paths import writable
 from ensemble.clusters import connect
+from ensemble.execution.loop import complete
 from ensemble.forecasts import calibrations, cases
-from ensemble.forecasts.evidence import EVIDENCE, evidence_of
+from ensemble.forecasts.evidence import EVIDENCE, evidence_tasks, stored_evidence
 from ensemble.forecasts.rolling import MODERN_FROM, Gathered, check_order, older, usual_scales
 from ensemble.forecasts.skill import Verified
 from ensemble.forecasts.times import Period, read_periods, year_of, year_start
@@ -81,7 +82,9 @@ def gather_cases(
         raise InputError(f"the record gives no forecasts for {calibrations.KINDS[kind]} in one of the periods")
     identity = cases.identity(history, training, testing)
     with Store(folder, kind="calibration", identity=identity, tables={"evidence": EVIDENCE}) as store:
-        return Gathered(list(batches.values()), evidence_of(batches, store, client=client, progress=True))
+        if complete(store, lambda _: evidence_tasks(batches), total=len(batches), client=client, progress=True).failed:
+            raise RunError(f"some blocks of days failed. Their tracebacks are in {store.folder / 'failures'}")
+        return Gathered(list(batches.values()), stored_evidence(batches, store.results()))
 
 
 def fixed_entries(gathered: dict[str, Gathered], training: Period, testing: Period) -> dict[str, Any]:
@@ -134,9 +137,7 @@ def region_batches(history: History, *periods: Period) -> dict[str, cases.Batch]
         own = history.region == region
         first, view = int(history.end[own][0]), partial(views.region_view, region=region)
         days = np.arange(first // DAY + 1, (first + CROSSING) // DAY + 1) * DAY
-        days = days[np.any([period.holds(days) for period in periods], axis=0)]
-        days = np.array([day for day in days.tolist() if views.is_enough(view(history, day), day)], dtype=np.int64)
-        if len(days):
+        if len(days := cases.served(view, history, days, periods)):
             batches[str(region)] = cases.Batch(view, history, days, region)
     return batches
 

@@ -1,7 +1,6 @@
 """A rolling origin: each calendar year is forecast by a calibration that was fitted on earlier days alone."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +21,6 @@ _NEVER = Period(0, 0)
 
 
 def check_order(training: Period, testing: Period) -> None:
-    """Refuse a rolling origin that would be fitted on later days."""
     if testing.start < training.start:
         raise InputError(f"a rolling origin is fitted on earlier days alone, and {training} comes after {testing}")
 
@@ -51,7 +49,6 @@ class Rolled(NamedTuple):
         return float(np.max([each.weights["flarepile"]["avalanche"] for each in self.calibrations.values()]))
 
     def verified(self, chosen: Booleans | slice = slice(None)) -> Verified:
-        """Return some of the cases, ready to be scored."""
         forecasts = {method: found[chosen] for method, found in self.forecasts.items()}
         return Verified(self.issued[chosen], forecasts, self.outcomes[chosen])
 
@@ -80,17 +77,11 @@ class Gathered(NamedTuple):
 
     @property
     def issued(self) -> Integers:
-        """The issue time of each case."""
         return np.concatenate([batch.issued for batch in self.batches])
 
     def outcomes(self, scale: str, training: Period = _NEVER) -> Floats:
         """Return what followed each case on a scale. For a training day, that is what was known as training ended."""
-        return np.concatenate(
-            [
-                batch._replace(history=replace(batch.history, class_scale=SCALES[scale])).outcomes(training)
-                for batch in self.batches
-            ]
-        )
+        return np.concatenate([batch.outcomes(training, scale) for batch in self.batches])
 
     def known(self, scale: str, origin: int) -> tuple[Integers, Floats]:
         """Return the cases of which some outcome was known at a time, in order of time, and those outcomes."""
@@ -100,7 +91,6 @@ class Gathered(NamedTuple):
         return chosen, outcomes[chosen]
 
     def fit(self, chosen: Integers, outcomes: Floats) -> Calibration:
-        """Return the calibration on some of the cases."""
         early = older(self.issued[chosen])
         return calibrate(self.evidence[chosen], outcomes, by_class=True, older=early if early.any() else None)
 

@@ -38,7 +38,6 @@ class Report(NamedTuple):
 
 
 def is_report(content: Content) -> bool:
-    """Return whether a file begins as a report does."""
     return bool(_TITLE.search(content.data[:2000]))
 
 

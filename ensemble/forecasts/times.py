@@ -23,7 +23,6 @@ def seconds(times: Any) -> Integers:
 
 
 def timestamp(time: int) -> pd.Timestamp:
-    """Return the time that a number of seconds stands for."""
     return pd.Timestamp(int(time), unit="s", tz="UTC")
 
 
@@ -33,12 +32,10 @@ def minute(time: int) -> str:
 
 
 def year_of(times: Integers) -> Integers:
-    """Return the calendar year of each time."""
     return times.astype("M8[s]").astype("M8[Y]").astype(np.int64) + 1970
 
 
 def year_start(year: int) -> int:
-    """Return the first moment of a year."""
     return int(np.datetime64(str(year), "s").astype(np.int64))
 
 
@@ -86,7 +83,6 @@ class Period(NamedTuple):
         return f"{timestamp(self.start):%Y-%m-%d}..{timestamp(self.end - DAY):%Y-%m-%d}"
 
     def holds(self, times: Integers) -> np.ndarray:
-        """Return which times are in the period."""
         return (self.start <= times) & (times < self.end)
 
 

@@ -16,7 +16,6 @@ TABLES: dict[str, Schema] = {
 
 
 def tables(*, footprints: bool) -> dict[str, Schema]:
-    """Return the tables of a run with or without footprints."""
     return TABLES | ({"energy_area": _FIT} if footprints else {})
 
 

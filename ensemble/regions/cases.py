@@ -10,6 +10,7 @@ from ensemble.base.phrases import counted
 from ensemble.experiment.sections import RegionDays
 from ensemble.forecasts.cases import Batch
 from ensemble.forecasts.times import Period, minute
+from ensemble.store.rows import Row
 from model.forecasting import views
 from model.forecasting.calibration import FEW_EVENTS
 from model.forecasting.history import CLASSES, DAY, TARGETS, History
@@ -70,12 +71,10 @@ class Cases:
 
     @property
     def issued(self) -> Integers:
-        """Each case's issue time."""
         return np.array([case.issued for case in self.each], np.int64)
 
     @property
     def regions(self) -> Integers:
-        """Each case's region."""
         return np.array([case.region for case in self.each], np.int64)
 
     @property
@@ -92,8 +91,16 @@ class Cases:
         flares = self.history.between(*self.training)
         return flares.flux[flares.at_least(CLASSES["C"]) & (flares.region > 0)]
 
+    def tables(self) -> dict[str, Row]:
+        flares = self.history.only(np.isin(self.history.region, self.regions))
+        cases = {"region": self.regions, "issued": self.issued.astype("M8[s]")}
+        cases["period"] = np.where(self.trained, "train", "test")
+        return {
+            "cases": cases | {name: [getattr(case, name) for case in self.each] for name in ("flares", "rate")},
+            "flares": {"region": flares.region, "peak": flares.peak.astype("M8[s]"), "flux": flares.flux},
+        }
+
     def describe(self) -> str:
-        """Say how many cases there are."""
         trained = int(self.trained.sum())
         split = f"{trained:,} to train on, {len(self.each) - trained:,} to test on"
         return f"{counted(len(self.each), 'case')} in {counted(len(set(self.regions)), 'region')} ({split})"

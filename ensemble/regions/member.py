@@ -1,51 +1,34 @@
 """What a worker does for one member: one region-day under one driver, by every method."""
 
 import time
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ensemble.experiment import Setting
 from ensemble.experiment.schema import MOST_BINS
 from ensemble.experiment.sections import RegionDays
+from ensemble.experiment.work import Recipe
 from ensemble.forecasts.cases import TARGET, target_columns
 from ensemble.forecasts.times import timestamp
 from ensemble.regions.cases import Case
 from ensemble.store.rows import Row, as_columns
-from model.methods import Method
 from model.regions.climate import FlareClimate
 from model.regions.forecast import RegionForecaster
 from model.regions.window import RegionWindow, bins_in
 
 CASE = {"region": "int64", "issued": "datetime"}
-_MEMBER = CASE | {"driver": "int64", "method": "str"}
-_COLUMNS = {
+MEMBER = CASE | {"driver": "int64", "method": "str"}
+MEMBER_COLUMNS = {
     "raw_forecasts": TARGET | {"share": "float64", "runs": "int64", "pace": "float64", "seconds": "float64"},
     "fits": dict.fromkeys(["hours", "observed", "modelled", "observed_flux", "modelled_flux"], "float64"),
 }
 
 
-def member_tables(sweeps: dict[str, str]) -> dict[str, dict[str, str]]:
-    """Return the tables that members add to."""
-    return {name: _MEMBER | sweeps | columns for name, columns in _COLUMNS.items()}
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """What the members of one setting have in common."""
-
-    options: RegionDays
-    setting: Setting
-    seed: int
-    methods: list[tuple[Method, Row]]
-    """Each method, with its values in the columns of the sweeps."""
-    sweeps: dict[str, str]
-
-
-def run_member(recipe: Recipe, climate: FlareClimate, case: Case, driver: int) -> dict[str, dict[str, Any]]:
+def run_member(
+    recipe: Recipe, options: RegionDays, climate: FlareClimate, case: Case, driver: int
+) -> dict[str, dict[str, Any]]:
     """Return the member's rows of each table. Its random numbers depend on the seed, the case and the driver alone."""
-    options, width = recipe.options, recipe.setting.bin_width
+    width = recipe.setting.bin_width
     pace = options.fixed_pace or case.rate / 24 * climate.wait
     if (bins := bins_in(options.history_days, pace, width)) > MOST_BINS:
         raise ValueError(f"{bins:,} bins are more than the limit of {MOST_BINS:,}: raise window.bin_width")
@@ -54,7 +37,7 @@ def run_member(recipe: Recipe, climate: FlareClimate, case: Case, driver: int) -
     forecaster = RegionForecaster(
         recipe.setting.lattice, climate, window, options.runs, options.pace == "filtered", names
     )
-    tables: dict[str, list[Row]] = {name: [] for name in _COLUMNS}
+    tables: dict[str, list[Row]] = {name: [] for name in MEMBER_COLUMNS}
     for method, sweeps in recipe.methods:
         started = time.thread_time()
         shares, runs, binned = forecaster.forecast(method)
@@ -65,4 +48,4 @@ def run_member(recipe: Recipe, climate: FlareClimate, case: Case, driver: int) -
             series = {"observed": window.observed.energies, "modelled": binned}
             fluxes = {f"{name}_flux": climate.ranks.flux(each * width) for name, each in series.items()}
             tables["fits"].append(keys | sweeps | series | fluxes | {"hours": np.arange(-bins, 0) * width / pace})
-    return {name: as_columns(tables[name], schema) for name, schema in member_tables(recipe.sweeps).items()}
+    return {name: as_columns(rows) for name, rows in tables.items()}

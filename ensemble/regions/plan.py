@@ -1,28 +1,34 @@
 """A region-days experiment whose flare list has been read: its members, their tasks, and what its manifest says."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from collections.abc import Set as AbstractSet
 from dataclasses import dataclass
 from typing import Any, cast
 from uuid import uuid4
 
+import numpy as np
+import pandas as pd
 from distributed import Client, Future
 
 from ensemble.base.errors import InputError
 from ensemble.execution.spin_ups import slow_spin_ups
 from ensemble.execution.work import Layout, Settings, Task
-from ensemble.experiment import Experiment, Setting, load_experiment, resolved, settings_of
-from ensemble.experiment.schema import sweep_columns, swept_methods
+from ensemble.experiment import Experiment, Setting, load_experiment, settings_of
+from ensemble.experiment.schema import sweep_columns
 from ensemble.experiment.sections import RegionDays
-from ensemble.experiment.work import ExperimentWork
+from ensemble.experiment.work import ExperimentWork, Recipe
 from ensemble.forecasts.cases import digest_of, history_of, notes_on
 from ensemble.forecasts.times import Period, read_periods, timestamp
 from ensemble.records import read_record
-from ensemble.regions.cases import Cases
-from ensemble.regions.member import Recipe, run_member
-from ensemble.regions.skill import region_schemas, verify
+from ensemble.regions.cases import LEAST_TRAINING_CASES, Cases
+from ensemble.regions.member import MEMBER, MEMBER_COLUMNS, run_member
+from ensemble.regions.skill import RawForecasts, derived_tables
 from ensemble.store import Store
+from model.forecasting.history import TARGETS
+from model.kernels.arrays import Floats
 from model.methods import Particle
+from model.regions.calibration import log_odds
 from model.regions.climate import FlareClimate, horizon_steps
 from model.states import spun_up
 
@@ -55,32 +61,25 @@ class RegionPlan(ExperimentWork):
         return len(self.settings) * len(self.cases.each) * self.experiment.drivers.count
 
     def layout(self) -> Layout:
-        return Layout(*region_schemas(self.experiment))
-
-    def finish(self, store: Store) -> None:
-        verify(self, store)
+        sweeps = sweep_columns(self.experiment)
+        return Layout({name: MEMBER | sweeps | each for name, each in MEMBER_COLUMNS.items()}, derived_tables(sweeps))
 
     def describe(self) -> str:
         return f"{super().describe()}, for {self.cases.describe()}"
 
     def notes(self) -> list[str]:
-        """Return what the user should know before the work starts."""
         return [*self.account, *slow_spin_ups(self.lattices)]
 
     def identity(self) -> dict[str, Any]:
-        """Return what must not change between runs into one folder. A list counts by its flares, not by its file."""
-        identity = resolved(self.experiment)
-        del identity["execution"], identity["drivers"]["count"]
+        """A list counts by its flares, not by its file."""
+        identity = super().identity()
         observations = identity["observations"]
         del observations["paths"], observations["test"]
         observations |= {"train": str(self.cases.training), "flares": digest_of(self.cases.history)}
         return identity
 
     def details(self) -> dict[str, Any]:
-        """Return what the manifest says of the ensemble."""
-        return {
-            "experiment": resolved(self.experiment),
-            "sweeps": list(sweep_columns(self.experiment)),
+        return super().details() | {
             "train": str(self.cases.training),
             "test": self.cases.testing and str(self.cases.testing),
             "inputs": self.inputs,
@@ -90,33 +89,61 @@ class RegionPlan(ExperimentWork):
         }
 
     def check_extends(self, manifest: dict[str, Any]) -> None:
-        """Refuse a folder that holds a larger ensemble than this one."""
-        advice = "An ensemble can grow but not shrink: go back to it, or choose another folder."
-        if (here := self.experiment.drivers.count) < (there := manifest["experiment"]["drivers"]["count"]):
-            raise InputError(f"drivers.count is {there} in the output folder and {here} now. {advice}")
+        super().check_extends(manifest)
         if manifest["test"]:
             before, now = Period.read(manifest["test"], "test"), self.cases.testing
             if not now or now.start > before.start or now.end < before.end:
                 raise InputError(
-                    f"observations.test is {before} in the output folder and {now or 'not set'} now. {advice}"
+                    f"observations.test is {before} in the output folder and {now or 'not set'} now. "
+                    "An ensemble can grow but not shrink: go back to it, or choose another folder."
                 )
 
     def tasks(self, client: Client, done: AbstractSet[str]) -> Iterator[Task]:
         """Yield the members that are not done, and submit the long free runs that they need."""
-        experiment = self.experiment
         for number, setting in enumerate(self.settings):
-            methods, sweeps = swept_methods(experiment, setting), sweep_columns(experiment)
-            recipe, climate = Recipe(self.options, setting, experiment.drivers.seed, methods, sweeps), None
-            for index in range(len(self.cases.each)):
-                for driver in range(experiment.drivers.count):
-                    if (unit := self.unit(number, index, driver)) not in done:
-                        climate = climate or self._climate(client, setting)
-                        yield Task("member", unit, run_member, (recipe, climate, self.cases.each[index], driver))
+            recipe, climate = Recipe.of(self.experiment, setting), None
+            for unit, case, driver in self._members(number):
+                if unit not in done:
+                    climate = climate or self._climate(client, setting)
+                    yield Task(
+                        "member", unit, run_member, (recipe, self.options, climate, self.cases.each[case], driver)
+                    )
 
-    def unit(self, setting: int, case: int, driver: int) -> str:
-        """Name a member."""
-        prefix, own = f"setting {setting}, " * (len(self.settings) > 1), self.cases.each[case]
-        return f"{prefix}{timestamp(own.issued):%F}, region {own.region}, driver {driver}"
+    def finish(self, store: Store) -> None:
+        """A case whose members all failed is left out, and so is a setting left with too few to calibrate on."""
+        cases, raw = self.cases, store.results().table("raw_forecasts", ["unit", "share", "runs"])
+        for name, rows in cases.tables().items():
+            store.replace(name, rows)
+        predictors, tables = cases.predictors(), defaultdict(list)
+        for number, setting in enumerate(self.settings):
+            variants = [{"method": method.name, **row} for method, row in Recipe.of(self.experiment, setting).methods]
+            odds = self._log_odds(number, raw)
+            done, known = np.isfinite(odds[:, 0, 0, 0]), np.isfinite(cases.outcomes[:, 0, 0])
+            if (done & known & cases.trained).sum() >= LEAST_TRAINING_CASES:
+                for name, table in RawForecasts(cases, done, variants, odds[done], predictors[done]).tables():
+                    tables[name].append(table)
+        for name, parts in tables.items():
+            store.replace(name, dict(pd.concat(parts, ignore_index=True)[list(self.layout().derived[name])]))
+        store.update({"scored": bool(tables)})
+
+    def _members(self, setting: int) -> Iterator[tuple[str, int, int]]:
+        """Yield the name, the case and the driver of each member of a setting."""
+        prefix = f"setting {setting}, " * (len(self.settings) > 1)
+        for index, case in enumerate(self.cases.each):
+            for driver in range(self.experiment.drivers.count):
+                yield f"{prefix}{timestamp(case.issued):%F}, region {case.region}, driver {driver}", index, driver
+
+    def _log_odds(self, setting: int, raw: pd.DataFrame) -> Floats:
+        """Pool each case's runs over its drivers. Return (case, method, class, horizon), with NaN if it has none."""
+        shape = len(self.experiment.methods), *TARGETS
+        case_of = {unit: case for unit, case, _ in self._members(setting)}
+        own = raw[raw["unit"].isin(case_of)]
+        # A member's rows lie together, in the order of the methods and the targets.
+        members = own["unit"].iloc[:: np.prod(shape)].map(case_of).to_numpy(np.int64)
+        flared, runs = np.zeros((2, len(self.cases.each), *shape))
+        np.add.at(flared, members, (own["share"] * own["runs"]).to_numpy().reshape(-1, *shape))
+        np.add.at(runs, members, own["runs"].to_numpy().reshape(-1, *shape))
+        return log_odds(flared / np.where(runs > 0, runs, np.nan), runs)
 
     def _climate(self, client: Client, setting: Setting) -> Future:
         options = self.options

@@ -1,88 +1,41 @@
 """Calibrates the members' raw forecasts and verifies them. All of it is derived again at the end of every run."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from ensemble.base.labels import FREE_RUN
-from ensemble.experiment import Experiment
-from ensemble.experiment.schema import sweep_columns, swept_methods
-from ensemble.forecasts.cases import TARGET, case_columns
+from ensemble.forecasts.cases import TARGET, outcome_rows
 from ensemble.forecasts.skill import ALL_CLEAR, SCHEMAS, Verified
-from ensemble.regions.cases import LEAST_TRAINING_CASES, REPORTED, Cases
-from ensemble.regions.member import CASE, member_tables
+from ensemble.regions.cases import REPORTED, Cases
+from ensemble.regions.member import CASE
 from ensemble.regions.names import CLIMATOLOGY, HISTORY, WITH_HISTORY
-from ensemble.store import Store
 from ensemble.store.rows import Row
 from model.forecasting.calibration import base_rates, warning_thresholds
-from model.forecasting.history import CLASSES, HORIZONS, TARGETS
+from model.forecasting.history import CLASSES, HORIZONS
 from model.kernels.arrays import Booleans, Floats
 from model.regions import calibration
 from model.verification import group_resamples
-
-if TYPE_CHECKING:
-    from ensemble.regions.plan import RegionPlan
 
 _CASES = CASE | {"period": "str", "flares": "int64", "rate": "float64"}
 _FLARES = {"region": "int64", "peak": "datetime", "flux": "float64"}
 _FORECASTS = TARGET | {"probability": "float64", "occurred": "boolean", "with_history": "float64"}
 
 
-def region_schemas(experiment: Experiment) -> tuple[dict[str, dict[str, str]], dict[str, dict[str, str]]]:
-    """Return the tables that members add to, and those that `verify` derives from them."""
-    sweeps = sweep_columns(experiment)
+def derived_tables(sweeps: dict[str, str]) -> dict[str, dict[str, str]]:
     method = {"method": "str", **sweeps}
     tables = {"cases": _CASES, "flares": _FLARES, "region_forecasts": CASE | method | _FORECASTS}
     tables |= {name: method | columns for name, columns in (SCHEMAS | {"all_clear": ALL_CLEAR}).items()}
     tables["scores"] |= {"weight": "float64"}
-    return member_tables(sweeps), tables
-
-
-def verify(plan: "RegionPlan", store: Store) -> None:
-    """Write the derived tables. A case whose members all failed is left out, and so is a setting
-    that is left with too few to calibrate on.
-    """
-    cases, results, (_, schemas) = plan.cases, store.results(), region_schemas(plan.experiment)
-    store.replace("cases", _case_rows(cases))
-    store.replace("flares", _flare_rows(cases))
-    raw = results.table("raw_forecasts", ["unit", "share", "runs"])
-    predictors, tables = cases.predictors(), defaultdict(list)
-    for number, setting in enumerate(plan.settings):
-        variants = [{"method": method.name, **row} for method, row in swept_methods(plan.experiment, setting)]
-        odds = _log_odds(plan, number, raw)
-        done = np.isfinite(odds[:, 0, 0, 0])
-        known = np.isfinite(cases.outcomes[:, 0, 0])
-        if (done & known & cases.trained).sum() >= LEAST_TRAINING_CASES:
-            for name, table in _Setting(cases, done, variants, odds[done], predictors[done]).tables():
-                tables[name].append(table)
-    for name, parts in tables.items():
-        whole = pd.concat(parts, ignore_index=True)
-        store.replace(name, {column: whole[column] for column in schemas[name]})
-    store.update({"scored": bool(tables)})
-
-
-def _log_odds(plan: "RegionPlan", setting: int, raw: pd.DataFrame) -> Floats:
-    """Pool each case's runs over its drivers. Return (case, method, class, horizon), with NaN if it has none."""
-    count, shape = len(plan.cases.each), (len(plan.experiment.methods), *TARGETS)
-    drivers = range(plan.experiment.drivers.count)
-    case_of = {plan.unit(setting, case, driver): case for case in range(count) for driver in drivers}
-    own = raw[raw["unit"].isin(case_of)]
-    # A member's rows lie together, in the order of the methods and the targets.
-    members = own["unit"].iloc[:: np.prod(shape)].map(case_of).to_numpy(np.int64)
-    flared, runs = np.zeros((2, count, *shape))
-    np.add.at(flared, members, (own["share"] * own["runs"]).to_numpy().reshape(-1, *shape))
-    np.add.at(runs, members, own["runs"].to_numpy().reshape(-1, *shape))
-    return calibration.log_odds(flared / np.where(runs > 0, runs, np.nan), runs)
+    return tables
 
 
 @dataclass(frozen=True)
-class _Setting:
-    """The cases that are done for one lattice and window."""
+class RawForecasts:
+    """The log odds (case, method, class, horizon) of the cases that are done for one lattice and window."""
 
     cases: Cases
     done: Booleans
@@ -101,10 +54,8 @@ class _Setting:
         if cases.testing:
             shown, forecasts = ~trained, {name: found[~trained] for name, found in fitted.items()}
         else:
-            shown, forecasts = (
-                trained,
-                {name: calibration.held_out(fit, len(trained)) for name, fit in models.items()},
-            )
+            shown = trained
+            forecasts = {name: calibration.held_out(fit, len(trained)) for name, fit in models.items()}
         rates = base_rates(outcomes[trained])
         thresholds = {name: warning_thresholds(own[trained], outcomes[trained], rates) for name, own in fitted.items()}
 
@@ -151,10 +102,8 @@ class _Setting:
 
     def _forecast_rows(self, forecasts: dict[str, Floats], shown: np.ndarray) -> pd.DataFrame:
         cases = self.cases
-        rows = pd.DataFrame(case_columns(cases.issued[shown])).assign(
-            region=cases.regions[shown].repeat(REPORTED.size),
-            occurred=pd.Series(cases.outcomes[shown].ravel()).astype("boolean"),
-        )
+        rows = outcome_rows(cases.issued[shown], cases.outcomes[shown])
+        rows["region"] = cases.regions[shown].repeat(REPORTED.size)
         methods = [
             rows.assign(
                 method=name,
@@ -164,18 +113,3 @@ class _Setting:
             for name in (CLIMATOLOGY, HISTORY, *self._names())
         ]
         return pd.concat(methods).sort_values(["issued", "region"], kind="stable", ignore_index=True)
-
-
-def _case_rows(cases: Cases) -> Row:
-    return {
-        "region": cases.regions,
-        "issued": cases.issued.astype("M8[s]"),
-        "period": np.where(cases.trained, "train", "test"),
-        "flares": [case.flares for case in cases.each],
-        "rate": [case.rate for case in cases.each],
-    }
-
-
-def _flare_rows(cases: Cases) -> Row:
-    flares = cases.history.only(np.isin(cases.history.region, cases.regions))
-    return {"region": flares.region, "peak": flares.peak.astype("M8[s]"), "flux": flares.flux}

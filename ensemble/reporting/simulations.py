@@ -11,7 +11,7 @@ from ensemble.experiment import lattice_from
 from ensemble.figures.physics import distributions
 from ensemble.figures.scaling import data_collapse
 from ensemble.own.names import without_loading
-from ensemble.physics.free_runs.plan import MOST_SIZES
+from ensemble.physics.free_runs.options import MOST_SIZES
 from ensemble.physics.free_runs.summary import cautions, fit_sheet, headline, sheets, sizes_of
 from ensemble.physics.rounding import with_errors
 from ensemble.reporting.blocks import Block, Code, Gallery, Headline, Notes, Page, Picture, Section, Text

@@ -6,7 +6,7 @@ import pytest
 import ensemble
 import model
 from ensemble.assimilation.predictability.forecaster import _known_states
-from ensemble.physics.free_runs.plan import make_plan
+from ensemble.physics.free_runs.work import FreeRuns
 from model.forecasting.history import DAY
 from model.regions.climate import FlareClimate
 from model.regions.forecast import RegionForecaster
@@ -45,7 +45,8 @@ def test_the_adjoint_methods_refuse_other_physics_before_any_work_starts(method)
 def test_a_short_burn_in_does_not_trust_the_built_in_guess():
     def origin(kind):
         given = {"steps": 1000, "burn_in": "short", "seed": 0, "series": False, "snapshot_every": None}
-        return make_plan(kind(size=80), given, None, 2, None).replicas()[0].origin
+        given |= {"model": kind(size=80), "sizes": None, "replicas": 2, "start": None}
+        return FreeRuns.of(given).replicas()[0].origin
 
     assert (origin(Doubled), origin(Steeper)) == ("spin-up", "first guess")
 

@@ -57,7 +57,6 @@ class SunSource:
 
     @property
     def label(self) -> str:
-        """The set's name."""
         return f"region {self.region}" if self.region else "whole disk"
 
     def describe(self) -> dict[str, Any]:
@@ -89,7 +88,6 @@ class Reading:
 
 
 def read_files(options: Files) -> Reading:
-    """Read and select all that an experiment names."""
     series = [path for path in options.paths if is_series(path, options)]
     if not series:
         return _read_sun(options)

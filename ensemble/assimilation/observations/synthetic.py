@@ -28,10 +28,8 @@ def synthetic_set(
     def driver(purpose: str) -> Driver:
         return Driver.named(purpose, options.seed, index)
 
-    shared, true_kicks = (
-        options.same_state and setting.true_lattice == setting.lattice,
-        true_driver(options.seed, index),
-    )
+    shared = options.same_state and setting.true_lattice == setting.lattice
+    true_kicks = true_driver(options.seed, index)
     true_initial = kept and (kept.initial if shared else kept.true_initial)
     if true_initial is None:
         true_initial = true_initial_state(setting.true_lattice, true_critical, options.seed, index)
@@ -52,12 +50,10 @@ def synthetic_set(
 
 
 def true_initial_state(lattice: Lattice, critical: Critical, seed: int, index: int) -> Floats:
-    """Return the state from which the truth of an observation set starts."""
     return draw_state(lattice, critical, Driver.named("state", seed, index))
 
 
 def true_driver(seed: int, index: int) -> Driver:
-    """Return the driver of an observation set's truth."""
     return Driver.named("truth", seed, index)
 
 

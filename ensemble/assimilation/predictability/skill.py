@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ensemble.assimilation.skill import ensemble_results, grouped, sweeps
+from ensemble.assimilation.skill import ensemble_results, grouped, keyed_frame, sweeps
 from ensemble.base.errors import InputError
 from ensemble.base.labels import FREE_RUN
 from ensemble.store import Results
@@ -41,7 +41,9 @@ def forecast_skill(results: Results | str | Path) -> pd.DataFrame:
         for keys, part in grouped(table, [*of_setting, "large", "lead"])
         for own, row in _compare(part, of_method, _brier)
     ]
-    return _frame(rows, table, ["method", *of_setting, *of_method, "large", "lead"], ["rate", "probability", *_SKILL])
+    return keyed_frame(
+        rows, table, ["method", *of_setting, *of_method, "large", "lead"], ["rate", "probability", *_SKILL]
+    )
 
 
 def next_event_skill(results: Results | str | Path) -> pd.DataFrame:
@@ -60,7 +62,7 @@ def next_event_skill(results: Results | str | Path) -> pd.DataFrame:
         for quantity, loss in (("wait", _wait_loss), ("energy", _energy_loss))
         for _, row in _compare(part, of_method, loss)
     ]
-    return _frame(rows, table, ["method", *of_setting, *of_method, "large"], ["quantity", *_SKILL])
+    return keyed_frame(rows, table, ["method", *of_setting, *of_method, "large"], ["quantity", *_SKILL])
 
 
 def forecast_reliability(results: Results | str | Path) -> pd.DataFrame:
@@ -75,7 +77,7 @@ def forecast_reliability(results: Results | str | Path) -> pd.DataFrame:
     table, of_setting, of_method = _verified(results, "forecasts")
     keys = ["method", *of_setting, *of_method, "large", "lead"]
     rows = [values | point for values, part in grouped(table, keys) for point in _points(part)]
-    return _frame(rows, table, keys, ["bin_low", "bin_high", "forecasts", "probability", "rate", "low", "high"])
+    return keyed_frame(rows, table, keys, ["bin_low", "bin_high", "forecasts", "probability", "rate", "low", "high"])
 
 
 def _verified(results: Results | str | Path, name: str) -> tuple[pd.DataFrame, list[str], list[str]]:
@@ -83,10 +85,6 @@ def _verified(results: Results | str | Path, name: str) -> tuple[pd.DataFrame, l
     if name not in results.tables:
         raise InputError(f"{results.folder} holds no forecasts: its experiment has no forecast section")
     return results.table(name).dropna(subset="occurred"), *sweeps(results)
-
-
-def _frame(rows: list[dict[str, Any]], table: pd.DataFrame, keys: list[str], figures: list[str]) -> pd.DataFrame:
-    return pd.DataFrame(rows, columns=keys + figures).astype({key: table[key].dtype for key in keys})
 
 
 def _brier(rows: pd.DataFrame) -> Floats:

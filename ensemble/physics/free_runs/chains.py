@@ -3,26 +3,23 @@
 import time
 from collections import deque
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple, cast
+from typing import TYPE_CHECKING, cast
+from uuid import uuid4
 
-from ensemble.physics.free_runs import checkpoint
+from ensemble.execution.work import Task
 from ensemble.physics.free_runs.checkpoint import Checkpoint
-from ensemble.physics.free_runs.plan import Plan
 from ensemble.physics.free_runs.replica import Before, Piece, Replica, run_piece
+from ensemble.physics.free_runs.saved_states import SavedStates
 from ensemble.store import Rows, Store
 from ensemble.store.rows import as_columns
+from model.states import spun_up
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
 
 CHECKPOINT_SECONDS = 5.0
 CHECKPOINT_SHARE = 0.05
 """At most this share of the time goes into writing checkpoints."""
-
-
-class Link(NamedTuple):
-    """A piece that is ready to run: the arguments of `run_piece`."""
-
-    replica: Replica
-    piece: int
-    before: Before
 
 
 class Chains:
@@ -32,10 +29,9 @@ class Chains:
     one piece.
     """
 
-    def __init__(self, store: Store, plan: Plan) -> None:
-        self.replicas = plan.replicas()
-        self.total = sum(len(replica.pieces) for replica in self.replicas)
-        self._store, self._plan, self._due = store, plan, time.monotonic() + CHECKPOINT_SECONDS
+    def __init__(self, store: Store, replicas: list[Replica], start: SavedStates | None) -> None:
+        self._store, self.replicas, self._start = store, replicas, start
+        self._due = time.monotonic() + CHECKPOINT_SECONDS
         places = {tuple(replica.columns.values()): place for place, replica in enumerate(self.replicas)}
         self._saved = {
             places[tuple(row[name] for name in self.replicas[0].columns)]: (row["step"], row["arrays"])
@@ -53,20 +49,27 @@ class Chains:
         """Yield each unfinished replica, with the first piece that it lacks."""
         return ((self.replicas[place], piece) for place, piece in self._ready)
 
-    def links(self) -> Iterator[Link | None]:
+    def tasks(self, client: "Client | None") -> Iterator[Task | None]:
         """Yield the pieces as they become ready, and None while all that are left wait for a result.
 
         A new call, as after a lost connection, starts again the pieces that were under way.
         """
+        criticals: dict[int, Future] = {}  # On a cluster, the replicas of one size share their spin-up.
         while self._running:
             self._ready.extendleft(self._next(*self._running.popitem()[1]))
         while self._ready or self._running:
-            if self._ready:
-                place, piece = self._ready.popleft()
-                self._running[self.replicas[place].unit(piece)] = place, piece
-                yield Link(self.replicas[place], piece, self._latest(place))
-            else:
+            if not self._ready:
                 yield None
+                continue
+            place, piece = self._ready.popleft()
+            replica, lattice = self.replicas[place], self.replicas[place].lattice
+            self._running[replica.unit(piece)] = place, piece
+            before: Before | Future = self._latest(place)
+            if client and before is None and replica.origin == "spin-up":
+                if lattice.size not in criticals:
+                    criticals[lattice.size] = client.submit(spun_up, lattice, key=f"spinup-{uuid4().hex}")
+                before = criticals[lattice.size]
+            yield Task("burnin" if piece < 0 else "replica", replica.unit(piece), run_piece, (replica, piece, before))
 
     def take(self, unit: str, result: Mapping[str, Rows]) -> None:
         """Take note of a piece whose rows are in the store."""
@@ -89,7 +92,7 @@ class Chains:
             for place, (step, arrays) in sorted(self._saved.items())
         ]
         self._store.save()
-        self._store.replace("checkpoint", as_columns(rows, self._plan.by_replica(checkpoint.TABLE)))
+        self._store.replace("checkpoint", as_columns(rows))
         ended = time.monotonic()
         self._due = ended + max(CHECKPOINT_SECONDS, (ended - began) / CHECKPOINT_SHARE)
 
@@ -111,6 +114,10 @@ class Chains:
     def _latest(self, place: int) -> Before:
         if place in self._unsaved:
             return self._unsaved[place]
+        replica = self.replicas[place]
         if place in self._saved:
-            return Checkpoint.unpacked(self._saved[place][1], self._plan.options.steps)
-        return self._plan.saved_state(self.replicas[place])
+            return Checkpoint.unpacked(self._saved[place][1], replica.options.steps)
+        if self._start is None:
+            return None
+        states = self._start.states[replica.lattice.size]  # They are dealt out in turn.
+        return states[(replica.number or 0) % len(states)]

@@ -1,10 +1,10 @@
 """What `simulate` says before it starts: what it will run, and roughly how long that takes."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from ensemble.base.phrases import counted, listed
 from ensemble.execution.spin_ups import is_cached
-from ensemble.physics.free_runs.plan import MOST_SIZES, Plan
+from ensemble.physics.free_runs.options import MOST_SIZES
 from ensemble.physics.free_runs.replica import Replica
 from model.lattices import LATTICES, OFC, Farhang, Hyperdiffusion, Lattice
 from model.lattices.guess import LADDER
@@ -15,19 +15,19 @@ RUNAWAY_SIZE = 190
 _UNITS = (("year", 365.25 * 86400), ("day", 86400), ("hour", 3600), ("minute", 60), ("second", 1))
 
 
-def announcement(plan: Plan, left: Iterable[tuple[Replica, int]]) -> list[str]:
+def announcement(lattices: Sequence[Lattice], count: int, left: Iterable[tuple[Replica, int]]) -> list[str]:
     """Return the lines, given each unfinished replica with its next piece."""
     if not (left := list(left)):
         return []
-    sizes = listed([str(lattice.size) for lattice in plan.lattices], MOST_SIZES)
-    lines = [f"{counted(plan.count, 'run')} of {plan.options.steps:,} steps at size {sizes}."]
-    if type(plan.lattices[0]) in LATTICES.values():
+    sizes = listed([str(lattice.size) for lattice in lattices], MOST_SIZES)
+    lines = [f"{counted(count, 'run')} of {left[0][0].options.steps:,} steps at size {sizes}."]
+    if type(lattices[0]) in LATTICES.values():
         lines += _times(left)
     runaway = Hyperdiffusion(size=RUNAWAY_SIZE).rule.rate
     return lines + [
         f"At size {each.size} and this time step, an avalanche may feed itself and never end, which is far slower. "
         f"To keep the physics of size 48, multiply time_step, kick_low and kick_high by {(48 / each.size) ** 2:.3g}."
-        for each in plan.lattices
+        for each in lattices
         if isinstance(each, Hyperdiffusion) and each.size >= RUNAWAY_SIZE and each.rule.rate >= runaway
     ]
 

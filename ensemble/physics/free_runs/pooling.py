@@ -25,7 +25,6 @@ _TABLES: dict[str, Schema] = {
 
 
 def tables(*, footprints: bool) -> dict[str, Schema]:
-    """Return the tables of a run with or without footprints."""
     own = distributions.tables(footprints=footprints)
     return {name: {"size": "int32", **schema} for name, schema in own.items()} | _TABLES
 

@@ -91,24 +91,20 @@ def held_energy(lattice: Lattice, state: Floats) -> float:
 
 def run_piece(replica: Replica, piece: int, before: Before) -> Piece:
     """Run to the end of a piece. Any pieces between `before` and this one are run again, and come out the same."""
-    try:
-        return _run_piece(replica, piece, before)
-    except RuleError as error:
-        raise RunError(str(error)) from error
-
-
-def _run_piece(replica: Replica, piece: int, before: Before) -> Piece:
-    now = deepcopy(before) if isinstance(before, Checkpoint) else _start(replica, before)
     tables: dict[str, Rows] = {}
-    for number in range(replica.piece_at(now.seam.step), piece + 1):
-        stop = replica.first_step(number + 1)
-        if number < 0:
-            _move(now, replica, replica.lattice.advance(now.state, now.driver, stop - now.seam.step))
-            now.seam = Seam(stop)
-        else:
+    try:
+        now = deepcopy(before) if isinstance(before, Checkpoint) else _start(replica, before)
+        for number in range(replica.piece_at(now.seam.step), piece + 1):
+            stop = replica.first_step(number + 1)
             if number == 0:
                 now.driver, now.first_energy = replica.driver("free run"), held_energy(replica.lattice, now.state)
-            tables = _count(now, replica, stop)
+            if number < 0:
+                _move(now, replica, replica.lattice.advance(now.state, now.driver, stop - now.seam.step))
+                now.seam = Seam(stop)
+            else:
+                tables = _count(now, replica, stop)
+    except RuleError as error:
+        raise RunError(str(error)) from error
     result = Piece({name: {**replica.columns, **rows} for name, rows in tables.items()})
     result.checkpoint = now
     return result

@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from io import BytesIO
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -35,11 +35,8 @@ class SavedStates(NamedTuple):
     @classmethod
     def of(cls, plain: Mapping[str, Any]) -> "SavedStates":
         """The inverse of `plain`."""
-        states: dict[int, list[Floats]] = {}
         with np.load(plain["file"]) as saved:
-            for state in saved.values():
-                states.setdefault(len(state), []).append(state)
-        return cls(states, plain["path"])
+            return cls(_by_size(saved.values()), plain["path"])
 
     def plain(self, send: Callable[[bytes], str]) -> dict[str, Any]:
         """Send the states alone: the folder that they came from may be a thousand times as large."""
@@ -47,7 +44,6 @@ class SavedStates(NamedTuple):
         return {"file": send(file.getvalue()), "path": self.path}
 
     def digest(self) -> str:
-        """Return a SHA-256 of all the states."""
         digest = hashlib.sha256()
         for size in sorted(self.states):
             for state in self.states[size]:
@@ -70,18 +66,16 @@ class SavedStates(NamedTuple):
                 )
 
 
-def read_states(start: Start | SavedStates) -> SavedStates:
+def read_states(start: Start) -> SavedStates:
     """Return the last state of each finished run in a folder, or the one state of a `.npy` file or an array."""
-    if isinstance(start, SavedStates):
-        return start
     if isinstance(start, Results):
         return _from_folder(start, str(start.folder))
     if not isinstance(start, str | os.PathLike):
-        return SavedStates(_by_size(start, "start"))
+        return SavedStates(_by_size([_checked(start, "start")]))
     path, name = expanded(start), os.fspath(start)
     if not (exists(path) and path.is_file()):
         return _from_folder(Results(path), name)
-    return SavedStates(_by_size(_from_file(path, name), f"start {name}"), name)
+    return SavedStates(_by_size([_checked(_from_file(path, name), f"start {name}")]), name)
 
 
 def _from_file(path: Path, name: str) -> Any:
@@ -94,7 +88,14 @@ def _from_file(path: Path, name: str) -> Any:
         raise InputError(f"start {name}: expected a folder from simulate, or a .npy file from numpy.save") from None
 
 
-def _by_size(values: Any, where: str) -> dict[int, list[Floats]]:
+def _by_size(states: Iterable[Floats]) -> dict[int, list[Floats]]:
+    found: dict[int, list[Floats]] = {}
+    for state in states:
+        found.setdefault(len(state), []).append(state)
+    return found
+
+
+def _checked(values: Any, where: str) -> Floats:
     if not isinstance(values, np.ndarray) or values.dtype.kind not in "fiu":
         raise InputError(f"{where}: expected a folder from simulate, a .npy file or an array of real numbers")
     if values.ndim != 2 or len(set(values.shape)) != 1 or len(values) > LARGEST_SIZE:
@@ -104,7 +105,7 @@ def _by_size(values: Any, where: str) -> dict[int, list[Floats]]:
         raise InputError(f"{where}: the state has values that are NaN, or beyond ±{LARGEST_VALUE:g}")
     if np.count_nonzero(state) > np.count_nonzero(state[1:-1, 1:-1]):
         raise InputError(f"{where}: a state includes its boundary, where it must be 0; numpy.pad(state, 1) adds one")
-    return {len(state): [state]}
+    return state
 
 
 def _from_folder(results: Results, name: str) -> SavedStates:
@@ -113,8 +114,5 @@ def _from_folder(results: Results, name: str) -> SavedStates:
     identity, checkpoints = results.manifest["identity"], results.table("checkpoint")
     if results.table("means").empty:
         raise InputError(f"start {name}: that run has not finished. Its own command resumes it")
-    states: dict[int, list[Floats]] = {}
-    for arrays in checkpoints["arrays"]:
-        state = Checkpoint.unpacked(arrays, identity["steps"]).state
-        states.setdefault(len(state), []).append(state)
+    states = _by_size(Checkpoint.unpacked(arrays, identity["steps"]).state for arrays in checkpoints["arrays"])
     return SavedStates(states, name, identity["model"])

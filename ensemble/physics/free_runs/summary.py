@@ -6,7 +6,7 @@ import numpy as np
 
 from ensemble.base.phrases import counted, listed
 from ensemble.base.text_tables import Note, Sheet, Shown
-from ensemble.physics.free_runs.plan import MOST_SIZES
+from ensemble.physics.free_runs.options import MOST_SIZES
 from ensemble.physics.rounding import fit_range, with_errors
 from ensemble.store import Results
 

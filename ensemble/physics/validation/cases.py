@@ -3,12 +3,11 @@
 import numpy as np
 
 from ensemble.physics import distributions
-from ensemble.physics.validation import footprint
 from ensemble.physics.validation.plan import MAIN, Plan
 from ensemble.store import Rows, Schema
 from model.driver import Driver
 from model.kernels.arrays import Floats, Integers
-from model.lattices import Hyperdiffusion
+from model.lattices import Hyperdiffusion, Lattice
 from model.lattices.field import lattice_energy
 from model.spinup import draw_state
 from model.states import spun_up
@@ -19,12 +18,20 @@ from model.statistics.histogram import BLOCKS
 
 SAMPLES_PER_BLOCK = 10
 CURVATURE_BINS = 50
+SEARCH_STEPS = 100_000
+MARGIN_STEPS = 100
+SAMPLE_STEPS = 400
 
 _BY_CASE: dict[str, Schema] = distributions.TABLES | {
     "curvatures": {"low": "float64", "high": "float64", "density": "float64"},
     "measures": {"measure": "str", "value": "float64", "error": "float64"},
 }
-TABLES = {name: {"case": "str", "size": "int32", **schema} for name, schema in _BY_CASE.items()} | footprint.TABLES
+_FOOTPRINT: dict[str, Schema] = {
+    "footprint": {"stage": "str", "step": "int64", "row": "int32", "column": "int32", "toppling": "bool"},
+    "footprint_series": {"step": "int64", "energy": "float64"},
+    "series": {"step": "int64", "energy": "float64"},
+}
+TABLES = {name: {"case": "str", "size": "int32", **schema} for name, schema in _BY_CASE.items()} | _FOOTPRINT
 
 
 def run_case(plan: Plan, case: str) -> dict[str, Rows]:
@@ -61,7 +68,7 @@ def run_case(plan: Plan, case: str) -> dict[str, Rows]:
         "measures": {"measure": list(measures), "value": values, "error": errors},
     }
     tables = {name: {"case": case, "size": lattice.size, **rows} for name, rows in tables.items()}
-    return tables | (footprint.trace(lattice, first, Driver.named(plan.seed, "footprint")) if case == MAIN else {})
+    return tables | (_footprint(lattice, first, Driver.named(plan.seed, "footprint")) if case == MAIN else {})
 
 
 def irregularity(starts: Integers, energies: Floats) -> tuple[float, float]:
@@ -86,3 +93,45 @@ def _curvatures_at_rest(lattice: Hyperdiffusion, state: Floats, driver: Driver) 
 
 def _mean(by_block: Floats) -> tuple[float, float]:
     return block_mean(by_block.mean(axis=1), np.ones(BLOCKS))
+
+
+def _footprint(lattice: Lattice, state: Floats, driver: Driver) -> dict[str, Rows]:
+    """Return the rows of `_FOOTPRINT` for the most energetic avalanche of a short run, whose first step is step 0.
+
+    For each stage, `footprint` lists the nodes that have toppled so far, and whether they topple now.
+    `series` is the start of that run, whatever it holds.
+    """
+    search = lattice.advance(state, driver, SEARCH_STEPS)
+    avalanches, _ = find_avalanches(search, Seam())
+    largest = avalanches.energy.argmax()
+    start, duration = int(avalanches.start[largest]), int(avalanches.duration[largest])
+    steps = np.arange(-min(start, MARGIN_STEPS), duration + MARGIN_STEPS)
+    run = lattice.advance(state, driver, start + int(steps[0]))
+    masks, series = [], []
+    for _ in steps:
+        masks.append(lattice.unstable(run.final))
+        run = lattice.advance(run.final, run.driver, 1)
+        series.append(run.energies.sum())
+
+    own = (steps >= 0) & (steps < duration)
+    toppling, energies = np.array(masks)[own], np.array(series)[own]
+    nodes = []
+    for stage, step in _stages(energies).items():
+        touched = np.argwhere(toppling[: step + 1].any(axis=0))
+        nodes += [(stage, step, row, column, toppling[step, row, column]) for row, column in touched]
+    early = search.times < SAMPLE_STEPS
+    return {
+        "footprint": dict(zip(_FOOTPRINT["footprint"], zip(*nodes, strict=True), strict=True)),
+        "footprint_series": {"step": steps, "energy": series},
+        "series": {"step": search.times[early], "energy": search.energies[early]},
+    }
+
+
+def _stages(energies: Floats) -> dict[str, int]:
+    shares = energies / energies.max()
+    return {
+        "preflare": int(np.argmax(shares >= 0.1)),
+        "impulsive": int(np.argmax(shares >= 0.5)),
+        "peak": int(np.argmax(shares)),
+        "decay": int(np.flatnonzero(shares >= 0.25)[-1]),
+    }

@@ -39,7 +39,6 @@ class Standing(NamedTuple):
 
 
 def units(plan: Plan) -> list[str]:
-    """Return the names of the legs."""
     return [f"leg-{leg}" for leg in range(plan.cold_legs)]
 
 

@@ -49,7 +49,7 @@ TABLES: dict[str, Schema] = {
 }
 
 
-def compare(plan: Plan, results: Results) -> dict[str, Rows]:
+def beside_paper(plan: Plan, results: Results) -> dict[str, Rows]:
     """Return the rows of `TABLES`, from a folder that holds every case."""
     measures = {(row["case"], row["measure"]): row for row in results.table("measures").to_dict("records")}
     figures = [row | {"difference": row["ours"] - row["paper"]} for row in _figures(plan, results, measures)]

@@ -85,5 +85,5 @@ class Validation(Work):
         yield Agenda(tasks)
 
     def finish(self, store: Store) -> None:
-        for name, rows in paper.compare(self.plan, store.results()).items():
+        for name, rows in paper.beside_paper(self.plan, store.results()).items():
             store.replace(name, rows)

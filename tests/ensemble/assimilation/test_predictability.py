@@ -12,7 +12,7 @@ from scores.probability import brier_score
 
 import ensemble
 from ensemble import InputError
-from ensemble.assimilation.member import Recipe, run_member
+from ensemble.assimilation.member import run_member
 from ensemble.assimilation.observations.synthetic import synthetic_set
 from ensemble.assimilation.predictability.skill import forecast_reliability, forecast_skill, next_event_skill
 from ensemble.assimilation.predictability.summary import forecast_findings
@@ -20,6 +20,7 @@ from ensemble.cli.working import print_summary
 from ensemble.experiment import load_experiment, settings_of
 from ensemble.experiment.reference import starter_file
 from ensemble.experiment.sections import ForecastOptions
+from ensemble.experiment.work import Recipe
 from model.cost import Observed
 from model.predictability import Climate
 from tests.model.twins import critical

@@ -144,6 +144,23 @@ def test_the_plain_settings_give_the_same_work(small):
     assert (again.identity(), again.details(), again.sources) == (work.identity(), work.details(), work.sources)
 
 
+def test_files_from_an_iterator_are_read_and_also_sent(small):
+    given = {"model": LATTICE, "vary": {}, "observer": {}, "draws": 20, "seed": 0, "reading": {}}
+    work = Comparison.of(given | {"sources": small.parent.glob("*.csv"), "least_class": "C1", "least_flares": 20})
+    assert work.plain(str)["sources"] == [str(small)]
+
+
+def test_a_range_that_leaves_only_reduced_draws_gives_a_verdict_and_no_parameters(client, tmp_path):
+    flares = flare_list(independent(12 * 30, Driver(1)))
+    days = flares["peak"].groupby(flares["region"]).transform("min")
+    flares["peak"] = flares["end"] = (days + (flares["peak"] - days) / 20).dt.floor("s")
+    vary = {"dead_minutes": (0, 10_000)}
+    results = ensemble.compare(flares, size=10, vary=vary, draws=128, out=tmp_path, client=client)
+    assert results.table("draws").query("error.isna()")["reduced"].mean() > 0.95
+    assert results.table("verdicts")["p"].notna().any() and results.table("parameters").empty
+    assert "draws could not run" in text_of(results) and "<img" in ensemble.report(results).read_text()
+
+
 def fragile(**options):
     class Fragile(Deterministic):
         strain: float = Field(0.0, ge=0)
@@ -196,6 +213,7 @@ def test_draws_whose_lattice_cannot_run_are_counted(small, client, tmp_path):
         ({"least_class": "X90"}, "has 0 regions"),
         ({"least_flares": 31}, "has 0 regions with 31 or more flares of class C1 or more.*busiest has 30"),
         ({"model": "sandpile"}, "sandpile"),
+        ({"model": Deterministic}, "model: should be a lattice's name or a mapping"),
     ],
 )
 def test_bad_options_are_refused_before_anything_is_made(small, tmp_path, options, words):

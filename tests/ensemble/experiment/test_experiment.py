@@ -5,8 +5,9 @@ from hypothesis import strategies as st
 import ensemble
 from ensemble import Experiment, InputError
 from ensemble.clusters import load_cluster
-from ensemble.experiment import PRESETS, load_experiment, method_columns, resolved, settings_of
+from ensemble.experiment import PRESETS, load_experiment, resolved, settings_of
 from ensemble.experiment.reference import SECTIONS
+from ensemble.experiment.schema import method_columns
 from model.lattices import Hyperdiffusion
 from model.methods import Particle
 

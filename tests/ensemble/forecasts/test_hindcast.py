@@ -10,6 +10,7 @@ import ensemble
 from ensemble.base.errors import InputError
 from ensemble.cli.commands.records import hindcast as command
 from ensemble.forecasts import calibrations, cases
+from ensemble.forecasts.hindcasting import Hindcast
 from ensemble.forecasts.recalibrate import fixed_entries, gather_cases
 from ensemble.forecasts.skill import HEADLINE, lattice_verdict
 from ensemble.forecasts.times import read_periods
@@ -35,6 +36,12 @@ def hindcast(client, tmp_path_factory):
 @pytest.fixture(scope="module")
 def results(hindcast, catalogue):
     return hindcast(catalogue, outside=OUTSIDE)
+
+
+def test_files_from_an_iterator_are_read_and_also_sent(catalogue, tmp_path):
+    catalogue.to_csv(file := tmp_path / "flares.csv", index=False)
+    work = Hindcast.of({"sources": tmp_path.glob("*.csv"), **PERIODS, "outside": None, "reading": {}})
+    assert work.plain(str)["sources"] == [str(file)]
 
 
 def test_each_test_day_has_every_forecast_and_its_outcome(results, catalogue):

@@ -6,11 +6,12 @@ import numpy as np
 
 import ensemble
 import model
-from ensemble.assimilation.member import Recipe, run_member
+from ensemble.assimilation.member import run_member
 from ensemble.assimilation.observations.sets import ObservationSet
 from ensemble.assimilation.plan import EnsemblePlan
 from ensemble.assimilation.tables import schemas
 from ensemble.experiment import load_experiment
+from ensemble.experiment.work import Recipe
 from ensemble.store import Store
 from model.cost import Observed
 

@@ -8,8 +8,8 @@ from ensemble import InputError, RunError, open_results, report, simulate
 from ensemble.figures.scaling import data_collapse
 from ensemble.physics.free_runs import chains, estimate, options, summary
 from ensemble.physics.free_runs.checkpoint import Checkpoint
-from ensemble.physics.free_runs.plan import make_plan
 from ensemble.physics.free_runs.replica import run_piece
+from ensemble.physics.free_runs.work import FreeRuns
 from ensemble.reporting.simulations import simulation_page
 from model.driver import Driver
 from model.lattices import Deterministic, Hyperdiffusion, LuHamilton
@@ -41,7 +41,7 @@ def study(tmp_path_factory, client):
 
 def plan(model, *, sizes=None, replicas=1, start=None, **given):
     usual = {"steps": 10**7, "seed": 0, "series": False, "snapshot_every": None}
-    return make_plan(model, usual | given, sizes, replicas, start)
+    return FreeRuns.of(usual | given | {"model": model, "sizes": sizes, "replicas": replicas, "start": start})
 
 
 def last_states(results):
@@ -143,13 +143,13 @@ def test_a_failed_replica_is_named_and_the_others_are_kept(tmp_path, client):
 
 
 def test_pieces_that_were_under_way_are_handed_out_again(tmp_path, monkeypatch):
-    links = chains.Chains.links
+    tasks = chains.Chains.tasks
 
-    def after_a_lost_connection(self):
-        assert next(links(self)).piece == -1
-        return links(self)
+    def after_a_lost_connection(self, client):
+        assert next(tasks(self, client)).unit.endswith("burn-in-0")
+        return tasks(self, client)
 
-    monkeypatch.setattr(chains.Chains, "links", after_a_lost_connection)
+    monkeypatch.setattr(chains.Chains, "tasks", after_a_lost_connection)
     assert len(simulate(Metronome(), steps=100, burn_in=10, out=tmp_path).table("units")) == 2
 
 
@@ -235,7 +235,8 @@ def test_bad_saved_states_are_refused(study, tmp_path):
 def test_long_work_is_announced_with_its_time():
     def said(model, done=0, **given):
         made = plan(model, **given)
-        return " ".join(estimate.announcement(made, [(each, each.pieces[done]) for each in made.replicas()]))
+        left = [(each, each.pieces[done]) for each in made.replicas()]
+        return " ".join(estimate.announcement(made.lattices, made.count, left))
 
     assert "Expect" not in said(LATTICE)
     assert "hours is the full spin-up at size 256" in said("lu-hamilton", sizes=[256])
