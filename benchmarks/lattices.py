@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import ensemble
-from ensemble.physics.free_runs.summary import show
+from ensemble.physics.free_runs.summary import headline
 
 
 class Row(NamedTuple):
@@ -40,7 +40,7 @@ ROWS = {
 def exponents(row: Row, folder: Path, **_: Any) -> None:
     """Print the fits of one free run."""
     results = ensemble.simulate(row.options, sizes=[row.size], steps=row.steps, footprints=True, out=folder)
-    print(next(show(results)))
+    print(headline(results))
     print(results.table("fits").to_string(), results.table("energy_area").to_string(), sep="\n")
 
 

@@ -43,7 +43,7 @@ def _fit(rows: pd.DataFrame, of_method: list[str], real: bool) -> str:
     if names.keys() == {_UNTOLD}:
         lacking = "observation sets" if rows["sets"].iloc[0] < FEWEST_SETS else "observed events"
         return (
-            f"There are too few {lacking} to tell whether assimilation matched more than its controls. "
+            f"There are too few {lacking} to tell whether assimilation helped. "
             f"{where} {listed(shares[_UNTOLD])}, but that may be chance."
         )
     first = "No method beat its controls."

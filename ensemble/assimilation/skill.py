@@ -36,7 +36,7 @@ class Measure(NamedTuple):
 
     def shown(self, value: float, sign: str = "") -> str:
         """Format a value, or a dash if there is none."""
-        return "-" if np.isnan(value) else f"{value:{sign}{self.form}}"
+        return "-" if np.isnan(value) else f"{value:{sign}z{self.form}}"
 
     def bounds(self, low: float, high: float, sign: str = "") -> str:
         """Return an interval as `0.26 to 0.41`, or nothing if there is none."""
@@ -59,7 +59,7 @@ MEASURES = {
 }
 STATE_MEASURES = {
     "rms_error": Measure("rms error of A", "rms error", False, "#.3g"),
-    "curvature_correlation": Measure("correlation of curvatures", "curvature correlation", True, "z.2f"),
+    "curvature_correlation": Measure("correlation of curvatures", "curvature correlation", True, ".2f"),
     "energy_error": Measure("relative error of ΣA²", "error of ΣA²", False, ".1e"),
 }
 EVERY_MEASURE = MEASURES | STATE_MEASURES

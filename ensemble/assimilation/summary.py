@@ -1,6 +1,6 @@
 """An ensemble's comparison in words and small tables, for the terminal and the report alike."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import pandas as pd
@@ -21,9 +21,10 @@ REACHABLE_CLASSES = 50
 MEASURES_KEY = (
     "Matched events are shares of those observed, and false alarms and seconds are for one run. "
     "The critical success index (CSI) is matches / (matches + misses + false alarms). The cost ratio is to the free "
-    "run's. In a one-to-one match, the two peaks are at most one bin apart, and neither is matched twice."
+    "run's. In a one-to-one match, the two peaks are at most one bin apart, and neither is matched twice. "
+    "In brackets, 95% intervals."
 )
-_BRIEF = ["strict_matched", "false_alarms", "curvature_correlation"]
+_BRIEF = ["observed_matched", "strict_matched", "false_alarms", "curvature_correlation"]
 
 
 def lead_threshold(rows: pd.DataFrame) -> float:
@@ -128,29 +129,31 @@ def method_sheets(results: Results, summary: pd.DataFrame, *, every_threshold: b
     """Yield, for each setting at its middle threshold, the few measures by which to choose a method."""
     if len(summary) and not every_threshold:
         summary = pd.concat(rows for _, rows in at_lead_threshold(results, summary))
-    for title, part in _by_threshold(results, summary):
-        names = [name for name in _BRIEF if (part["measure"] == name).any()]
-        rows = []
-        for variant, lines in grouped(part, ["method", *sweeps(results)[1]]):
-            by_measure = {row["measure"]: row for row in lines.to_dict("records")}
-            matched = by_measure["observed_matched"]
-            figures = (EVERY_MEASURE[name].shown(by_measure[name]["value"]) for name in names)
-            rows.append(
-                [label(variant), MEASURES["observed_matched"].estimated(matched), *figures, f"{matched['seconds']:.2f}"]
-            )
-        first = "events matched" + " (95% interval)" * bool(part["low"].notna().any())
-        yield Sheet(title, ["method", first, *_columns(results, part, names), "seconds"], rows)
+    return _measure_sheets(results, summary, _BRIEF, intervals=_BRIEF[:1])
 
 
 def skill_sheets(results: Results, summary: pd.DataFrame) -> Iterator[Sheet]:
-    """Yield, for each setting and threshold, a row of every measure for each method."""
+    """Yield, for each setting and threshold, a row of every measure for each method, with their intervals."""
+    return _measure_sheets(results, summary, list(MEASURES), intervals=list(MEASURES))
+
+
+def _measure_sheets(results: Results, summary: pd.DataFrame, names: list[str], intervals: list[str]) -> Iterator[Sheet]:
     for title, part in _by_threshold(results, summary):
-        rows = []
+        measures, rows = {name: EVERY_MEASURE[name] for name in names if (part["measure"] == name).any()}, []
         for variant, lines in grouped(part, ["method", *sweeps(results)[1]]):
-            values = dict(zip(lines["measure"], lines["value"], strict=True))
-            figures = (measure.shown(values[name]) for name, measure in MEASURES.items())
-            rows.append([label(variant), *figures, f"{lines['seconds'].iloc[0]:.2f}"])
-        yield Sheet(title, ["method", *_columns(results, part, MEASURES), "seconds"], rows)
+            own = {row["measure"]: row for row in lines.to_dict("records")}
+            figures = (
+                measure.estimated(own[name]) if name in intervals else measure.shown(own[name]["value"])
+                for name, measure in measures.items()
+            )
+            rows.append([label(variant), *figures, f"{own['observed_matched']['seconds']:.2f}"])
+        header = {name: measure.short for name, measure in measures.items()}
+        setting = setting_of(results, part)
+        if width := hours(results.manifest["observation_sets"], setting, setting["bin_width"]):
+            header["strict_matched"] += f" ({width})"
+        if len(intervals) == 1 and part["low"].notna().any():
+            header[intervals[0]] += " (95% interval)"
+        yield Sheet(title, ["method", *header.values(), "seconds"], rows)
 
 
 def difference_sheets(results: Results, summary: pd.DataFrame) -> Iterator[Sheet]:
@@ -161,29 +164,17 @@ def difference_sheets(results: Results, summary: pd.DataFrame) -> Iterator[Sheet
         for variant, lines in grouped(part, ["method", *sweeps(results)[1], "control"]):
             for index, row in enumerate(lines.to_dict("records")):
                 measure = EVERY_MEASURE[row["measure"]]
-                rows.append(
-                    [
-                        *(("", "") if index else (label(variant), label({"method": variant["control"]}))),
-                        measure.title,
-                        *(measure.shown(row[name]) for name in ("value", "control_value")),
-                        measure.shown(row["difference"], "+"),
-                        measure.bounds(row["difference_low"], row["difference_high"], "+") or "-",
-                        worded_verdict(row, "difference_low"),
-                    ]
-                )
-        yield Sheet(title, header, rows, words=3)
+                names = ("", "") if index else (label(variant), label({"method": variant["control"]}))
+                values = (measure.shown(row[name]) for name in ("value", "control_value"))
+                interval = measure.bounds(row["difference_low"], row["difference_high"], "+") or "-"
+                change = measure.shown(row["difference"], "+"), interval, worded_verdict(row, "difference_low")
+                rows.append([*names, measure.title, *values, *change])
+        yield Sheet(f"Differences and verdicts: {title}", header, rows, words=3)
 
 
 def sizes(rows: pd.DataFrame) -> tuple[str, str]:
     """Return how many members and observation sets are behind some rows of a summary, in words."""
     return counted(rows["members"].max(), "member"), counted(rows["sets"].max(), "observation set")
-
-
-def _columns(results: Results, rows: pd.DataFrame, names: Iterable[str]) -> list[str]:
-    """Name the measures' columns. For real records, the strict score's bin is given in hours."""
-    setting = setting_of(results, rows)
-    width = hours(results.manifest["observation_sets"], setting, setting["bin_width"])
-    return [EVERY_MEASURE[name].short + f" ({width})" * bool(width and name == "strict_matched") for name in names]
 
 
 def _by_threshold(results: Results, summary: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:

@@ -1,6 +1,7 @@
-"""An ensemble's results, as the terminal shows them."""
+"""An ensemble's results as the terminal shows them, and the parts of those that the report shows too."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
 import pandas as pd
 
@@ -9,14 +10,16 @@ from ensemble.assimilation.headlines import headlines
 from ensemble.assimilation.skill import comparison, consecutive
 from ensemble.assimilation.streaks import streak_sheets
 from ensemble.assimilation.summary import MEASURES_KEY, answers, cautions, method_sheets, skill_sheets
+from ensemble.base.blocks import Block, Heading, folded
 from ensemble.base.labels import FREE_RUN
-from ensemble.base.text_tables import Sheet, Shown
 from ensemble.store import Results
+
+MOST_OPEN_SHEETS = 9
 
 
 def show(
     results: Results, *, verbose: bool = False, quick: bool = False, every_threshold: bool = False
-) -> Iterator[Shown]:
+) -> Iterator[Block]:
     """Yield the table of methods, and last what stays on the screen: the answer, and that of any forecast.
 
     If `quick` and not `verbose`, leave out the errors of the final lattices, which take seconds.
@@ -26,22 +29,14 @@ def show(
     if table.empty:
         return
     if verbose:
-        yield from _details(results, table)
+        yield from [*tables(results, table), *evidence(results, table), Heading(), *against_controls(results, table)]
     else:
         if _is_like_the_papers(results):
             yield from streak_sheets(results, consecutive(results), only=(FREE_RUN, "4dvar"))
         yield from [*method_sheets(results, table, every_threshold=every_threshold), *surrogate_sheets(results)]
     said = list(cautions(results, table, verbose=verbose, states=states))
-    yield from ["", *said, *headlines(results, table)]
-    if "forecasts" in results.tables:
-        from ensemble.assimilation.predictability.summary import QUESTION, forecast_findings
-
-        findings = forecast_findings(results)
-        yield from findings.sheets
-        if findings.answers:
-            yield from ["", QUESTION]
-            yield from findings.answers
-        yield from ["", *(line for line in findings.cautions if line not in said)]
+    yield from [Heading(), *said, *headlines(results, table)]
+    yield from (block for block in forecasts(results) if block not in said)
 
 
 def _is_like_the_papers(results: Results) -> bool:
@@ -51,17 +46,32 @@ def _is_like_the_papers(results: Results) -> bool:
     return several and any(method["name"] == "4dvar" for method in experiment["methods"])
 
 
-def _details(results: Results, table: pd.DataFrame) -> Iterator[Shown]:
-    yield from streak_sheets(results, consecutive(results))
-    key = f"{MEASURES_KEY} The report has every difference, with its interval."
-    yield from _with_key(skill_sheets(results, table), key)
-    yield from _with_key(state_sheets(results, table), STATE_KEY)
-    yield from _with_key([*surrogate_sheets(results, each_record=True), *surrogate_sheets(results)], SURROGATES_KEY)
+def against_controls(results: Results, table: pd.DataFrame) -> Iterator[Block]:
+    """Yield each method's verdicts."""
     if found := list(answers(results, table)):
-        intervals = " Brackets: 95% intervals of the differences." * bool(table["difference_low"].notna().any())
-        yield from ["", f"Each method against its controls.{intervals}"]
-        yield from found
+        intervals = " In brackets, the 95% interval of the difference." * bool(table["difference_low"].notna().any())
+        yield from [f"Each method against its controls.{intervals}", *found]
 
 
-def _with_key(sheets: Iterable[Sheet], key: str) -> list[Shown]:
-    return [*found, "", key] if (found := list(sheets)) else []
+def forecasts(results: Results, drawn: Iterable[Mapping[str, Any]] = ()) -> Iterator[Block]:
+    """Yield what there is to say of any forecasts, with pictures of the settings `drawn`."""
+    if "forecasts" in results.tables:
+        from ensemble.assimilation.predictability.summary import forecast_findings
+
+        yield from [Heading("Forecasts"), *forecast_findings(results, drawn)]
+
+
+def evidence(results: Results, table: pd.DataFrame) -> Iterator[Block]:
+    """Yield the errors of the final lattices, and the surrogate tests."""
+    yield Heading("What the fit shows")
+    if states := list(state_sheets(results, table)):
+        yield from [STATE_KEY, *folded(states, after=MOST_OPEN_SHEETS)]
+    if tests := list(surrogate_sheets(results)):
+        yield from [SURROGATES_KEY, *folded(tests, after=MOST_OPEN_SHEETS)]
+        yield from folded(surrogate_sheets(results, each_record=True))
+
+
+def tables(results: Results, table: pd.DataFrame) -> Iterator[Block]:
+    """Yield every measure at every threshold, and the paper's Table 1."""
+    yield from [Heading("Tables"), MEASURES_KEY, *folded(skill_sheets(results, table), after=MOST_OPEN_SHEETS)]
+    yield from folded(streak_sheets(results, consecutive(results)))

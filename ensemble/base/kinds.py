@@ -12,7 +12,7 @@ class Kind(NamedTuple):
     work: str
     """Its subclass of `Work`."""
     summary: str
-    """A function of `(results, *, verbose, quick)` that yields what the terminal shows."""
+    """A function of `(results, *, verbose, quick)` that yields the blocks that the terminal and the report show."""
     page: str
     """A function of `results` that returns the report's page."""
     members: bool = False
@@ -38,19 +38,19 @@ KINDS = {
         members=True,
     ),
     "region-days": Kind(
-        "regions.plan:RegionPlan", "regions.terminal:show", "reporting.regions:regions_page", members=True
+        "regions.plan:RegionPlan", "regions.summary:show", "reporting.pages:regions_page", members=True
     ),
     "simulate": Kind(
-        "physics.free_runs.work:FreeRuns", "physics.free_runs.summary:show", "reporting.simulations:simulation_page"
+        "physics.free_runs.work:FreeRuns", "physics.free_runs.summary:show", "reporting.pages:simulation_page"
     ),
     "validate": Kind(
         "physics.validation.work:Validation",
         "physics.validation.summary:show",
-        "reporting.validations:validation_page",
+        "reporting.pages:validation_page",
         extras="figures.physics:save_physics_figures",
     ),
-    "hindcast": Kind("forecasts.hindcasting:Hindcast", "forecasts.summary:show", "reporting.hindcasts:hindcast_page"),
-    "compare": Kind("comparison.work:Comparison", "comparison.summary:show", "reporting.comparisons:comparison_page"),
+    "hindcast": Kind("forecasts.hindcasting:Hindcast", "forecasts.summary:show", "reporting.pages:hindcast_page"),
+    "compare": Kind("comparison.work:Comparison", "comparison.summary:show", "reporting.pages:comparison_page"),
 }
 """By the `kind` in a folder's manifest."""
 _UNKNOWN = Kind("", "", "")

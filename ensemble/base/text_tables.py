@@ -33,12 +33,9 @@ class Answer(NamedTuple):
     claims: list[Claim]
 
 
-class Note(str):
-    """A line that is no part of the result, and goes to standard error."""
-
-
-Shown = str | Sheet | Answer
-"""A piece of a summary in the terminal. Text is a paragraph, and empty text a blank line."""
+def glossary(meanings: Mapping[str, object], header: tuple[str, str] = ("", "")) -> Sheet:
+    """Return a table of names and what they stand for."""
+    return Sheet("", list(header), [[name, str(meaning)] for name, meaning in meanings.items()], words=2)
 
 
 def figure(value: float, digits: int, sign: str = "") -> str:

@@ -6,7 +6,8 @@ import textwrap
 from collections.abc import Iterable
 from typing import Any
 
-from ensemble.base.text_tables import Answer, Note, Sheet, Shown
+from ensemble.base.blocks import Block, Note, in_terminal
+from ensemble.base.text_tables import Answer, Sheet
 
 _LONGEST_LINE, _PIPE_WIDTH = 100, 400
 _GAP = 3
@@ -28,9 +29,9 @@ def say(text: str, *, indent: str = "") -> None:
     print(textwrap.fill(text, width, initial_indent=indent, subsequent_indent=indent, **_WHOLE_WORDS))
 
 
-def print_shown(pieces: Iterable[Shown]) -> None:
+def print_shown(blocks: Iterable[Block]) -> None:
     """Print a summary."""
-    for piece in pieces:
+    for piece in in_terminal(blocks):
         if isinstance(piece, Sheet):
             print_sheet(piece)
         elif isinstance(piece, Answer):

@@ -1,4 +1,4 @@
-"""A comparison in words and tables of text, for the terminal and the report."""
+"""The summary of a comparison, for the terminal and the report alike."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -6,16 +6,33 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ensemble.base.blocks import Block, Caution, Heading, Headline, Note, Picture
 from ensemble.base.phrases import counted, listed
-from ensemble.base.text_tables import Note, Sheet, Shown, bounds, figure
+from ensemble.base.text_tables import Sheet, bounds, figure, glossary
 from ensemble.store import Results
 from model.comparison.fitting import FEWEST_DRAWS, LEVEL, Contest
 from model.comparison.signature import STATISTICS
 
-NAMES = {"observed": "the list", "lattice": "the lattice", "no-lattice": "the control"}
+NAMES = {"observed": "the flare list", "lattice": "the lattice", "no-lattice": "the control"}
 DECISIVE = 10
 """The Bayes factor from which one fit is called better than the other."""
 ENOUGH_DRAWS, ENOUGH_LATTICES, ENOUGH_REGIONS = 1000, 30, 20
+_METHOD = (
+    "The lattice and the control pass through the same observer, with a wandering activity and hidden flares, whose "
+    "parameters are fitted for each. The control has only independent flares. A lattice that fits no better than it "
+    "has shown nothing, and one that is not rejected may just have no memory."
+)
+_STATISTICS = "The list's intervals, shaded, are from resampling regions. The others hold 95% of the closest draws."
+_PARAMETERS = (
+    "Medians and 90% intervals, across the ranges tried. The loading rate wanders by activity_spread within "
+    "activity_hours. Fluxes grow as its size_power, and scatter by size_spread. A flare hides smaller ones for "
+    "hiding_minutes, and all for dead_minutes. The largest flaring_share of the avalanches are flares."
+)
+_DISTRIBUTIONS = (
+    "Above: the list's fluxes, and the lattice's own peaks, which the test replaces with the list's by rank. The "
+    "control has no sizes but the list's. Below: the waits in the list, and in the closest simulated lists."
+)
+_REGIONS = "The busiest region, and its stand-in in the closest simulated lists: the same fluxes, in another order."
 
 
 def is_finished(results: Results) -> bool:
@@ -24,18 +41,25 @@ def is_finished(results: Results) -> bool:
     return "findings" in results.manifest and set(verdicts["draws"]) == {results.manifest["draws"]}
 
 
-def show(results: Results, *, verbose: bool = False, quick: bool = False) -> Iterator[Shown]:
-    """Yield what the terminal shows of a finished folder."""
+def show(results: Results, *, verbose: bool = False, quick: bool = False) -> Iterator[Block]:
+    """Give the verdicts, the statistics, the parameters, and a real region beside simulated ones."""
     if not is_finished(results):
         return
-    yield from map(Note, reading_warnings(results))
-    yield headline(results)
-    yield from verdicts(results)
+    yield from (Note(note) for note in results.manifest["notes"] if note.startswith("warning: "))
+    yield from [Heading("The answer"), Headline(f"{headline(results)} {' '.join(verdicts(results))}".strip())]
+    yield from [_METHOD] * verbose
+    yield from (Caution(f"Warning: {line}") for line in cautions(results))
+    yield from [Heading("The fit"), Picture("compared_statistics", _STATISTICS)]
+    if fitted := len(results.table("parameters")):
+        yield Picture("fitted_parameters", _PARAMETERS)
     yield statistics_sheet(results)
-    if (parameters := parameter_sheet(results)).rows:
-        yield parameters
-    yield from ["", *constraints(results), *indices(results)]
-    yield from (f"Warning: {line}" for line in cautions(results))
+    if verbose:
+        yield glossary(STATISTICS, ("statistic", "within a region, it is"))
+    if fitted:
+        yield from [parameter_sheet(results), *constraints(results)]
+    yield Heading("The flares")
+    yield from [Picture("compared_distributions", _DISTRIBUTIONS), Picture("compared_regions", _REGIONS)]
+    yield from indices(results)
 
 
 def headline(results: Results) -> str:
@@ -43,10 +67,11 @@ def headline(results: Results) -> str:
     lattice, control = _verdicts(results)
     if np.isnan(lattice["p"]):
         return f"There is no verdict on the lattice, since fewer than {FEWEST_DRAWS} of its draws could run."
-    verdict = f"The lattice is {'rejected' if lattice['p'] <= LEVEL else 'not rejected'}"
+    kind = results.manifest["identity"]["model"]["kind"]
+    verdict = f"The {kind} lattice is {'rejected' if lattice['p'] <= LEVEL else 'not rejected'}"
     if np.isnan(control["p"]):
         return f"{verdict}, but that says little: too few of the control's draws could be measured."
-    return f"{verdict}, and it fits {against_control(results)} the control with no lattice."
+    return f"{verdict}, and fits {against_control(results)} the control."
 
 
 def against_control(results: Results) -> str:
@@ -157,11 +182,6 @@ def cautions(results: Results) -> list[str]:
     if all(row["p"] <= LEVEL for row in rows):
         lines.append("both are rejected, so the fault may lie with the observer and not with the lattice.")
     return lines
-
-
-def reading_warnings(results: Results) -> list[str]:
-    """Return the warnings about the input."""
-    return [note for note in results.manifest["notes"] if note.startswith("warning: ")]
 
 
 def _verdicts(results: Results) -> list[Mapping[Any, Any]]:

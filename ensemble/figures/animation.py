@@ -7,7 +7,8 @@ from matplotlib.animation import FuncAnimation
 from matplotlib.colors import LinearSegmentedColormap, ListedColormap
 
 from ensemble.base.errors import InputError
-from ensemble.figures.canvas import BLUE, PALE_BLUE, VERMILION, canvas
+from ensemble.figures.canvas import Canvas
+from ensemble.figures.marks import BLUE, PALE_BLUE, VERMILION
 from model.driver import Driver
 from model.kernels.arrays import Floats
 from model.lattices import Hyperdiffusion, Lattice
@@ -47,8 +48,7 @@ def avalanche(lattice: Lattice | None = None, *, seed: int = 0, frames: int = 60
     ends, latest, topplings, energies = _follow(lattice, seed, frames)
     so_far = np.sqrt(topplings.cumsum(axis=0))
 
-    figure = canvas(3.0)
-    figure.set_figwidth(7.0)
+    figure = Canvas(3.0, width=7.0)
     where, when = figure.subplots(1, 2, width_ratios=[1, 1.4])
     blues = LinearSegmentedColormap.from_list("blues", ["white", PALE_BLUE, BLUE])
     past = where.imshow(so_far[0], cmap=blues, vmin=0, vmax=so_far.max(), origin="lower")

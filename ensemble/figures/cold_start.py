@@ -5,8 +5,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ensemble.base.errors import InputError
-from ensemble.figures.canvas import BLUE, GREEN, ORANGE, VERMILION, canvas
-from ensemble.figures.folders import Folder, opened
+from ensemble.figures.canvas import Canvas, Folder, opened
+from ensemble.figures.marks import BLUE, GREEN, ORANGE, VERMILION
 from ensemble.physics.validation.paper import PLATEAU, TRANSIENT
 from ensemble.store import Results, select
 from ensemble.store.rows import unpacked_lattice
@@ -24,7 +24,7 @@ def growth(results: Folder) -> Figure:
     results = opened(results, "validate")
     samples, legs, close_up = _samples(results), results.table("legs"), results.table("close_up")
     size = results.manifest["identity"]["model"]["size"]
-    figure = canvas(7.0)
+    figure = Canvas(7.0)
     curve, sections, plateau = figure.subplots(3, height_ratios=(1.4, 1, 0.8))
     curve.plot(samples["time"], samples["lattice_energy"], color=BLUE)
     curve.axvline(PLATEAU, color="grey", linestyle="--", label=f"the paper's plateau: {PLATEAU}")
@@ -62,7 +62,7 @@ def released_energy(results: Folder) -> Figure:
     """
     results = opened(results, "validate")
     samples, series = _samples(results), results.table("series")
-    figure = canvas(5.0)
+    figure = Canvas(5.0)
     whole, close_up = figure.subplots(2, height_ratios=(2, 1))
     whole.axvspan(*TRANSIENT, color=ORANGE, alpha=0.25, linewidth=0, label="the paper's transient")
     whole.axvline(PLATEAU, color="grey", linestyle="--", label="the paper's plateau")

@@ -2,15 +2,15 @@
 
 from typing import Any
 
-import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, NullFormatter
+from matplotlib.ticker import NullFormatter
 
 from ensemble.base.errors import InputError
 from ensemble.comparison.summary import NAMES, is_finished
-from ensemble.figures.canvas import BLUE, ORANGE, canvas
-from ensemble.figures.folders import Folder, opened
-from ensemble.figures.panels import grid, key, legend, literal, unframed, with_interval
+from ensemble.figures.canvas import Canvas, Folder, literal, opened
+from ensemble.figures.marks import BLUE, ORANGE, key, with_interval
 from ensemble.store import Results, select
 from model.comparison.draws import Range
 from model.comparison.signature import STATISTICS
@@ -27,21 +27,11 @@ def compared_statistics(results: Folder) -> Figure:
 
     Args:
         results: The folder of a finished `compare`, or its `Results`.
-
-    Examples:
-        >>> ensemble.figures.compared_statistics("sunlike").savefig("statistics.png")
     """
-    table, figure = _finished(results).table("statistics"), canvas(5.2)
-    for axes, name in zip(grid(figure, len(STATISTICS), 2), STATISTICS, strict=True):
-        for row in table[table["statistic"] == name].to_dict("records"):
-            place, look = -list(NAMES).index(row["source"]), _LOOKS[row["source"]]
-            with_interval(axes, place, row["value"], row["low"], row["high"], across=True, **look)
-            if row["source"] == "observed":
-                axes.axvspan(row["low"], row["high"], color="black", alpha=0.08, linewidth=0)
-        axes.set(yticks=[], ylim=(-2.6, 0.6))
-        axes.set_title(name, size=10)
-        axes.xaxis.set_major_locator(MaxNLocator(4))
-        axes.spines[["top", "left", "right"]].set_visible(False)
+    table, figure = _finished(results).table("statistics"), Canvas(6.2, "Statistics within a region")
+    for axes, (name, meaning) in zip(figure.panels(len(STATISTICS), 2), STATISTICS.items(), strict=True):
+        _sources(axes, table[table["statistic"] == name], "value", literal(meaning.removeprefix("the "), 26))
+        axes.locator_params(axis="x", nbins=4)
     _legend(figure, list(NAMES))
     return figure
 
@@ -51,24 +41,17 @@ def fitted_parameters(results: Folder) -> Figure:
 
     Args:
         results: The folder of a finished `compare`, or its `Results`.
-
-    Examples:
-        >>> ensemble.figures.fitted_parameters("sunlike").savefig("parameters.png")
     """
     results = _finished(results)
     if not (groups := list(results.table("parameters").groupby("parameter", sort=False))):
         raise InputError(f"{results.folder} has no fitted parameter")
-    figure = canvas(0.6 + 1.15 * -(-len(groups) // 2))
-    for axes, (name, rows) in zip(grid(figure, len(groups), 2), groups, strict=True):
-        for row in rows.to_dict("records"):
-            place, look = -list(NAMES).index(row["source"]), _LOOKS[row["source"]]
-            with_interval(axes, place, row["median"], row["low"], row["high"], across=True, clip_on=False, **look)
-        tried = Range(row["range_low"], row["range_high"])
-        axes.set(xscale="log" if tried.logarithmic else "linear", xlim=tried[:2], yticks=[], ylim=(-2.7, -0.3))
+    figure = Canvas(0.8 + 1.35 * -(-len(groups) // 2), "Fitted parameters")
+    for axes, (name, rows) in zip(figure.panels(len(groups), 2), groups, strict=True):
+        _sources(axes, rows, "median", literal(str(name), 26, 1))
+        tried = Range(*rows[["range_low", "range_high"]].iloc[0])
+        axes.set(xscale="log" if tried.logarithmic else "linear", xlim=tried[:2])
         axes.xaxis.set_major_formatter("{x:g}")
         axes.xaxis.set_minor_formatter(NullFormatter())
-        axes.set_title(literal(str(name), 26, 1), size=10)
-        axes.spines[["top", "left", "right"]].set_visible(False)
     _legend(figure, list(NAMES)[1:])
     return figure
 
@@ -80,16 +63,12 @@ def compared_distributions(results: Folder) -> Figure:
 
     Args:
         results: The folder of a finished `compare`, or its `Results`.
-
-    Examples:
-        >>> ensemble.figures.compared_distributions("sunlike").savefig("distributions.png")
     """
-    curves, figure = _finished(results).table("curves"), canvas(5.2)
-    sizes, waits = figure.subplots(2)
+    curves, figure = _finished(results).table("curves"), Canvas(5.2)
+    sizes, waits = figure.panels(2)
     for axes, name in (sizes, "sizes"), (waits, "waits"):
         for source, rows in curves[curves["curve"] == name].groupby("source"):
             axes.loglog(rows["x"], rows["y"], linewidth=1, **_LOOKS[str(source)] | {"markersize": 3})
-        unframed(axes)
     sizes.set(xlabel="peak, as a multiple of the smallest flare's", ylabel="share that are larger")
     waits.set(xlabel="wait within a region, hours", ylabel="density, per hour")
     _legend(figure, list(NAMES))
@@ -101,22 +80,18 @@ def compared_regions(results: Folder) -> Figure:
 
     Args:
         results: The folder of a finished `compare`, or its `Results`.
-
-    Examples:
-        >>> ensemble.figures.compared_regions("sunlike").savefig("regions.png")
     """
-    results, figure = _finished(results), canvas(5.2)
+    results, figure = _finished(results), Canvas(5.2)
     flares = select(results, "curves", curve="region")
     titles = NAMES | {"observed": f"region {results.manifest['shown_region']}"}
     shown = [source for source in NAMES if (flares["source"] == source).any()]
-    floor = 0.7 * np.min(flares["y"])
-    for axes, source in zip(grid(figure, len(shown), 1, sharex=True, sharey=True), shown, strict=True):
+    floor = 0.7 * flares["y"].min()
+    for axes, source in zip(figure.panels(len(shown), sharex=True, sharey=True), shown, strict=True):
         own, look = flares[flares["source"] == source], _LOOKS[source] | {"markersize": 2}
         axes.vlines(own["x"] / 24, floor, own["y"], color=look["color"], linewidth=0.7)
         axes.semilogy(own["x"] / 24, own["y"], linestyle="none", **look)
         axes.set_title(titles[source], size=10, loc="left")
         axes.set_ylabel("flux, W/m²")
-        unframed(axes)
     axes.set(xlabel="days since the first flare", ylim=(floor, None))
     return figure
 
@@ -128,5 +103,17 @@ def _finished(folder: Folder) -> Results:
     return results
 
 
-def _legend(figure: Figure, sources: list[str]) -> None:
-    legend(figure, [key(NAMES[source], **_LOOKS[source]) for source in sources], len(sources))
+def _sources(axes: Axes, rows: pd.DataFrame, column: str, title: str) -> None:
+    """Draw each source's value and interval on a line of its own, and shade the real list's."""
+    for row in rows.to_dict("records"):
+        place, look = -list(NAMES).index(row["source"]), _LOOKS[row["source"]]
+        with_interval(axes, place, row[column], row["low"], row["high"], across=True, clip_on=False, **look)
+        if row["source"] == "observed":
+            axes.axvspan(row["low"], row["high"], color="black", alpha=0.08, linewidth=0)
+    axes.set(yticks=[], ylim=(-2.6, 0.6 - list(NAMES).index(rows["source"].iloc[0])), xlabel=" ")
+    axes.set_title(title, size=10, pad=2)
+    axes.spines["left"].set_visible(False)
+
+
+def _legend(figure: Canvas, sources: list[str]) -> None:
+    figure.legend_below([key(NAMES[source], **_LOOKS[source]) for source in sources], len(sources))

@@ -7,27 +7,12 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from ensemble.base.errors import InputError
-from ensemble.figures.canvas import BLUE, GREEN, ORANGE, VERMILION, canvas
-from ensemble.figures.diagrams import RELIABILITY_COLUMNS, reliability_diagrams, roc_diagram
-from ensemble.figures.folders import Folder, opened
-from ensemble.figures.panels import (
-    GREY,
-    REFERENCE_LINE,
-    dated,
-    grid,
-    heading,
-    key,
-    legend,
-    style,
-    unframed,
-    with_interval,
-)
+from ensemble.figures.canvas import Canvas, Folder, opened
+from ensemble.figures.diagrams import reliability_diagrams, roc_diagram
+from ensemble.figures.marks import BLUE, GREEN, GREY, VERMILION, dated, estimates, key, name_rows, style
 from ensemble.store import select
 
-_LATTICE_PAIRS = {
-    "no-lattice": ("the blend", {"color": BLUE, "marker": "o"}),
-    "loading": ("the filter alone", {"color": ORANGE, "marker": "s"}),
-}
+_LATTICE_PAIRS = {"no-lattice": "the blend", "loading": "the filter alone"}
 _CURVES = ("flarepile", "poisson", "outside", "persistence")
 _DAILY = {"flarepile": BLUE, "outside": GREEN}
 
@@ -41,20 +26,14 @@ def hindcast_skill(results: Folder, *, flare_class: str = "M") -> Figure:
     """
     scores = _table(results, "scores", flare_class=flare_class)
     methods, horizons = list(scores["method"].unique()), scores.groupby("horizon_hours")
-    figure = canvas(1.4 + 0.36 * len(methods))
-    axes, handles = figure.subplots(), []
+    figure = Canvas(1.4 + 0.36 * len(methods), f"Skill by lead time: {flare_class}1.0 or more")
+    (axes,), handles = figure.panels(1), []
     for index, (hours, rows) in enumerate(horizons):
         places = rows["method"].map(methods.index) + 0.24 * (index - (len(horizons) - 1) / 2)
-        with_interval(axes, places, rows["bss"], rows["bss_low"], rows["bss_high"], across=True, **style(index))
+        estimates(axes, places, rows, "bss", **style(index))
         handles.append(key(f"within {hours} h", **style(index)))
-    axes.axvline(0, zorder=0, **REFERENCE_LINE)
-    axes.set_yticks(range(len(methods)), methods)
-    axes.set(xlabel="Brier skill score", ylim=(len(methods) - 0.5, -0.5))
-    for row in range(0, len(methods), 2):
-        axes.axhspan(row - 0.5, row + 0.5, color="#f2f3f5", linewidth=0, zorder=-1)
-    unframed(axes)
-    heading(figure, f"Skill by lead time: {flare_class}1.0 or more")
-    legend(figure, handles, 3)
+    name_rows(axes, methods, "Brier skill score")
+    figure.legend_below(handles, 3)
     return figure
 
 
@@ -67,8 +46,7 @@ def hindcast_reliability(results: Folder, *, flare_class: str = "M", horizon_hou
         horizon_hours: 24, 48 or 72.
     """
     table = _table(results, "reliability", flare_class=flare_class, horizon_hours=horizon_hours)
-    methods = table.groupby("method", sort=False)
-    points = [(str(name), rows[RELIABILITY_COLUMNS].to_numpy(float)) for name, rows in methods]
+    points = list(table.groupby("method", sort=False))
     return reliability_diagrams(f"{flare_class}1.0 or more in {horizon_hours} hours", points)
 
 
@@ -92,19 +70,13 @@ def lattice_gain(results: Folder) -> Figure:
     table = _table(results, "differences", against=list(_LATTICE_PAIRS))
     table["target"] = table["flare_class"] + " in " + table["horizon_hours"].astype(str) + " h"
     targets = list(table["target"].unique())
-    figure = canvas(1.4 + 0.36 * len(targets))
-    axes = figure.subplots()
-    for shift, (against, (_, look)) in zip((-0.15, 0.15), _LATTICE_PAIRS.items(), strict=True):
+    figure = Canvas(1.4 + 0.36 * len(targets), "What the lattice adds")
+    (axes,) = figure.panels(1)
+    for index, against in enumerate(_LATTICE_PAIRS):
         rows = table[table["against"] == against]
-        figures = (rows[f"difference{end}"] for end in ("", "_low", "_high"))
-        with_interval(axes, rows["target"].map(targets.index) + shift, *figures, across=True, markersize=4.5, **look)
-    axes.axvline(0, zorder=0, **REFERENCE_LINE)
-    axes.set_yticks(range(len(targets)), targets)
-    axes.set(xlabel="change in Brier skill score from adding the lattice", ylim=(len(targets) - 0.5, -0.5))
-    axes.locator_params(axis="x", nbins=5)
-    unframed(axes)
-    heading(figure, "What the lattice adds")
-    legend(figure, [key(name, **look) for name, look in _LATTICE_PAIRS.values()], 2)
+        estimates(axes, rows["target"].map(targets.index) + 0.3 * index - 0.15, rows, "difference", **style(index))
+    name_rows(axes, targets, "change in Brier skill score from adding the lattice")
+    figure.legend_below([key(name, **style(index)) for index, name in enumerate(_LATTICE_PAIRS.values())], 2)
     return figure
 
 
@@ -115,8 +87,8 @@ def daily_forecasts(results: Folder, *, flare_class: str = "M", horizon_hours: i
     """
     table = _table(results, "forecasts", flare_class=flare_class, horizon_hours=horizon_hours, method=list(_DAILY))
     methods = [name for name in _DAILY if (table["method"] == name).any()]
-    figure = canvas(1.3 + 1.6 * len(methods))
-    panels = grid(figure, len(methods), 1, sharex=True, sharey=True)
+    figure = Canvas(1.3 + 1.6 * len(methods), f"Daily forecasts: {flare_class}1.0 or more in {horizon_hours} hours")
+    panels = figure.panels(len(methods), sharex=True, sharey=True)
     for axes, name in zip(panels, methods, strict=True):
         days = table[table["method"] == name].set_index("issued")
         probability = days["probability"].asfreq("D")
@@ -125,11 +97,9 @@ def daily_forecasts(results: Folder, *, flare_class: str = "M", horizon_hours: i
         axes.set(ylabel="probability", ylim=(0, 1.15), yticks=[0, 0.5, 1])
         axes.set_title(name, loc="left", fontsize="medium")
         axes.margins(x=0.01)
-        unframed(axes)
     dated(panels[-1])
     panels[-1].set_xlabel(f"{table['issued'].min():%F} to {table['issued'].max():%F}, UT", color=GREY)
-    heading(figure, f"Daily forecasts: {flare_class}1.0 or more in {horizon_hours} hours")
-    legend(figure, [Patch(color=VERMILION, label="such a flare followed")], 1)
+    figure.legend_below([Patch(color=VERMILION, label="such a flare followed")], 1)
     return figure
 
 

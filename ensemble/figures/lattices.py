@@ -12,13 +12,16 @@ from matplotlib.ticker import LogLocator, StrMethodFormatter
 from ensemble.assimilation.stored import built_in_lattice
 from ensemble.base.errors import InputError
 from ensemble.base.labels import label
-from ensemble.figures.canvas import VERMILION, canvas
-from ensemble.figures.folders import Folder
-from ensemble.figures.panels import GREY, arranged, grid, heading, literal
+from ensemble.base.text_tables import figure as worded
+from ensemble.figures.canvas import Canvas, Folder, arranged, literal
+from ensemble.figures.marks import GREY, VERMILION
 from ensemble.figures.selection import Member, Selection
+from ensemble.store import select
 from ensemble.store.rows import unpacked_lattice
 from model.kernels.arrays import Floats
+from model.lattices.field import laplacian
 from model.lattices.threshold import ThresholdLattice
+from model.scoring.state import state_error
 
 
 def corrections(results: Folder, member: Member = "median", **where: Any) -> Figure:
@@ -48,7 +51,10 @@ def corrections(results: Folder, member: Member = "median", **where: Any) -> Fig
 
 
 def final_lattices(results: Folder, member: Member = "median", **where: Any) -> Figure:
-    """Draw how far each node of a member's final lattices is from toppling. For a lattice of your own, draw A.
+    """Draw the curvature of a member's final lattices, in which they differ although A is much the same dome in all.
+
+    Where the limit of the curvature is known, the colour is each node's distance from it. `ofc` has no dome, and shows
+    A itself. A twin also shows the true lattice, and how each curvature correlates with the truth's.
 
     Args:
         results: The folder of an ensemble, or its `Results`.
@@ -57,7 +63,8 @@ def final_lattices(results: Folder, member: Member = "median", **where: Any) -> 
     """
     chosen = Selection.of(results, where)
     keys = chosen.member(member)
-    names, states = zip(*_states(chosen, keys, "final"), strict=True)
+    truth = _truth(chosen, keys["observation"])
+    names, states = zip(*_states(chosen, keys, "final"), *(("truth", each) for each in truth), strict=True)
     figure, panels = _maps(len(names), f"Final lattice: {chosen.name(keys)}")
     if isinstance(lattice := built_in_lattice(chosen.results, chosen.setting["lattice"]), ThresholdLattice):
         fields = np.array([1 - np.abs(lattice.load(state))[1:-1, 1:-1] for state in states])
@@ -66,12 +73,16 @@ def final_lattices(results: Folder, member: Member = "median", **where: Any) -> 
         low = min(low, high / 10)
         norm: Normalize = LogNorm(low, high)
         fields = np.where(fields < 0, np.nan, fields.clip(low))
-        colours, text = "Blues_r", "distance from the limit, as a share of it"
+        colours, text = "Blues_r", "curvature's gap to its limit, as a share of it"
         text += " (red: toppling)" * bool(np.isnan(fields).any())
     else:
-        fields = np.array(states)
-        norm, colours, text = Normalize(fields.min(), fields.max()), "viridis", "A"
-    for axes, name, field in zip(panels, names, fields, strict=True):
+        smooth = chosen.setting["lattice"]["kind"] != "ofc"
+        fields = np.array([-laplacian(state) if smooth else state for state in states])
+        norm, colours = Normalize(*np.quantile(fields[:, 1:-1, 1:-1], [0.01, 0.99])), "viridis"
+        text = "curvature −∇²A" if smooth else "A"
+    for axes, name, state, field in zip(panels, names, states, fields, strict=True):
+        if truth and state is not truth[0]:
+            axes.set_xlabel(f"r = {worded(state_error(state, truth[0]).curvature_correlation, 2)}", color=GREY)
         palette = colormaps[colours].with_extremes(bad=VERMILION)
         image = axes.imshow(field, palette, norm, origin="lower", interpolation="nearest")
         axes.set_title(name, fontsize="medium")
@@ -92,15 +103,19 @@ def _states(chosen: Selection, member: dict[str, int], which: str) -> list[tuple
     ]
 
 
+def _truth(chosen: Selection, observation: int) -> list[Floats]:
+    """Return a twin's true final lattice, if the folder holds it and it is of the members' kind."""
+    if "truths" not in chosen.results.tables or chosen.setting["true_lattice"] != chosen.setting["lattice"]:
+        return []
+    rows = chosen.rows(select(chosen.results, "truths", observation=observation)).head(1)
+    return [*map(unpacked_lattice, rows["final"], rows["size"])]
+
+
 def _maps(count: int, title: str) -> tuple[Figure, list[Axes]]:
     rows, columns = arranged(count)
-    figure = canvas(1.4 + rows * (1.9 if columns == 3 else 2.4))
+    figure = Canvas(1.4 + rows * (1.9 if columns == 3 else 2.4), title)
     figure.set_layout_engine("compressed")  # The usual layout lets the titles of square panels rise into the heading.
-    heading(figure, title)
-    panels = grid(figure, count, columns)
-    for axes in panels:
-        axes.set(xticks=[], yticks=[])
-    return figure, panels
+    return figure, figure.panels(count, columns, framed=True, subplot_kw={"xticks": [], "yticks": []})
 
 
 def _colour_bar(figure: Figure, image: Any, panels: list[Axes], text: str) -> None:

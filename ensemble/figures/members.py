@@ -11,9 +11,8 @@ from matplotlib.patches import Patch
 
 from ensemble.assimilation.hours import timing
 from ensemble.base.labels import FREE_RUN, label
-from ensemble.figures.canvas import BLUE, GREEN, ORANGE, VERMILION, canvas
-from ensemble.figures.folders import Folder
-from ensemble.figures.panels import GREY, PALE_GREY, WIDE, dated, heading, key, legend, literal, spaced_grid, unframed
+from ensemble.figures.canvas import WIDE, Canvas, Folder, literal
+from ensemble.figures.marks import BLUE, GREEN, GREY, ORANGE, PALE_GREY, VERMILION, dated, key
 from ensemble.figures.selection import Member, Selection
 from model.kernels.arrays import Floats
 from model.scoring.classes import energy_of_flux
@@ -50,23 +49,23 @@ def series(results: Folder, member: Member = "median", **where: Any) -> Figure:
     start, end = (0, setting["steps"]) if span is None else span
     edges = np.linspace(start, end, len(free) + 1)
     observed, truth = free["observed"].to_numpy(), free["truth"].to_numpy()
+    steps, gaps = edges.repeat(2)[1:-1], np.where(np.isnan(observed), 1, np.nan)
     hidden_truth = np.isfinite(truth).any() and not np.array_equal(truth, observed)
     top = np.nanmax([chosen.threshold, *observed, *truth, *(rows["modelled"].max() for _, rows in methods)])
 
-    figure = canvas(1.2 + (1.0 if span is None else 1.3) * len(methods))
-    figure.set_figwidth(WIDE)
-    heading(figure, f"{member} member: " * isinstance(member, str) + chosen.name(keys), 110)
-    panels = spaced_grid(figure, len(methods), 1, left=0.85, bottom=0.8, gap=0.3, sharex=True, sharey=True)
+    heading = f"{member} member: " * isinstance(member, str) + chosen.name(keys)
+    figure = Canvas(1.2 + (1.0 if span is None else 1.3) * len(methods), heading, width=WIDE)
+    panels = figure.spaced_panels(len(methods), 1, left=0.85, bottom=0.8, gap=0.3, sharex=True, sharey=True)
     for axes, (method, rows), (_, outcomes) in zip(panels, methods, events, strict=True):
-        _fill(axes, edges, observed.clip(0), color=PALE_GREY)
-        _fill(axes, edges, np.where(np.isnan(observed), 1, np.nan), color=_GAP, transform=axes.get_xaxis_transform())
+        axes.fill_between(steps, observed.clip(0).repeat(2), color=PALE_GREY, linewidth=0)
+        axes.fill_between(steps, gaps.repeat(2), color=_GAP, linewidth=0, transform=axes.get_xaxis_transform())
         if hidden_truth:
-            _steps(axes, edges, truth, **_TRUTH)
-        _steps(axes, edges, rows["modelled"].to_numpy(), color=_colour(method["method"]), linewidth=1)
+            axes.plot(steps, truth.repeat(2), **_TRUTH)
+        colour = "black" if method["method"] == FREE_RUN else BLUE
+        axes.plot(steps, rows["modelled"].to_numpy().repeat(2), color=colour, linewidth=1)
         axes.axhline(chosen.threshold, **_THRESHOLD)
         axes.set_title(literal(label(method), 70, 1), loc="left", fontsize="medium", pad=4)
         axes.set_title(_mark(axes, edges, outcomes), loc="right", fontsize="small", color=GREY, pad=4)
-        unframed(axes)
 
     last = panels[-1]
     if span is None:
@@ -83,26 +82,14 @@ def series(results: Folder, member: Member = "median", **where: Any) -> Figure:
     handles = [
         Patch(color=PALE_GREY, label="observed"),
         key(f"threshold {chosen.threshold:g}", **_THRESHOLD),
-        key("free run", color=_colour(FREE_RUN)),
+        key("free run", color="black"),
         *[key("analysis", color=BLUE)] * (len(methods) > 1),
         *[key("truth", **_TRUTH)] * bool(hidden_truth),
         *[Patch(color=_GAP, label="not observed")] * bool(np.isnan(observed).any()),
         *(key(one, linestyle="none", **look) for one, _, look in _MARKS.values()),
     ]
-    legend(figure, handles, len(handles))
+    figure.legend_below(handles, len(handles))
     return figure
-
-
-def _colour(method: str) -> str:
-    return "black" if method == FREE_RUN else BLUE
-
-
-def _steps(axes: Axes, edges: Floats, values: Floats, **look: Any) -> None:
-    axes.plot(edges.repeat(2)[1:-1], values.repeat(2), **look)
-
-
-def _fill(axes: Axes, edges: Floats, values: Floats, **look: Any) -> None:
-    axes.fill_between(edges.repeat(2)[1:-1], values.repeat(2), linewidth=0, **look)
 
 
 def _mark(axes: Axes, edges: Floats, events: pd.DataFrame) -> str:

@@ -12,24 +12,8 @@ from ensemble.assimilation.hours import timing
 from ensemble.assimilation.skill import EVERY_MEASURE, MEASURES, kept_summary
 from ensemble.assimilation.summary import worded_verdict
 from ensemble.base.labels import FREE_RUN, label
-from ensemble.figures.canvas import GREEN, VERMILION, canvas
-from ensemble.figures.folders import Folder
-from ensemble.figures.panels import (
-    GREY,
-    PALE_GREY,
-    REFERENCE_LINE,
-    WIDE,
-    arranged,
-    grid,
-    heading,
-    key,
-    legend,
-    literal,
-    spaced_grid,
-    style,
-    unframed,
-    with_interval,
-)
+from ensemble.figures.canvas import WIDE, Canvas, Folder, arranged, literal
+from ensemble.figures.marks import GREEN, GREY, PALE_GREY, REFERENCE_LINE, VERMILION, key, style, with_interval
 from ensemble.figures.selection import Selection
 
 _VERDICTS: dict[str, dict[str, Any]] = {
@@ -59,12 +43,11 @@ def skill(results: Folder, **where: Any) -> Figure:
     defined = set(table.dropna(subset="value")["measure"])
     measures = {name: EVERY_MEASURE[name] for name in (*MEASURES, "curvature_correlation") if name in defined}
     columns, records = min(len(measures), 4), [rows.to_dict("records") for _, rows in methods]
-    figure = canvas(0.9 + -(-len(measures) // columns) * (0.7 + row_height * len(methods)))
-    figure.set_figwidth(WIDE)
     hours = timing(chosen.results.manifest["observation_sets"], chosen.setting)
-    heading(figure, f"Skill: {chosen.title}" + f"; {hours}" * bool(hours), 110)
+    height = 0.9 + -(-len(measures) // columns) * (0.7 + row_height * len(methods))
+    figure = Canvas(height, f"Skill: {chosen.title}" + f"; {hours}" * bool(hours), width=WIDE)
     left = 0.3 + 0.085 * max(len(line) for name in names for line in name.split("\n"))
-    panels = spaced_grid(figure, len(measures), columns, left=left, bottom=0.62, gap=0.6, sharey=True)
+    panels = figure.spaced_panels(len(measures), columns, left=left, bottom=0.62, gap=0.6, sharey=True)
     for axes, (name, measure) in zip(panels, measures.items(), strict=True):
         for place, ((keys, _), rows) in enumerate(zip(methods, records, strict=True)):
             row = next(row for row in rows if row["measure"] == name)
@@ -83,9 +66,8 @@ def skill(results: Folder, **where: Any) -> Figure:
             axes.update_datalim([(0, 0), (1, 0)])
             axes.autoscale(axis="x")
         axes.locator_params(axis="x", nbins=4)
-        unframed(axes)
     if marks:
-        legend(figure, [key(verdict, **look) for verdict, look in marks.items()], len(marks))
+        figure.legend_below([key(verdict, **look) for verdict, look in marks.items()], len(marks))
     return figure
 
 
@@ -102,8 +84,8 @@ def quality(results: Folder, **where: Any) -> Figure:
     known = runs["q"].dropna().to_numpy()
     norm = SymLogNorm(3, vmin=known.min(initial=-2), vmax=known.max(initial=10))
     lines, columns = arranged(len(methods))
-    figure = canvas(1.4 + 1.9 * lines)
-    panels = grid(figure, len(methods), columns, sharex=True, sharey=True)
+    figure = Canvas(1.4 + 1.9 * lines, f"Q of every member: {chosen.title}")
+    panels = figure.panels(len(methods), columns, framed=True, sharex=True, sharey=True)
     for axes, (keys, rows) in zip(panels, methods, strict=True):
         cells = np.full(shape, np.nan)
         cells[rows["observation"], rows["driver"]] = rows["q"]
@@ -116,7 +98,6 @@ def quality(results: Folder, **where: Any) -> Figure:
     figure.supylabel("observation set", fontsize="medium")
     marks = [tick for tick in (-30, -10, -2, 0, 3, 10, 30, 100, 300, 1000, 3000) if 0 <= norm(tick) <= 1]
     figure.colorbar(image, ax=panels, label="Q", ticks=marks, format="{x:g}", aspect=30).minorticks_off()
-    heading(figure, f"Q of every member: {chosen.title}")
     return figure
 
 
@@ -130,8 +111,8 @@ def costs(results: Folder, **where: Any) -> Figure:
     chosen = Selection.of(results, where)
     (_, free), *methods = chosen.methods(chosen.results.table("costs"))
     free_cost = free.set_index(["observation", "driver"])["cost"].where(lambda cost: cost > 0)
-    figure = canvas(3.6 + 0.2 * (len(methods) // 2))
-    axes, handles = figure.subplots(), [key("free run", **REFERENCE_LINE)]
+    figure = Canvas(3.6 + 0.2 * (len(methods) // 2), chosen.headed("Cost by iteration"))
+    (axes,), handles = figure.panels(1), [key("free run", **REFERENCE_LINE)]
     axes.axhline(1, **REFERENCE_LINE)
     for index, (keys, rows) in enumerate(methods):
         # A search that stopped early stays at its last cost.
@@ -150,7 +131,5 @@ def costs(results: Folder, **where: Any) -> Figure:
         handles.append(key(literal(label(keys), 26), **look))
     axes.set(xlabel="iteration", ylabel="cost, as a share of the free run's", ylim=(0, None))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    unframed(axes)
-    heading(figure, ": ".join(filter(None, ["Cost by iteration", label(chosen.setting["columns"])])))
-    legend(figure, handles, 2 if any(len(str(handle.get_label())) > 14 for handle in handles) else 3)
+    figure.legend_below(handles, 2 if any(len(str(handle.get_label())) > 14 for handle in handles) else 3)
     return figure

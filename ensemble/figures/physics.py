@@ -11,13 +11,14 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from ensemble import figures
 from ensemble.base.errors import InputError, RunError
-from ensemble.figures.canvas import BLUE, GREEN, ORANGE, PALE_BLUE, VERMILION, canvas
-from ensemble.figures.cold_start import growth, released_energy
-from ensemble.figures.folders import Folder, opened
+from ensemble.figures.canvas import Canvas, Folder, opened
+from ensemble.figures.marks import BLUE, GREEN, ORANGE, PALE_BLUE, VERMILION
 from ensemble.physics.free_runs.summary import SYMBOLS
 from ensemble.physics.validation.paper import EXPONENTS
 from ensemble.physics.validation.plan import MAIN, SIZES
+from ensemble.physics.validation.summary import pictures
 from ensemble.store import Results, select
 
 _LABELS = {"energy": "energy E", "peak": "peak P", "duration": "duration T (steps)", "wait": "wait (steps)"}
@@ -28,16 +29,10 @@ _MARKERS = ("o", 5), ("s", 3.5), ("+", 4), ("^", 4), ("x", 4), ("d", 4)
 
 def size_marks(sizes: Iterable[int]) -> dict[int, dict[str, Any]]:
     """Return how to plot the points of each size, the largest first."""
+    looks = zip(sorted(set(sizes), reverse=True), cycle(_COLOURS), cycle(_MARKERS))
     return {
-        size: {
-            "color": colour,
-            "marker": marker,
-            "ms": width,
-            "mfc": "none",
-            "linestyle": "",
-            "label": f"{size} × {size}",
-        }
-        for size, colour, (marker, width) in zip(sorted(set(sizes), reverse=True), cycle(_COLOURS), cycle(_MARKERS))
+        size: {"color": colour, "marker": marker, "ms": width, "mfc": "none", "ls": "", "label": f"{size} × {size}"}
+        for size, colour, (marker, width) in looks
     }
 
 
@@ -60,15 +55,7 @@ def save_physics_figures(results: Results) -> None:
 
 def physics_figures(results: Results) -> dict[str, Figure]:
     """Return, by name, each figure that the folder has the data for."""
-    needs = {
-        distributions: "distributions",
-        curvatures: "curvatures",
-        footprint: "footprint",
-        growth: "growth",
-        released_energy: "growth",
-    }
-    ready = [draw for draw, table in needs.items() if table in results.tables and len(results.table(table))]
-    return {draw.__name__: draw(results) for draw in ready}
+    return {picture.name: getattr(figures, picture.name)(results) for picture in pictures(results)}
 
 
 def distributions(results: Folder) -> Figure:
@@ -90,7 +77,7 @@ def distributions(results: Folder) -> Figure:
     else:
         bins = bins.assign(size=results.manifest["identity"]["model"]["size"])
     labels = _LABELS | (_AREAS if "energy_area" in results.tables else {})
-    figure = canvas(1.4 * len(labels))
+    figure = Canvas(1.4 * len(labels))
     panels = figure.subplots(len(labels) // 2, 2)
     for axes, (quantity, label) in zip(panels.flat, labels.items(), strict=True):
         own = bins[bins["quantity"] == quantity]
@@ -134,7 +121,7 @@ def curvatures(results: Folder) -> Figure:
         results: The folder of a `validate`, or its `Results`.
     """
     results = opened(results, "validate")
-    figure = canvas(3.6)
+    figure = Canvas(3.6)
     axes = figure.subplots()
     lines = zip(
         (*reversed(SIZES), "coarse, matched"), (BLUE, ORANGE, GREEN, "black"), ("-", "--", "-.", ":"), strict=True
@@ -162,7 +149,7 @@ def footprint(results: Folder) -> Figure:
     if not len(nodes):
         raise InputError(f"{results.folder} has no footprint yet: finish the validation first")
     size, colours = results.manifest["identity"]["model"]["size"], ListedColormap(["white", PALE_BLUE, "black"])
-    figure = canvas(7.0)
+    figure = Canvas(7.0)
     panels = figure.subplot_mosaic("AB\nCD\nss", height_ratios=(1, 1, 0.6))
     curve = panels["s"]
     curve.plot(series["step"], series["energy"], color=BLUE, linewidth=0.8)

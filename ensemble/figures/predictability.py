@@ -6,38 +6,20 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ensemble.assimilation.predictability.skill import (
-    CEILING,
-    CLIMATOLOGY,
-    UNRELATED,
-    forecast_reliability,
-    forecast_skill,
-)
+from ensemble.assimilation.predictability import skill
 from ensemble.assimilation.predictability.summary import REFERENCES, forecast_label, large_label
 from ensemble.base.errors import InputError
-from ensemble.base.labels import FREE_RUN, label, titled
-from ensemble.figures.canvas import canvas
+from ensemble.base.labels import FREE_RUN, titled
+from ensemble.figures.canvas import Canvas, Folder, literal
 from ensemble.figures.diagrams import reliability_diagrams
-from ensemble.figures.folders import Folder
-from ensemble.figures.panels import (
-    GREY,
-    REFERENCE_LINE,
-    grid,
-    heading,
-    key,
-    legend,
-    literal,
-    style,
-    unframed,
-    with_interval,
-)
+from ensemble.figures.marks import GREY, REFERENCE_LINE, key, style, with_interval
 from ensemble.figures.selection import Selection
 
-_kept_skill, _kept_reliability = (lru_cache(maxsize=1)(table) for table in (forecast_skill, forecast_reliability))
+_kept_skill, _kept_reliability = map(lru_cache(maxsize=1), (skill.forecast_skill, skill.forecast_reliability))
 _CONTROLS: dict[str, dict[str, Any]] = {
     FREE_RUN: {"color": "black", "marker": "s", "markersize": 4},
-    UNRELATED: {"color": "#9aa0a8", "marker": "x", "markersize": 4.5},
-    CEILING: {"color": GREY, "marker": "^", "markersize": 5, "markerfacecolor": "white"},
+    skill.UNRELATED: {"color": "#9aa0a8", "marker": "x", "markersize": 4.5},
+    skill.CEILING: {"color": GREY, "marker": "^", "markersize": 5, "markerfacecolor": "white"},
 }
 
 
@@ -51,8 +33,8 @@ def skill_by_lead(results: Folder, **where: Any) -> Figure:
     chosen = Selection.of(results, where)
     lines = _forecasters(chosen, _kept_skill(chosen.results))
     shares = lines[0][1]["large"].unique()
-    figure = canvas(1.5 + 0.2 * (len(lines) // 2) + 2 * len(shares))
-    panels, handles = grid(figure, len(shares), 1, sharex=True), [key(REFERENCES[CLIMATOLOGY], **REFERENCE_LINE)]
+    figure = Canvas(1.5 + 0.2 * (len(lines) // 2) + 2 * len(shares), chosen.headed("Forecast skill by lead time"))
+    panels, handles = figure.panels(len(shares), sharex=True), [key(REFERENCES[skill.CLIMATOLOGY], **REFERENCE_LINE)]
     for index, (keys, rows) in enumerate(lines):
         look = _CONTROLS.get(keys["method"]) or style(index - 1)
         handles.append(key(literal(forecast_label(keys), 26), **look))
@@ -69,10 +51,8 @@ def skill_by_lead(results: Folder, **where: Any) -> Figure:
         axes.set_title(large_label(share), fontsize="medium")
         axes.set_ylabel("Brier skill score")
         axes.locator_params(axis="x", integer=True, min_n_ticks=1)
-        unframed(axes)
     panels[-1].set_xlabel(f"lead time, in intervals of {chosen.setting['interval']:,} steps")
-    heading(figure, ": ".join(filter(None, ["Forecast skill by lead time", label(chosen.setting["columns"])])))
-    legend(figure, handles, 2)
+    figure.legend_below(handles, 2)
     return figure
 
 
@@ -94,12 +74,12 @@ def reliability(results: Folder, *, large: float | None = None, lead: int = 1, *
         shares = ", ".join(f"{share:g}" for share in table["large"].unique())
         raise InputError(f"{chosen.results.folder} has forecasts for large {shares}, leads 1 to {table['lead'].max()}")
     title = titled(chosen.setting["columns"], large_label(large), f"interval {lead}")
-    columns = ["probability", "rate", "low", "high", "forecasts"]
-    return reliability_diagrams(title, [(name, rows[columns].to_numpy(float)) for name, rows in points])
+    return reliability_diagrams(title, points, ["probability", "rate", "low", "high", "forecasts"])
 
 
 def _forecasters(chosen: Selection, table: pd.DataFrame) -> list[tuple[dict[str, Any], pd.DataFrame]]:
     if table.empty:
         raise InputError(f"{chosen.results.folder} has no verified forecasts: only a twin knows what came next")
     own = chosen.rows(table)
-    return chosen.methods(own) + [({"method": name}, own[own["method"] == name]) for name in (UNRELATED, CEILING)]
+    references = skill.UNRELATED, skill.CEILING
+    return chosen.methods(own) + [({"method": name}, own[own["method"] == name]) for name in references]

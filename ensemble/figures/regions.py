@@ -14,23 +14,9 @@ from matplotlib.patches import Patch
 from ensemble.base.errors import InputError
 from ensemble.base.labels import FREE_RUN
 from ensemble.base.phrases import listed
-from ensemble.figures.canvas import VERMILION, WIDTH, canvas
-from ensemble.figures.diagrams import RELIABILITY_COLUMNS, reliability_diagrams, roc_diagram
-from ensemble.figures.folders import Folder, opened
-from ensemble.figures.panels import (
-    GREY,
-    PALE_GREY,
-    REFERENCE_LINE,
-    dated,
-    grid,
-    heading,
-    key,
-    legend,
-    literal,
-    style,
-    unframed,
-    with_interval,
-)
+from ensemble.figures.canvas import WIDE, Canvas, Folder, literal, opened
+from ensemble.figures.diagrams import reliability_diagrams, roc_diagram
+from ensemble.figures.marks import GREY, PALE_GREY, REFERENCE_LINE, VERMILION, dated, estimates, key, name_rows, style
 from ensemble.forecasts.times import read_time, timestamp
 from ensemble.records.parsing.arguments import parse_region
 from ensemble.regions.names import CLIMATOLOGY, HISTORY, REGION_DAYS, WITH_HISTORY
@@ -68,9 +54,8 @@ def region_history(
         there = listed([f"{each:%F}" for each in cases.index], 14)
         raise InputError(f"region {region} has no forecast issued at {day:%F %R}: it has those of {there}")
 
-    figure = canvas(6.0)
-    figure.set_figwidth(2 * WIDTH)
-    flares, fit, daily = grid(figure, 3, 1, sharex=True)
+    figure = Canvas(6.0, f"Region {region}", width=WIDE)
+    flares, fit, daily = figure.panels(3, sharex=True)
     looks = {name: style(index) for index, (name, _) in enumerate(by_method(forecasts))}
     looks[CLIMATOLOGY] = {"color": GREY, "linestyle": ":"}
     own = chosen.rows("flares", region=region)
@@ -96,10 +81,8 @@ def region_history(
     dated(daily)
     for axes in flares, fit, daily:
         axes.axvline(day, **REFERENCE_LINE)  # type: ignore[arg-type]
-        unframed(axes)
-    heading(figure, f"Region {region}")
     marks = [Patch(color=PALE_GREY, label="observed"), Patch(color=VERMILION, alpha=0.2, label="such a flare came")]
-    legend(figure, [*(key(literal(name, 24), **look) for name, look in looks.items()), *marks], 6)
+    figure.legend_below([*(key(literal(name, 24), **look) for name, look in looks.items()), *marks], 6)
     return figure
 
 
@@ -111,22 +94,17 @@ def region_skill(results: Folder, *, flare_class: str = "M", horizon_hours: int 
     chosen = _chosen(results, flare_class, horizon_hours, where)
     scores, differences = chosen.rows("scores"), chosen.rows("differences", against=[FREE_RUN, HISTORY])
     names = [method_label(row) for row in scores.to_dict("records")]
-    figure = canvas(1.7 + 0.36 * len(names))
-    whole, gain = grid(figure, 2, 2, sharey=True)
-    with_interval(whole, range(len(names)), *_estimates(scores, "bss"), across=True, **style(0))
+    figure = Canvas(1.7 + 0.36 * len(names), f"Skill: {chosen.title}")
+    whole, gain = figure.panels(2, 2, sharey=True)
+    estimates(whole, range(len(names)), scores, "bss", **style(0))
     controls = {FREE_RUN: ("gain on the free run", style(1)), HISTORY: ("gain on history alone", style(2))}
     for against, (_, look) in controls.items():
         rows = differences[differences["against"] == against]
         places = [names.index(method_label(row)) for row in rows.to_dict("records")]
-        with_interval(gain, places, *_estimates(rows, "difference"), across=True, **look)
-    whole.set_yticks(range(len(names)), [literal(name, 24) for name in names])
+        estimates(gain, places, rows, "difference", **look)
     for axes, title in (whole, "Brier skill score"), (gain, "gain"):
-        axes.axvline(0, zorder=0, **REFERENCE_LINE)
-        axes.set(xlabel=title, ylim=(len(names) - 0.5, -0.5))
-        axes.locator_params(axis="x", nbins=3)
-        unframed(axes)
-    heading(figure, f"Skill: {chosen.title}")
-    legend(figure, [key(name, **look) for name, look in controls.values()], 2)
+        name_rows(axes, [literal(name, 24) for name in names], title)
+    figure.legend_below([key(name, **look) for name, look in controls.values()], 2)
     return figure
 
 
@@ -141,17 +119,11 @@ def region_reliability(results: Folder, *, flare_class: str = "M", horizon_hours
     chosen = _chosen(results, flare_class, horizon_hours, where)
     table = chosen.rows("reliability")
     table = table[~table["method"].isin([CLIMATOLOGY, WITH_HISTORY + FREE_RUN])]
-    return reliability_diagrams(
-        chosen.title, [(name, rows[RELIABILITY_COLUMNS].to_numpy(float)) for name, rows in by_method(table)]
-    )
+    return reliability_diagrams(chosen.title, list(by_method(table)))
 
 
 def _chosen(folder: Folder, flare_class: str, horizon_hours: int, where: dict[str, Any]) -> Verification:
     return Verification.chosen(opened(folder, REGION_DAYS), flare_class, horizon_hours, where)
-
-
-def _estimates(rows: pd.DataFrame, name: str) -> list[pd.Series]:
-    return [rows[name + end] for end in ("", "_low", "_high")]
 
 
 def _of_region(forecasts: pd.DataFrame, region: int | None) -> pd.DataFrame:

@@ -5,8 +5,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from ensemble.base.errors import InputError
-from ensemble.figures.canvas import canvas
-from ensemble.figures.folders import Folder, opened
+from ensemble.figures.canvas import Canvas, Folder, opened
 from ensemble.figures.physics import bin_centres, size_marks
 from ensemble.physics.free_runs.summary import SYMBOLS
 from ensemble.physics.rounding import with_errors
@@ -32,7 +31,7 @@ def data_collapse(results: Folder) -> Figure:
         raise InputError(f"{results.folder} has no scaling fit: that needs a finished run of two or more sizes")
     scaling, cutoffs, bins, fits = map(results.table, ("scaling", "cutoffs", "distributions", "fits"))
     marks = size_marks(results.manifest["sizes"])
-    figure = canvas(max(7.0, 2.0 * len(scaling)))
+    figure = Canvas(max(7.0, 2.0 * len(scaling)))
     panels = figure.subplots(len(scaling), 2, squeeze=False, width_ratios=(1, 1.7))
     for (growth, collapse), law in zip(panels, scaling.to_dict("records"), strict=True):
         quantity, symbol, dimension = law["quantity"], SYMBOLS[law["quantity"]], law["exponent"]
@@ -53,7 +52,7 @@ def data_collapse(results: Folder) -> Figure:
             rows = bins[(bins["quantity"] == quantity) & (bins["size"] == size) & (bins["count"] >= LEAST_COUNT)]
             if len(slopes):
                 x = bin_centres(rows, quantity)
-                joined = marks[size] | {"linestyle": "-", "linewidth": 0.6}
+                joined = marks[size] | {"ls": "-", "linewidth": 0.6}
                 collapse.loglog(x / size**dimension, x ** slopes.iloc[-1] * rows["density"], **joined)
         collapse.set(xlabel=f"${symbol}\\,/\\,N^D$", ylabel=f"${symbol}^α\\,f({symbol})$")
         collapse.set_title(f"$α_{{{symbol}}}$ = {slopes.iloc[-1]:.2f}" if len(slopes) else "no fit", size=10)

@@ -11,8 +11,8 @@ from ensemble.assimilation.skill import CONTROLS, ensemble_results, grouped, swe
 from ensemble.assimilation.stored import having, setting_of
 from ensemble.assimilation.summary import lead_threshold
 from ensemble.base.errors import InputError
-from ensemble.base.labels import FREE_RUN, titled
-from ensemble.figures.folders import Folder
+from ensemble.base.labels import FREE_RUN, label, titled
+from ensemble.figures.canvas import Folder
 from ensemble.store import Results, select
 
 MOST_METHODS = 9
@@ -138,6 +138,10 @@ class Selection:
         source = self.source(member["observation"])
         origin = f" ({source['label']})" if source else ""
         return f"observation {member['observation']}{origin}, driver {member['driver']}"
+
+    def headed(self, words: str) -> str:
+        """Return a figure's heading, which names any swept options."""
+        return ": ".join(filter(None, [words, label(self.setting["columns"])]))
 
     @property
     def title(self) -> str:

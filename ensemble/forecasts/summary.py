@@ -1,28 +1,73 @@
-"""A hindcast in words and small tables, for the terminal and the report alike."""
+"""The summary of a hindcast, for the terminal and the report alike."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from ensemble.base.text_tables import Answer, Claim, Note, Sheet, Shown, bounds, estimated, figure
+from ensemble.base.blocks import RELIABILITY, ROC, Block, Folded, Heading, Headline, Note, Picture
+from ensemble.base.text_tables import Answer, Claim, Sheet, bounds, estimated, figure, glossary
 from ensemble.forecasts.skill import BLOCK_DAYS, HEADLINE
 from ensemble.store import Results, select
 from model.verification import Estimate, verdict
 from model.verification.bootstrap import FEWEST_BLOCKS
 
 _DIGITS = {"bss": 3, "tss": 2, "roc_area": 3, "reliability": 4}
+_METHODS = {
+    "climatology": "the constant rate of the training period",
+    "persistence": "what happened in the period just past",
+    "poisson": "a Poisson rate from recent flares",
+    "regression": "a regression on flare history",
+    "loading": "the filter for the loading rate, with no lattice",
+    "avalanche": "the filter for the loading rate and the lattice",
+    "no-lattice": "the best blend in training, without the lattice",
+    "flarepile": "the best blend in training",
+}
+_HEADLINES = {
+    "better": "The forecasts of M flares beat a constant rate.",
+    "worse": "The forecasts of M flares did worse than a constant rate.",
+    "not distinguishable": "The forecasts of M flares did not significantly beat a constant rate.",
+}
+_SKILL = (
+    "The Brier skill score is 1 for perfect forecasts, and 0 for the constant rate of the test period, which nobody "
+    "knew beforehand. Intervals are 95%, from a bootstrap over blocks of days."
+)
+_GAIN = "Paired differences on the same days, with 95% intervals. Of so many, one may leave out 0 by chance."
 
 
-def show(results: Results, *, verbose: bool = False, quick: bool = False) -> Iterator[Shown]:
-    """Yield what the terminal shows of a finished folder."""
-    if "weights" not in (manifest := results.manifest):
+def show(results: Results, *, verbose: bool = False, quick: bool = False) -> Iterator[Block]:
+    """Lead with the skill for M flares in 24 hours and what the lattice adds, and go on to every class and horizon."""
+    if "lattice" not in (manifest := results.manifest):  # That verdict is the last thing that a hindcast saves.
         return
     yield from map(Note, manifest["notes" if verbose or "main_notes" not in manifest else "main_notes"])
-    yield f"Verified on {manifest['identity']['test']}, {fitted_on(results)}. Intervals are 95%."
-    yield from [score_sheet(results, **HEADLINE), *year_sheets(results), lattice_sheet(results)]
-    yield from ["", lattice_and_blend(results), ""]
-    yield from answers(results)
+    yield from [Heading("The answer"), _headline(results), *answers(results)]
+    yield from [score_sheet(results, **HEADLINE), *year_sheets(results)]
+    yield from [Picture("hindcast_skill", _SKILL), Picture("hindcast_roc", ROC)]
+    yield Picture("hindcast_reliability", RELIABILITY)
+    yield Picture("daily_forecasts", "The forecasts themselves, issued at 00:00 UT each day.")
+    if verbose:
+        yield glossary(_METHODS | ({"outside": manifest["outside"]} if manifest["outside"] else {}), ("method", "is"))
+    yield from [Heading("What the lattice adds"), _lattice_and_blend(results), lattice_sheet(results)]
+    yield Picture("lattice_gain", _GAIN)
+    if not verbose:
+        return
+    yield Heading("Every class and horizon")
+    for letter, rows in select(results, "scores", method="flarepile").groupby("flare_class", sort=False):
+        which = {"flare_class": letter}
+        pictures = [Picture("hindcast_skill", _SKILL, which), Picture("hindcast_reliability", RELIABILITY, which)]
+        sheets = [score_sheet(results, letter, hours) for hours in rows["horizon_hours"]]
+        yield Folded(f"{letter}1.0 or more", [*pictures * (letter != HEADLINE["flare_class"]), *sheets])
+
+
+def _headline(results: Results) -> Headline:
+    (own,) = select(results, "scores", None, method="flarepile", **HEADLINE).to_dict("records")
+    answer = _HEADLINES.get(_claim("", own, "bss").verdict, "There is too little to judge the forecasts of M flares.")
+    return Headline(
+        f"{answer} For M1.0 or more in 24 hours, the Brier skill score is {estimated(own, 'bss', 3)}. "
+        f"{results.manifest['lattice'].partition('. ')[0]}. Such a flare followed on {own['events']:,} of "
+        f"{own['cases']:,} days. Verified on {results.manifest['identity']['test']}, {fitted_on(results)}. "
+        "Intervals are 95%."
+    )
 
 
 def fitted_on(results: Results) -> str:
@@ -79,8 +124,7 @@ def _claim(title: str, row: Mapping[Any, Any], name: str, sign: str = "") -> Cla
     return Claim(figures, f"too few days {'with' if 2 * row['events'] < row['cases'] else 'without'} one to tell")
 
 
-def lattice_and_blend(results: Results) -> str:
-    """Say what the lattice adds, and what the blend is made of."""
+def _lattice_and_blend(results: Results) -> str:
     weights = ", ".join(
         f"{name} {'/'.join(f'{each:.2f}' for each in np.atleast_1d(weight))}"
         for name, weight in results.manifest["weights"]["flarepile"].items()

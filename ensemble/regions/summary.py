@@ -1,4 +1,4 @@
-"""A region-days ensemble in words and small tables, for the terminal and the report alike."""
+"""The summary of a region-days ensemble, for the terminal and the report alike."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -6,10 +6,11 @@ from typing import Any
 
 import pandas as pd
 
+from ensemble.base.blocks import RELIABILITY, ROC, Block, Caution, Folded, Heading, Headline, Picture
 from ensemble.base.errors import InputError
 from ensemble.base.labels import FREE_RUN, label, titled
 from ensemble.base.phrases import counted, listed, reading_doubts
-from ensemble.base.text_tables import Answer, Claim, Sheet, bounds, estimated, figure
+from ensemble.base.text_tables import Answer, Claim, Sheet, bounds, estimated, figure, glossary
 from ensemble.forecasts.skill import HEADLINE
 from ensemble.regions.names import CLIMATOLOGY, HISTORY, WITH_HISTORY
 from ensemble.store import Results, select
@@ -25,7 +26,51 @@ _ALL_CLEAR = {
     "appleman": "Appleman skill score",
 }
 _ADDS = {"better": "adds skill to", "worse": "takes skill from", "not distinguishable": "adds no significant skill to"}
+_METHODS = {
+    "climatology": "the constant rate of the training period",
+    "history": "a logistic regression on the region's recent flares, with no lattice",
+    "free run": "the lattice at the same pace, from states that were not fitted to the region",
+    "history + …": "the same regression, with that method's forecast as one more predictor",
+}
+_SKILL = (
+    "The Brier skill score is 1 for perfect forecasts, and 0 for the constant rate of these cases. The lattice adds "
+    "skill only where the gain on history alone lies above 0."
+)
+_REGION = (
+    "The region with the most days on which an M flare came, so it is not a typical one: "
+    "ensemble.figures.region_history draws any other. The dashed line is the issue time of the fit. A filter's fit is "
+    "the mean of its particles, and the flares of one bin add up to a higher class. Each probability is issued at "
+    "00:00 UT, and drawn in the middle of its day."
+)
+_CLEAR = (
+    "A day is declared clear if its probability is below the threshold that had the best TSS in training. The false "
+    "alarm ratio is the share of the warnings that no flare followed."
+)
 Record = Mapping[Any, Any]
+
+
+def show(results: Results, *, verbose: bool = False, quick: bool = False) -> Iterator[Block]:
+    """Lead with whether the lattice adds skill, then show one region, and then every class and horizon."""
+    yield Heading("The answer")
+    if not (settings := Verification.each(results)):
+        yield UNSCORED
+        return
+    yield Headline(headline(settings))
+    yield from (line for each in settings for line in each.findings())
+    yield from map(Caution, cautions(results))
+    for each in settings:
+        where = {key: value for key, value in each.setting.items() if pd.notna(value)}
+        if len(each.rows("scores")):
+            yield from [Heading(titled(where, "M flares in 24 hours")), *each.answers(), each.score_sheet()]
+            yield from [glossary(_METHODS, ("method", "is"))] * (verbose and each is settings[0])
+            yield from [Picture("region_skill", _SKILL, where), Picture("region_roc", ROC, where)]
+            yield Picture("region_reliability", RELIABILITY, where)
+            yield from [each.all_clear_sheet(), _CLEAR] if verbose else []
+        yield from [Heading(titled(where, "one region through time")), Picture("region_history", _REGION, where)]
+        yield Heading(titled(where, "the other classes and horizons"))
+        for letter, hours in [("M", 48), ("X", 24), ("X", 48)] * verbose:
+            if len((other := replace(each, flare_class=letter, horizon_hours=hours)).rows("scores")):
+                yield Folded(other.title, [*other.answers(), other.score_sheet(), other.all_clear_sheet()])
 
 
 def method_label(row: Record) -> str:

@@ -7,13 +7,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
+from ensemble.base.blocks import Code
 from ensemble.base.errors import InputError
-from ensemble.experiment import load_experiment, resolved
+from ensemble.experiment import lattice_from, load_experiment, resolved
 from ensemble.own.names import without_loading
-from ensemble.reporting.blocks import Code, Text
 from ensemble.store import Results
 
-NO_COMMAND = Text(
+NO_COMMAND = (
     "No command of this flarepile makes these results: they come from Python, with a class or data of your own, or "
     "from another version. The settings are below."
 )
@@ -62,7 +62,7 @@ def has_copies(results: Results) -> bool:
 
 
 @without_loading()
-def run_command(results: Results) -> Code | Text:
+def run_command(results: Results) -> str:
     """Return the command that runs an experiment again, if it reads back the same. It sets every section anew."""
     if not has_copies(results):
         return NO_COMMAND
@@ -78,3 +78,66 @@ def run_command(results: Results) -> Code | Text:
     with suppress(InputError):
         same = same or resolved(load_experiment("paper", changes)) == experiment
     return command(results, ["run", "paper"], [("--set", each) for each in changes]) if same else NO_COMMAND
+
+
+@without_loading()
+def simulate_command(results: Results) -> str:
+    """Return the command that makes free runs again."""
+    manifest, identity = results.manifest, results.manifest["identity"]
+    sizes = manifest.get("sizes") or [identity["model"]["size"]]
+    model = with_copy(results, identity["model"] | {"size": sizes[0]}, "lattice", "kind")
+    same = bool(own_classes(results))
+    with suppress(InputError):
+        same = same or lattice_from(model, "model").model_dump(mode="json") == model
+    if not same or not has_copies(results) or ("start" in identity and not manifest["start"]):
+        return NO_COMMAND
+    options = [["--model", model["kind"], *(word for size in sizes for word in ("--size", size))]]
+    options += [["--set", change(key, value)] for key, value in model.items() if key not in ("kind", "size")]
+    options += [["--steps", identity["steps"], "--seed", identity["seed"]]]
+    options += [[f"--{flag}"] for flag in ("series", "footprints") if identity.get(flag)]
+    given = {
+        "--replicas": manifest.get("replicas"),
+        "--burn-in": identity.get("burn_in"),
+        "--start": manifest.get("start"),
+        "--snapshot-every": identity["snapshot_every"],
+    }
+    return command(results, ["simulate"], options + [[*each] for each in given.items() if each[1] is not None])
+
+
+def validate_command(results: Results) -> str:
+    """Return the command that validates again."""
+    from ensemble.physics.validation.plan import Plan
+
+    if results.manifest["identity"] != Plan().model_dump(mode="json"):
+        return NO_COMMAND
+    return command(results, ["validate"], [["--cold-start"]] * bool(len(results.table("legs", "leg"))))
+
+
+def hindcast_command(results: Results) -> str:
+    """Return the command that makes a hindcast again."""
+    from ensemble.forecasts.external import FRAME_NAME
+
+    manifest, identity = results.manifest, results.manifest["identity"]
+    if "lattice" not in manifest:
+        return "The command is given once the hindcast has finished."
+    outside = manifest.get("outside_files") or list(filter(None, [manifest.get("outside")]))
+    files = reading_words([name for name in manifest["inputs"] if name not in outside], manifest["reading"])
+    if FRAME_NAME in outside or not files:
+        return NO_COMMAND
+    options = [*files, ["--train", identity["train"], "--test", identity["test"]]]
+    options += [["--rolling"]] * ("rolling" in identity) + [["--outside", name] for name in outside]
+    return command(results, ["hindcast"], options)
+
+
+def compare_command(results: Results) -> str:
+    """Return the command that makes a comparison again."""
+    manifest, identity = results.manifest, results.manifest["identity"]
+    model = dict(with_copy(results, identity["model"], "lattice", "kind"))
+    if not (files := reading_words(manifest["inputs"], manifest["reading"])) or not has_copies(results):
+        return NO_COMMAND
+    options = [*files, ["--model", model.pop("kind")]]
+    options += [["--set", change(*each)] for each in [*model.items(), *manifest["held"].items()]]
+    options += [["--vary", f"{name}={low!r}..{high!r}"] for name, (low, high) in manifest["vary"].items()]
+    options += [["--draws", manifest["draws"], "--seed", identity["seed"]]]
+    options += [["--least-class", identity["least_class"], "--least-flares", identity["least_flares"]]]
+    return command(results, ["compare"], options)

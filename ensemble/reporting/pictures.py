@@ -2,8 +2,7 @@
 
 import base64
 import warnings
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from functools import partial
 from io import BytesIO
 from typing import Any
@@ -12,39 +11,27 @@ import matplotlib.style
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
+from ensemble import figures
+from ensemble.base.blocks import Block, Picture, unfolded
 from ensemble.base.forks import side_by_side
-from ensemble.reporting.blocks import Block, Gallery, Picture, Section
+from ensemble.store import Results
 
 DOTS_PER_INCH = 160
 _STYLE: list[Any] = ["default", {"axes.titley": 1.0}]
 """The same whatever the user's matplotlibrc says. Titles stay put, since finding room for them measures every tick."""
 
 
-@contextmanager
-def page_style() -> Iterator[None]:
-    """Apply the settings under which a page's figures are built and drawn."""
-    with matplotlib.style.context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from font")  # Captions repeat users' names.
-        yield
-
-
-def images_of(blocks: Iterable[Block], processes: int) -> dict[int, dict[str, object]]:
+def images_of(results: Results, blocks: Iterable[Block], processes: int) -> dict[int, dict[str, object]]:
     """Return the attributes of each picture's `img`, by the picture's `id`."""
-    pictures = list(_pictures(blocks))
-    images = side_by_side([partial(_built_and_drawn, picture.figure) for picture in pictures], processes)
-    return dict(zip(map(id, pictures), images, strict=True))
+    pictures = [block for block in unfolded(blocks) if isinstance(block, Picture)]
+    with matplotlib.style.context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")  # Titles repeat users' names.
+        calls = [partial(_drawn, getattr(figures, each.name), results, **each.options) for each in pictures]
+        return dict(zip(map(id, pictures), side_by_side(calls, processes), strict=True))
 
 
-def _pictures(blocks: Iterable[Block]) -> Iterator[Picture]:
-    for block in blocks:
-        if isinstance(block, Gallery):
-            yield from block.pictures
-        elif isinstance(block, Section):
-            yield from _pictures(block.blocks)
-
-
-def _built_and_drawn(figure: Figure | Callable[[], Figure]) -> dict[str, object]:
-    return _image(figure if isinstance(figure, Figure) else figure())
+def _drawn(draw: Callable[..., Figure], /, *arguments: Any, **options: Any) -> dict[str, object]:
+    return _image(draw(*arguments, **options))
 
 
 def _image(figure: Figure) -> dict[str, object]:
@@ -52,9 +39,6 @@ def _image(figure: Figure) -> dict[str, object]:
     buffer = BytesIO()
     figure.set_dpi(DOTS_PER_INCH)
     FigureCanvasAgg(figure).print_png(buffer, metadata={"Software": None})  # `savefig` would go over it twice.
-    width, height = (round(inches * DOTS_PER_INCH) for inches in figure.get_size_inches())
-    return {
-        "src": f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}",
-        "width": width,
-        "height": height,
-    }
+    width, height = figure.canvas.get_width_height()
+    source = f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}"
+    return {"src": source, "width": width, "height": height}

@@ -1,15 +1,16 @@
 """Puts a folder's page together, and writes it."""
 
+from itertools import pairwise
 from pathlib import Path
 
 import jinja2
 
 from ensemble.assimilation.skill import begin_summary
+from ensemble.base.blocks import Heading, Note
 from ensemble.base.errors import InputError, RunError
 from ensemble.base.forks import aside
 from ensemble.base.kinds import KINDS, part_of
-from ensemble.reporting.blocks import Page
-from ensemble.reporting.provenance import failures, progress, provenance
+from ensemble.reporting.provenance import progress, provenance, troubles
 from ensemble.store import Results, files
 from ensemble.store.status import status
 
@@ -31,18 +32,18 @@ def write_report(folder: str | Path, *, processes: int) -> Path:
         raise InputError(f"{results.folder} holds {results.kind} results, which this flarepile cannot report")
     if processes > 1 and results.kind == "ensemble":
         begin_summary(results, aside)  # It takes about as long as importing matplotlib.
-    from ensemble.reporting.pictures import images_of, page_style
+    from ensemble.reporting.pictures import images_of
 
-    with page_style():
-        page: Page = part_of(results.kind, "page")(results)
-        sections = [*page.sections, failures(results), provenance(results, page)]
-        html = _template().render(
-            images=images_of(sections, processes),
-            name=results.folder.resolve().name,
-            subject=page.subject,
-            progress=progress(found),
-            sections=[section for section in sections if section.blocks],
-        )
+    page = part_of(results.kind, "page")(results)
+    said = [each for each in (*page.blocks, *troubles(results), *provenance(results, page)) if type(each) is not Note]
+    blocks = [each for each, after in pairwise([*said, None]) if not type(each) is type(after) is Heading]
+    html = _template().render(
+        images=images_of(results, blocks, processes),
+        name=results.folder.resolve().name,
+        subject=page.subject,
+        progress=progress(found),
+        blocks=blocks,
+    )
     path = results.folder / "report.html"
     try:
         files.replace(results.folder, [(path, html.encode(errors="replace"))])

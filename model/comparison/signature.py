@@ -12,10 +12,10 @@ from model.verification.bootstrap import Estimate, group_resamples
 STATISTICS = {
     "wait_cv": "the spread of the waits",
     "local_variation": "the change from one wait to the next",
-    "size_next_wait": "size with the wait after",
-    "wait_size": "size with the wait before",
-    "size_size": "size with the next size",
-    "wait_wait": "wait with the next wait",
+    "size_next_wait": "the correlation of a size with the wait after",
+    "wait_size": "the correlation of a size with the wait before",
+    "size_size": "the correlation of a size with the next size",
+    "wait_wait": "the correlation of a wait with the next wait",
     "large_gap_cv": "the spread of the gaps between large flares",
 }
 LARGE = 0.85

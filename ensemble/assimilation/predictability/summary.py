@@ -1,7 +1,7 @@
-"""An ensemble's forecasts in words and small tables, for the terminal and the report alike."""
+"""The summary of an ensemble's forecasts, for the terminal and the report alike."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,13 +9,17 @@ import pandas as pd
 from ensemble.assimilation.predictability.skill import CEILING, CLIMATOLOGY, UNRELATED, forecast_skill, next_event_skill
 from ensemble.assimilation.skill import grouped, sweeps
 from ensemble.assimilation.summary import few_sets, worded_verdict
+from ensemble.base.blocks import RELIABILITY, Block, Caution, Picture
 from ensemble.base.labels import FREE_RUN, label, titled
 from ensemble.base.phrases import counted
 from ensemble.base.text_tables import Answer, Claim, Sheet, bounds, figure
 from ensemble.store import Results
 
 REFERENCES = {CLIMATOLOGY: "climatology", UNRELATED: "unrelated states", CEILING: "true state (ceiling)"}
-QUESTION = "Did the forecasts beat climatology? In brackets, any 95% interval of the skill."
+_SKILL = (
+    "Skill against climatology, with 95% intervals, which may run off the bottom. Forecasts from unrelated "
+    "states know nothing of the lattice. Those from the true state are the ceiling for any method."
+)
 _NOT_FORECASTS = (
     "The tables forecasts and next_events say what the fitted lattice does next, in its own steps and energies. These "
     "forecasts are not verified, and they are not forecasts of the Sun, so none is shown here.",
@@ -26,31 +30,25 @@ _NOT_FORECASTS = (
 )
 
 
-class Findings(NamedTuple):
-    """What there is to say of an ensemble's forecasts."""
-
-    sheets: list[Sheet]
-    answers: list[Answer]
-    """Whether each method beat climatology in the next interval."""
-    cautions: list[str]
-
-
-def forecast_findings(results: Results) -> Findings:
-    """Return the skill of a twin's forecasts, or for observations from files, why none is shown."""
+def forecast_findings(results: Results, drawn: Iterable[Mapping[str, Any]] = ()) -> Iterator[Block]:
+    """Yield the skill of a twin's forecasts, with pictures of the settings `drawn`; for files, why none is shown."""
     observations = results.manifest["experiment"]["observations"]
     if observations["kind"] != "synthetic":
-        return Findings([], [], list(_NOT_FORECASTS))
-
-    skill, cautions = forecast_skill(results), []
-    if len(skill):
-        cautions.append("Skill is 1 for a perfect forecast and 0 for climatology. Few runs add noise, which lowers it.")
-        cautions += few_sets(results, skill["sets"].min())
+        yield from map(Caution, _NOT_FORECASTS)
+        return
+    if len(skill := forecast_skill(results)):
+        yield from _skill_sheets(results, skill)
+        if answers := list(_answers(results, skill)):
+            yield from ["Did the forecasts beat climatology? In brackets, any 95% interval of the skill.", *answers]
+        yield Caution("Skill is 1 for a perfect forecast and 0 for climatology. Few runs add noise, which lowers it.")
+        yield from map(Caution, few_sets(results, skill["sets"].min()))
     if observations["same_state"] and not observations["truth"]:
-        cautions.append(
+        yield Caution(
             "Members start from the truth's state, which flatters early forecasts. "
             "For a test of the methods, set observations.same_state to false."
         )
-    return Findings(list(_skill_sheets(results, skill)), list(_answers(results, skill)), cautions)
+    for where in drawn:
+        yield from [Picture("skill_by_lead", _SKILL, where), Picture("reliability", RELIABILITY, where)]
 
 
 def forecast_label(values: Mapping[str, Any]) -> str:
@@ -95,11 +93,11 @@ def _skill_sheets(results: Results, skill: pd.DataFrame) -> Iterator[Sheet]:
 def _answers(results: Results, skill: pd.DataFrame) -> Iterator[Answer]:
     of_setting, of_method = sweeps(results)
     for keys, part in grouped(skill[skill["lead"] == 1], [*of_setting, "large"]):
-        free, ceiling = (figure(part.loc[part["method"] == name, "skill"].iloc[0], 2) for name in (FREE_RUN, CEILING))
-        for row in part[~part["method"].isin([*REFERENCES, FREE_RUN])].to_dict("records"):
+        rows = part.to_dict("records")
+        free, ceiling = (_skill(row) for name in (FREE_RUN, CEILING) for row in rows if row["method"] == name)
+        for row in (row for row in rows if row["method"] not in (*REFERENCES, FREE_RUN)):
             name = label({key: row[key] for key in ("method", *of_method)})
             own = f"Brier skill score {figure(row['skill'], 2)}"
             claim = Claim(own, worded_verdict(row, "low"), bounds(row["low"], row["high"], 2))
-            yield Answer(
-                f"{name} ({_title(keys, 'next interval')})", [claim, Claim(f"free run {free}, ceiling {ceiling}")]
-            )
+            controls = Claim(f"free run {free}, ceiling {ceiling}")
+            yield Answer(f"{name} ({_title(keys, 'next interval')})", [claim, controls])

@@ -1,27 +1,46 @@
-"""Free runs in words and small tables, for the terminal and the report alike."""
+"""The summary of free runs, for the terminal and the report alike."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
+from ensemble.base.blocks import Block, Caution, Folded, Heading, Headline, Picture
 from ensemble.base.phrases import counted, listed
-from ensemble.base.text_tables import Note, Sheet, Shown
 from ensemble.physics.free_runs.options import MOST_SIZES
+from ensemble.base.text_tables import Sheet
 from ensemble.physics.rounding import fit_range, with_errors
 from ensemble.store import Results
+from model.statistics.fits import block_mean
 
 SYMBOLS = {"energy": "E", "peak": "P", "duration": "T", "area": "A", "peak_area": "Ap"}
 FEW_REPLICAS = 5
 MOST_IMBALANCE = 0.05
 """A run is suspect if its lattice gained or lost more than this share of the energy that its avalanches released."""
+DISTRIBUTIONS = "The distributions of the avalanches' sizes and waits, each with its least-squares fit over its range."
+_COLLAPSE = (
+    "Left: each cutoff against size N, with the fit N^D and the larger of its two errors. Right: the data collapse. "
+    "Where finite-size scaling holds, all sizes fall on one curve; the smallest avalanches feel the mesh, and do not."
+)
+_BALANCE = (
+    "The imbalance is the change in the lattice's energy over a run, as a share of the energy that its avalanches "
+    "released. It is near 0 in a long, stationary run."
+)
 
 
-def show(results: Results, *, verbose: bool = False, quick: bool = False) -> Iterator[Shown]:
-    """Yield what the terminal shows of a finished folder."""
-    if len(results.table("means")):
-        yield headline(results)
-        yield from sheets(results)
-        yield from map(Note, cautions(results))
+def show(results: Results, *, verbose: bool = False, quick: bool = False) -> Iterator[Block]:
+    """Give the number of avalanches, their distributions, the fits to them and how they scale with size."""
+    if results.table("means").empty:
+        return
+    several = len(sizes_of(results)) > 1
+    yield from [Heading("Avalanches"), Headline(headline(results)), *sheets(results), *map(Caution, cautions(results))]
+    if len(results.table("distributions")):
+        yield Picture("distributions", DISTRIBUTIONS + " The fits are the largest size's." * several)
+    if several and len(results.table("scaling")):
+        yield Picture("data_collapse", _COLLAPSE)
+    if verbose and several and (fits := fit_sheet(results)).rows:
+        yield Folded("Every fit, by both estimators", [fits])
+    if verbose and "replicas" in results.tables:
+        yield Folded("How the runs started", [_BALANCE, _start_sheet(results)])
 
 
 def sizes_of(results: Results) -> list[int]:
@@ -37,12 +56,8 @@ def headline(results: Results) -> str:
     line = f"{means['count'][means['quantity'] == 'duration'].sum():,} avalanches in {runs}"
     if len(sizes) == 1:
         wait = means.set_index("quantity").loc["wait"].to_dict()
-        return (
-            f"{line}, with a mean wait of {with_errors(wait['mean'], wait['error'])} steps."
-            if wait["count"]
-            else f"{line}."
-        )
-    line += f" at each of the sizes {listed([*map(str, sizes)], MOST_SIZES)}."
+        return f"{line}." + f" The mean wait is {with_errors(wait['mean'], wait['error'])} steps." * bool(wait["count"])
+    line += f" a size. The sizes are {listed([*map(str, sizes)], MOST_SIZES)}."
     for row in results.table("scaling").head(1).to_dict("records"):
         exponent = with_errors(row["exponent"], row["error"], row["range_error"])
         line += f" The {row['quantity']} cutoff grows as N^D, with D = {exponent}."
@@ -103,9 +118,8 @@ def _cutoff_sheet(results: Results) -> Sheet:
     title, scaling = "cutoffs ⟨x³⟩/⟨x²⟩, ± sampling error", results.table("scaling")
     if len(scaling) == len(quantities := _quantities(results)):
         rows.append(["D", *map(with_errors, scaling["exponent"], scaling["error"], scaling["range_error"])])
-        title += "; they grow as N^D" + ", where the second error is the change between pairs of sizes" * (
-            len(rows) > 3
-        )
+        title += "; they grow as N^D"
+        title += ", where the second error is the change between pairs of sizes" * (len(rows) > 3)
     return Sheet(title, ["size N", *(each.replace("duration", "duration (steps)") for each in quantities)], rows)
 
 
@@ -119,6 +133,16 @@ def _energy_area_sheet(results: Results) -> Sheet:
         for row in results.table("energy_area").to_dict("records")
     ]
     return Sheet("mean energy grows as area^γ", ["size N", "γ ± sampling ± range", "areas fitted"], rows)
+
+
+def _start_sheet(results: Results) -> Sheet:
+    rows = []
+    for (size, burn_in), group in results.table("replicas").groupby(["size", "burn_in"]):
+        shares = 100 * group["imbalance"].to_numpy()
+        spread = len(shares) > 1 and np.isfinite(shares).all()
+        imbalance = block_mean(shares, np.ones(len(shares))) if spread else (round(shares.mean(), 1) + 0.0,)
+        rows.append([str(size), group["origin"].iloc[0], f"{len(group):,}", f"{burn_in:,}", with_errors(*imbalance)])
+    return Sheet("", ["size", "started from", "replicas", "further steps of burn-in", "imbalance, %"], rows, words=2)
 
 
 def _quantities(results: Results) -> list[str]:

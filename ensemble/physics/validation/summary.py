@@ -1,16 +1,26 @@
-"""A validation in words and small tables, for the terminal and the report alike."""
+"""The summary of a validation, for the terminal and the report alike."""
 
 import math
 from collections.abc import Iterator
 
-from ensemble.base.text_tables import Note, Sheet, Shown
+from ensemble.base.blocks import Block, Caution, Heading, Headline, Note, Picture
+from ensemble.base.text_tables import Sheet
+from ensemble.physics.free_runs.summary import DISTRIBUTIONS
 from ensemble.physics.rounding import difference, fit_range, with_errors
+from ensemble.physics.validation.paper import EXPONENTS
 from ensemble.store import Results
 
 CAUTIONS = (
     "The paper gives no fit ranges, and its count of avalanches is an upper bound. Our ranges follow a fixed rule.",
     "Waits are whole steps, so the slope of their distribution is steeper than 1 / mean wait.",
 )
+_CAPTIONS = {
+    "distributions": DISTRIBUTIONS,
+    "curvatures": "The curvature over the nodes of a stable lattice, at each size.",
+    "footprint": "Where one large avalanche topples, at four stages.",
+    "growth": "The lattice energy from A = 0 to its plateau, with cross-sections on the way.",
+    "released_energy": "The energy released during the cold start, and single avalanches in the critical state.",
+}
 _PLAIN = {
     "half the time step: nearer the threshold": "Half the time step leaves the lattice nearer its threshold",
     "half the time step: more lattice energy": "Half the time step raises the lattice's energy",
@@ -36,12 +46,30 @@ _PLAIN = {
 """The labels that the tables store, as they are shown."""
 
 
-def show(results: Results, *, verbose: bool = False, quick: bool = False) -> Iterator[Shown]:
-    """Yield what the terminal shows of a finished folder."""
+def show(results: Results, *, verbose: bool = False, quick: bool = False) -> Iterator[Block]:
+    """Give the paper's figures beside ours, the verdicts on its remarks, and its plots from our data."""
     if len(results.table("remarks")):
-        yield from [comparison_sheet(results), remark_sheet(results)]
-        yield from map(Note, CAUTIONS)
-        yield Note("Each figure is a PNG file beside the tables.")
+        yield from [Heading("Beside the paper"), _headline(results), comparison_sheet(results), *map(Caution, CAUTIONS)]
+        yield from [remark_sheet(results), Note("Each figure is a PNG file beside the tables.")]
+    yield from [Heading("The paper's plots, from our data"), *pictures(results)]
+
+
+def pictures(results: Results) -> Iterator[Picture]:
+    """Yield each figure that the folder has the data for."""
+    for name, caption in _CAPTIONS.items():
+        if (table := name.replace("released_energy", "growth")) in results.tables and len(results.table(table)):
+            yield Picture(name, caption)
+
+
+def _headline(results: Results) -> Headline:
+    table, verdicts = results.table("comparison").set_index("quantity"), results.table("remarks")["verdict"]
+    shares = (table["difference"] / table["paper"]).abs()
+    exponents = shares[shares.index.isin([symbol for symbol, _, _ in EXPONENTS.values()])]
+    fitted = f", and the exponents by {exponents.min():.0%} to {exponents.max():.0%}" * bool(len(exponents))
+    return Headline(
+        f"The mean wait differs from the paper's by {shares['mean wait']:.1%}{fitted}. "
+        f"Its qualitative claims hold in {(verdicts == 'holds').sum()} of {len(verdicts)} tests."
+    )
 
 
 def _plain(label: str) -> str:

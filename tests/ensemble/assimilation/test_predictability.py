@@ -161,8 +161,7 @@ def test_observations_from_a_file_get_a_forecast_but_no_score(client, tmp_path, 
     assert forecast_skill(results).empty
     assert next_event_skill(results).empty
     assert forecast_reliability(results).empty
-    sheets, answers, (what, why, instead) = forecast_findings(results)
-    assert sheets == answers == []
+    what, why, instead = forecast_findings(results)
     assert "not verified" in what
     assert "one fixed pace" in why
     assert "region-days" in instead

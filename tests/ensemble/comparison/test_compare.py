@@ -60,9 +60,7 @@ def steady(client, tmp_path_factory):
 def test_a_lattices_own_list_rejects_the_control_and_not_the_lattice(steady):
     p = steady.table("verdicts").set_index("source")["p"]
     assert p["lattice"] > 0.05 and p["no-lattice"] < 0.01
-    assert (
-        summary.headline(steady) == "The lattice is not rejected, and it fits better than the control with no lattice."
-    )
+    assert summary.headline(steady) == "The deterministic lattice is not rejected, and fits better than the control."
     assert re.search(
         r"The control is rejected \(p = [\d.]+\)\. Even its closest draws have [^.]*large_gap_cv too high",
         text_of(steady),
@@ -90,7 +88,7 @@ def test_the_tables_have_a_row_for_each_source(steady):
 def test_a_list_with_no_memory_rejects_the_lattice_and_not_the_control(client, tmp_path):
     flares, held = flare_list(independent(60 * 30, Driver(2))), {"flaring_share": 0.5}
     results = ensemble.compare(flares, LATTICE, observer=held, draws=1024, out=tmp_path, client=client)
-    assert summary.headline(results) == "The lattice is rejected, and it fits worse than the control with no lattice."
+    assert summary.headline(results) == "The deterministic lattice is rejected, and fits worse than the control."
     assert "The control is not rejected" in text_of(results) and "flaring_share" not in results.table("draws")
 
 

@@ -62,7 +62,7 @@ def test_a_reader_has_the_state_error_and_the_scores_without_the_code(mine, clie
 def test_the_reports_command_runs_the_folders_copy(mine, client):
     results = ensemble.run(TWIN, "out", client=client)
     shutil.rmtree(mine)
-    words = shlex.split(run_command(results).text.replace("\\\n", ""))
+    words = shlex.split(run_command(results).replace("\\\n", ""))
     changes = [word for before, word in pairwise(words) if before == "--set"]
     again = ensemble.run(load_experiment("paper", changes), "again", client=client)
     assert_same_tables(again, results)
@@ -82,7 +82,7 @@ def test_a_subclass_with_a_built_ins_name_is_not_taken_for_it(mine, client):
     (mine / "rules.py").write_text("import model\nclass Heap(model.LuHamilton):\n    pass")
     results = ensemble.run(TWIN | {"methods": [], "window": {"steps": 200, "bin_width": 10}}, "out", client=client)
     assert len(ensemble.member(results, observation=0, driver=0, method="dns")["sites"]) == 0
-    assert '/rules.py:Heap"' in run_command(results).text
+    assert '/rules.py:Heap"' in run_command(results)
     del results.manifest["own_source"]  # as in a released folder
     assert run_command(results) == NO_COMMAND
 

@@ -112,7 +112,7 @@ def test_a_validation(page, again, monkeypatch):
     plan = Plan(model=SMALL, steps=100_000)
     results = perform(Validation(plan), "valid")
     assert "No command of this flarepile" in page(results).text
-    monkeypatch.setattr("ensemble.reporting.validations.Plan", lambda: plan)
+    monkeypatch.setattr("ensemble.physics.validation.plan.Plan", lambda: plan)
     monkeypatch.setattr("ensemble.physics.validation.work.Plan", lambda: plan)
     read = page(results)
     assert read.code[0] == "flarepile validate \\\n  --out valid-again"

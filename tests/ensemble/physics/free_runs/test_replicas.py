@@ -10,7 +10,7 @@ from ensemble.physics.free_runs import chains, estimate, options, summary
 from ensemble.physics.free_runs.checkpoint import Checkpoint
 from ensemble.physics.free_runs.replica import run_piece
 from ensemble.physics.free_runs.work import FreeRuns
-from ensemble.reporting.simulations import simulation_page
+from ensemble.reporting.pages import simulation_page
 from model.driver import Driver
 from model.lattices import Deterministic, Hyperdiffusion, LuHamilton
 from model.statistics.avalanches import Seam, find_avalanches
@@ -106,7 +106,7 @@ def test_stopped_replicas_resume_to_the_same_tables(study, tmp_path, client, mon
     cut = open_results(tmp_path)
     assert 2 <= len(cut.table("units")) < 12
     assert cut.table("checkpoint").empty != checkpointed
-    assert simulation_page(cut).sections == []
+    assert simulation_page(cut).blocks == []
     with pytest.raises(InputError, match="has not finished"):
         simulate(LATTICE, steps=1, start=tmp_path, out=tmp_path / "next")
     assert_same(simulate(**STUDY, out=tmp_path, client=client), study)
@@ -201,8 +201,8 @@ def test_a_file_starts_the_same_run_as_its_array_and_must_not_change(study, tmp_
     np.save(file := tmp_path / "state.npy", first)
     results = simulate(LATTICE, steps=5000, start=file, out=tmp_path / "file")
     assert_same(results, simulate(LATTICE, steps=5000, start=first, out=tmp_path / "array"))
-    assert "state.npy" in simulation_page(results).command.text
-    assert "No command" in simulation_page(open_results(tmp_path / "array")).command.text
+    assert "state.npy" in simulation_page(results).command
+    assert "No command" in simulation_page(open_results(tmp_path / "array")).command
     np.save(file, second)
     with pytest.raises(InputError, match="different settings"):
         simulate(LATTICE, steps=5000, start=file, out=tmp_path / "file")
@@ -256,7 +256,8 @@ def test_long_work_is_announced_with_its_time():
 def test_the_report_has_the_collapse_and_a_command_that_makes_the_folder_again(study, tmp_path):
     page = report(shutil.copytree(study.folder, tmp_path / "copy")).read_text(encoding="utf-8")
     assert page.count("<img") == 2
-    for words in summary.headline(study), "--size 12 --size 16", "--replicas 3", "--burn-in short", "only 3 replicas":
+    said = summary.headline(study).split(". ", 1)
+    for words in *said, "--size 12 --size 16", "--replicas 3", "--burn-in short", "only 3 replicas":
         assert words in page
 
     dimension = study.table("scaling", quantity="energy")["exponent"][0]
