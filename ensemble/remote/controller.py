@@ -18,10 +18,9 @@ from pathlib import Path
 from typing import Any
 
 from ensemble.base.errors import InputError, RunError
-from ensemble.remote.agent.controllers import command_of
+from ensemble.remote.agent.controllers import comes_true, command_of
 from ensemble.remote.agent.run_folder import RunFolder, locked, read_json, write_whole
 from ensemble.remote.agent.slurm import is_requeued, send_mail, silence, submit_job, time_of
-from ensemble.remote.agent.wire import RefusalError, TroubleError
 
 BEAT_SECONDS = 1.0
 CLOCK_SECONDS = 60.0
@@ -83,9 +82,7 @@ class Term:
 
     def _take_office(self) -> bool:
         # A shared disk may be slow to show what `submit` has written, and may have no locks.
-        patience = time.monotonic() + DISK_SECONDS
-        while read_json(self.run.record).get("token") != self.token and time.monotonic() < patience:
-            time.sleep(0.2)
+        comes_true(lambda: read_json(self.run.record).get("token") == self.token, DISK_SECONDS)
         with locked(self.run.lock):
             record = read_json(self.run.record)
             if record.get("token") != self.token or record.get("outcome"):
@@ -138,7 +135,7 @@ class Term:
         if not self.reason:
             self.reason = "cancelled" if self.run.stop.exists() else "signal"
             # SLURM kills a preempted job within seconds, so this cannot wait for the saving.
-            if self.reason == "signal" and self.job and not is_requeued(self.run, self.job, self.restarts):
+            if self.reason == "signal" and self.job and not is_requeued(self.job, self.restarts):
                 self.refusal = self._hand_over()
         if self.interruptible:
             self.interruptible = False  # A second signal must not cut the saving short.
@@ -166,17 +163,16 @@ class Term:
             return "cancelled"
         if self.job and time.monotonic() >= self.clock_at:
             self.clock_at = time.monotonic() + CLOCK_SECONDS
-            with suppress(TroubleError):
-                self.limit, left = time_of(self.run, self.job) or (0, math.inf)
+            with suppress(RunError):
+                self.limit, left = time_of(self.job) or (0, math.inf)
                 self.deadline = time.monotonic() + left - min(MARGIN_SHARE * self.limit, MOST_MARGIN_SECONDS)
         return "time" if time.monotonic() >= self.deadline else None
 
     def _hand_over(self) -> str | None:
         """Queue a successor, or return why not. It is done first, in case the saving outlasts this job."""
         on_time = self.reason != "signal"
-        progressed = (
-            self.done_before is not None and self.monitor.counts(fresh=on_time).get("done", 0) > self.done_before
-        )
+        before = self.done_before
+        progressed = before is not None and self.monitor.counts(fresh=on_time).get("done", 0) > before
         barren = 0 if progressed else self.record.get("barren", 0) + 1
         if barren >= MOST_BARREN_JOBS and not on_time:
             return (
@@ -197,12 +193,12 @@ class Term:
         try:
             command = command_of(self.run, request["python"], self.token)
             self.successor = submit_job(self.run, command, request["job"], *longer)
-        except (RefusalError, TroubleError, OSError) as error:
+        except (InputError, RunError, OSError) as error:
             return f"the controller's job is ending, and no successor could be queued: {error}"
         self.record |= {"barren": barren, "options": options}
         say(f"handing over to job {self.successor}")
         if self.job and any(option.startswith("--mail-type") for option in options):
-            silence(self.run, self.job)
+            silence(self.job)
         return None
 
     def _leave_office(self, error: str | None) -> None:

@@ -5,7 +5,6 @@ import os
 import re
 import shlex
 from collections.abc import Iterable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -26,71 +25,50 @@ INHERITED = (
 """The workers' options that a site may demand of every job, and that cannot make the controller's larger."""
 
 
-@dataclass(frozen=True)
 class Destination:
-    """A cluster, and the login that leads to it. There is none if the controller is to run on this machine."""
+    """A cluster file that has been read and checked."""
 
-    cluster: Cluster
-    login: Login | None
+    login: Login | None = None
+    """There is none if the controller is to run on this machine."""
+    job: dict[str, Any] | None = None
+    """What the controller's job asks for, or None if the controller is a process."""
+    mail: list[str] | None = None
+    """For a controller that is a process, the options of the short job whose end makes SLURM send the mail."""
 
-    @classmethod
-    def of(cls, choice: ClusterChoice) -> "Destination":
-        """Read and check a cluster file."""
-        cluster = load_cluster(choice)
+    def __init__(self, choice: ClusterChoice) -> None:
+        self.cluster = cluster = load_cluster(choice)
+        self.remote = remote = cluster.remote
+        self.is_slurm = isinstance(cluster, Slurm)
+        self.settings = cluster.as_written() if remote else cluster.model_dump(mode="json")
+        """The cluster file that the controller reads."""
         for option in options_in(cluster.directives if isinstance(cluster, Slurm) else ()):
             if option.is_among("chdir"):
                 written = " ".join(option.words)
                 raise InputError(f"directives: `cancel` could not find jobs with {written!r}; use `cd` in `prologue`")
-        if (remote := cluster.remote) is None:
-            return cls(cluster, None)
-        if remote.notify and not isinstance(cluster, Slurm):
-            raise InputError("remote.notify: it is SLURM that sends the mail, so this needs `kind: slurm`")
+        if remote is None:
+            return
         beside = Path.cwd() if isinstance(choice, Cluster) else expanded(choice).absolute().parent
         options = tuple(
             _file(option, beside) if before in ("-F", "-i") and option != "none" else option
             for before, option in zip(("", *remote.ssh_options), remote.ssh_options, strict=False)
         )
-        return cls(cluster, Login(remote.host, remote.python, options, os.fspath(beside), remote.setup))
+        self.login = Login(remote.host, remote.python, options, os.fspath(beside), remote.setup)
+        if isinstance(cluster, Slurm):
+            self._plan_jobs(cluster, remote)
+        elif remote.notify:
+            raise InputError("remote.notify: it is SLURM that sends the mail, so this needs `kind: slurm`")
 
-    @property
-    def is_slurm(self) -> bool:
-        """Whether the run has jobs."""
-        return isinstance(self.cluster, Slurm)
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        """The cluster file that the controller reads."""
-        cluster, remote = self.cluster, self.cluster.remote
-        if remote is None:
-            return cluster.model_dump(mode="json")
-        return cluster.as_written() | ({"prologue": self._prologue} if self.is_slurm else {})
-
-    @property
-    def _prologue(self) -> list[str]:
-        """What every job runs before Python. A site may pass no variables on to jobs, so `setup` is among it."""
-        cluster, remote = self.cluster, self.cluster.remote
-        assert isinstance(cluster, Slurm) and remote
-        # A module's libraries would hide those of the environment, which pip made without them.
-        return [*remote.setup, *cluster.prologue, *["unset PYTHONPATH"] * remote.install]
-
-    @property
-    def job(self) -> dict[str, Any] | None:
-        """What the controller's job asks for, or None if the controller is a process."""
-        remote = self.cluster.remote
-        if not isinstance(self.cluster, Slurm) or remote is None or remote.controller != "job":
-            return None
-        options = _options(self.cluster, remote)
-        workers = [f"--partition={self.cluster.queue or ''}", *self.cluster.directives]
-        queues = {"queue": _queue(map(shlex.quote, options)), "workers_queue": _queue(workers)}
-        return {"options": options, "prologue": self._prologue, "login_shell": bool(remote.setup)} | queues
-
-    @property
-    def mail(self) -> list[str] | None:
-        """For a controller that is a process, the options of the short job whose end makes SLURM send the mail."""
-        remote = self.cluster.remote
-        if isinstance(self.cluster, Slurm) and remote and remote.notify and remote.controller == "login":
-            return [*_options(self.cluster, remote), "--time=5"]
-        return None
+    def _plan_jobs(self, cluster: Slurm, remote: Remote) -> None:
+        # A site may pass no variables on to jobs, so each runs `setup`. A module's libraries would then hide those of
+        # the environment, which pip made without them.
+        prologue = [*remote.setup, *cluster.prologue, *["unset PYTHONPATH"] * remote.install]
+        self.settings["prologue"], options = prologue, _options(cluster, remote)
+        if remote.controller == "job":
+            workers = [f"--partition={cluster.queue or ''}", *cluster.directives]
+            queues = {"queue": _queue(map(shlex.quote, options)), "workers_queue": _queue(workers)}
+            self.job = {"options": options, "prologue": prologue, "login_shell": bool(remote.setup)} | queues
+        elif remote.notify:
+            self.mail = [*options, "--time=5"]
 
 
 def _options(cluster: Slurm, remote: Remote) -> list[str]:

@@ -16,8 +16,8 @@ from ensemble.remote.destination import Destination
 from ensemble.remote.fetching import update
 from ensemble.remote.link import Link, notes
 from ensemble.remote.status import controller_of
-from ensemble.remote.submitting import prepared
-from ensemble.remote.whereabouts import Place, forget, place_of
+from ensemble.remote.submitting import Submission
+from ensemble.remote.whereabouts import forget, place_of
 from ensemble.store import Results
 
 TRIAL = {
@@ -61,7 +61,7 @@ def doctor(cluster: ClusterChoice = "local", *, progress: bool = False) -> dict[
 
     with ExitStack() as stack:
         with trying("cluster file"):
-            destination = Destination.of(cluster)
+            destination = Destination(cluster)
             found["cluster file"] = f"kind {destination.settings['kind']}"
         if isinstance(destination.cluster, Kubernetes) and destination.login is None:
             from ensemble.remote.kubernetes_doctor import try_kubernetes
@@ -71,36 +71,28 @@ def doctor(cluster: ClusterChoice = "local", *, progress: bool = False) -> dict[
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()), f"doctor-{uuid.uuid4().hex[:8]}")
         (flares := folder.with_name("flares.csv")).write_text(FLARES)
         work = work_of("ensemble", TRIAL | {"observations": {"paths": [str(flares)]}})
-        trial = stack.enter_context(prepared(work, folder, destination))
-        about_trial = set(work.notes())
-
-        def relevant(text: str) -> None:
-            if text not in about_trial:
-                note(text)
-
+        trial = Submission(work, folder, destination, folder.parent)
         with trying("login"):
-            link = stack.enter_context(Link(destination.login, relevant))
+            link = stack.enter_context(Link(destination.login, note))
             found["login"] = f"{link.host}, with Python {'.'.join(map(str, link.python))}"
         with trying("folder"):
             place = trial.locate(link)
             found["folder"] = f"{PurePosixPath(place.folder).parent} has {link.call('check_disk') / 1e9:,.1f} GB free"
         if destination.login and destination.job is None:
             with trying("logout"):
-                link, found["logout"] = _log_out_and_in(link, place, stack)
+                found["logout"] = _log_out_and_in(link)
         if destination.is_slurm:
             with trying("SLURM"):
-                found["SLURM"] = link.call("check_slurm")
-                if job := destination.job:
-                    link.call("check_queue", job=job)
+                found["SLURM"] = str(trial.check_slurm(link))
         with trying("environment"):
             found["environment"] = trial.python(link)
         stack.callback(_clear_up, link, folder)
         with trying("controller"):
             started = trial.send(link)
-            _await(link, place, "connected")
+            _await(link, "connected")
             found["controller"] = f"started, as {started.detail}"
         with trying("worker"):
-            if _await(link, place).get("done") != 1:
+            if _await(link).get("done") != 1:
                 update(link, folder)
                 raise RunError("".join(Results(folder).table("failures")["traceback"]) or "no member was saved")
             found["worker"] = "computed a member"
@@ -112,33 +104,33 @@ def doctor(cluster: ClusterChoice = "local", *, progress: bool = False) -> dict[
     return found
 
 
-def _log_out_and_in(link: Link, place: Place, stack: ExitStack) -> tuple[Link, str]:
-    """See whether a process outlives the login, as the controller must. Return the link to go on with."""
+def _log_out_and_in(link: Link) -> str:
+    """See whether a process outlives the login, as the controller must."""
     witness = link.call("leave_witness")
     if link.was_prompted and not witness["systemd"]:
         link.call("find_witness", witness=witness)
-        return link, "not tried, to spare you a second password: systemd does not manage logins there"
+        return "not tried, to spare you a second password: systemd does not manage logins there"
     link.note("    logging out and in again, to see whether a process survives that")
     link.close()
     time.sleep(LOGOUT_SECONDS)
-    link = stack.enter_context(place.connect(link.note))
+    link.connect()
     if (fate := link.call("find_witness", witness=witness)) == "dead":
         raise RunError(
             f"{link.host} ends your processes when you log out, as systemd does with KillUserProcesses=yes, so the "
             "controller would die. Run `loginctl enable-linger` there, or with SLURM set `remote.controller: job`"
         )
-    return link, "a process survives it" if fate == "alive" else f"not tried, since {fate}"
+    return "a process survives it" if fate == "alive" else f"not tried, since {fate}"
 
 
-def _await(link: Link, place: Place, key: str = "") -> State:
+def _await(link: Link, key: str = "") -> State:
     """Return the state once it has `key`, or the run has finished."""
     deadline, told = time.monotonic() + WAIT_SECONDS, ""
     while (state := link.call("state"))["phase"] != "finished":
         if key and state.get(key):
             break
         if state["phase"] not in ACTIVE:
-            raise RunError(str(controller_of(place, state)))
-        waiting = state.get("note") or f"the controller is {controller_of(place, state)}"
+            raise RunError(str(controller_of(link.place, state)))
+        waiting = state.get("note") or f"the controller is {controller_of(link.place, state)}"
         if time.monotonic() > deadline:
             raise RunError(f"nothing has happened for {WAIT_SECONDS / 60:.0f} minutes: {waiting}")
         if waiting != told and (state["phase"] == "queued" or state.get("note")):
@@ -148,10 +140,10 @@ def _await(link: Link, place: Place, key: str = "") -> State:
 
 
 def _clear_up(link: Link, folder: Path) -> None:
-    """Use a link of its own if need be, since Ctrl-C ends `ssh` too."""
-    with suppress(InputError, RunError), ExitStack() as stack:
-        if place := place_of(folder):
-            link = link if link.is_ready else stack.enter_context(place.connect())
+    with suppress(InputError, RunError):
+        if place_of(folder):
+            if not link.is_ready:  # Ctrl-C ends `ssh` too.
+                link.connect()
             link.call("cancel")
             link.call("discard")
     forget(folder)

@@ -6,7 +6,6 @@ into place in the order in which a run saves them: the table `units`, which make
 
 import hashlib
 import json
-import os
 import shutil
 import time
 from contextlib import suppress
@@ -14,13 +13,13 @@ from pathlib import Path
 from typing import Any
 
 from ensemble.base.errors import InputError, RunError
-from ensemble.remote.agent.controllers import ACTIVE, State
+from ensemble.remote.agent.controllers import UNENDED, State
 from ensemble.remote.agent.results import MANIFEST, PART, Stamp, blocks_of, stamps
 from ensemble.remote.agent.run_folder import locked, read_json
 from ensemble.remote.link import Link
 from ensemble.remote.whereabouts import read_memo, write_memo
 from ensemble.store import Results
-from ensemble.store.files import FAILURES, UNIT, UNITS
+from ensemble.store.files import FAILURES, UNIT, UNITS, replace
 from ensemble.store.locking import Lock
 from ensemble.store.parquet import open_part
 from ensemble.store.reading import units_done
@@ -34,8 +33,8 @@ def update(link: Link, folder: Path) -> tuple[State, bool]:
     """Copy what is new. Return the controller's state from before the copy, and whether any file has changed."""
     state = link.call("state")
     if state["phase"] == "absent":
-        if memo := read_memo(folder):
-            write_memo(folder, memo | {"ended": True})
+        if read_memo(folder):
+            write_memo(folder, ended=True)
         raise RunError(f"{link.host}: the run's folder has gone, or no controller was started. Submit again to resume")
     if link.login is None:
         return state, True
@@ -46,9 +45,8 @@ def update(link: Link, folder: Path) -> tuple[State, bool]:
                 if (changed := _copy(link, folder, state)) is not None:
                     return state, changed
     except OSError as error:
-        raise RunError(
-            f"cannot write to {folder}: {error.strerror or error}. What was fetched before is intact"
-        ) from None
+        cause = error.strerror or error
+        raise RunError(f"cannot write to {folder}: {cause}. What was fetched before is intact") from None
     raise UnevenError(f"{link.host}: the run's tables do not agree with each other yet. Fetch again in a minute")
 
 
@@ -111,11 +109,11 @@ def _copy(link: Link, folder: Path, state: State) -> bool | None:
             lock.release()
         memo["files"] = {name: [stamp, local[name]] for name, stamp in theirs.items()}
         shutil.rmtree(folder / STAGE, ignore_errors=True)
-    ended, behind = state["phase"] not in (*ACTIVE, "unknown"), False
+    ended, behind = state["phase"] not in UNENDED, False
     if wanted or memo.get("ended") != ended:
         # The news that the run has finished may reach the login node before its last members do.
         behind = state["phase"] == "finished" and units_done(Results(folder)) < state.get("done", 0)
-        write_memo(folder, read_memo(folder) | {"files": memo.get("files", {}), "ended": ended and not behind})
+        write_memo(folder, files=memo.get("files", {}), ended=ended and not behind)
     return None if behind else bool(wanted)
 
 
@@ -137,15 +135,9 @@ def _stage(link: Link, folder: Path, wanted: dict[str, Stamp]) -> dict[str, Path
     total, copied, told = sum(stamp[0] for stamp in wanted.values()), 0, time.monotonic()
     for name, path in staged.items():
         if not path.exists():
-            older = b""
-            with suppress(FileNotFoundError):
-                older = (folder / name).read_bytes()
+            older = (folder / name).read_bytes() if (folder / name).exists() else b""
             kept, rest = link.exchange("read", name=name, blocks=blocks_of(older))
-            with (stage / "partial").open("wb") as file:
-                file.write(older[:kept] + rest)
-                file.flush()
-                os.fsync(file.fileno())
-            (stage / "partial").replace(path)
+            replace(stage, [(path, older[:kept] + rest)])
         copied += wanted[name][0]
         if time.monotonic() - told > _NOTE_SECONDS:
             told = time.monotonic()

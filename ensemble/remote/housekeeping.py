@@ -13,9 +13,9 @@ from ensemble.base.paths import expanded
 from ensemble.base.phrases import counted, listed
 from ensemble.remote.agent.controllers import State
 from ensemble.remote.agent.results import stamps
-from ensemble.remote.link import Link, notes
+from ensemble.remote.link import Link, Place, notes
 from ensemble.remote.ssh import Login
-from ensemble.remote.whereabouts import Place, forget, own_place, read_memo, submitted
+from ensemble.remote.whereabouts import forget, own_place, read_memo, submitted
 from ensemble.store import Results
 from ensemble.store.reading import units_done
 
@@ -40,7 +40,7 @@ def runs(cluster: "ClusterChoice | None" = None) -> pd.DataFrame:
     known = submitted()
     folders = {str(place): folder for place, folder in known.items()}
     found = _asked(list(known)) if cluster is None else _on_host(cluster)
-    rows = [_row(place, state, folders.get(str(place))) for place, state in found]
+    rows = [each | {"folder": folders.get(str(at)), "place": str(at), "state": each["phase"]} for at, each in found]
     return pd.DataFrame(rows, columns=[*_COLUMNS, *_FIGURES]).astype(_COLUMNS | _FIGURES)
 
 
@@ -61,20 +61,13 @@ def _asked(places: list[Place]) -> Iterator[tuple[Place, State]]:
 def _on_host(cluster: "ClusterChoice") -> list[tuple[Place, State]]:
     from ensemble.remote.destination import Destination
 
-    destination = Destination.of(cluster)
-    if (remote := destination.cluster.remote) is None:
+    destination = Destination(cluster)
+    if (remote := destination.remote) is None:
         return list(_asked([place for place in submitted() if place.login is None]))
     with Link(destination.login) as link:
-        link.call("open", folder="", runs=remote.folder)
-        return [(Place(destination.login, folder), state) for folder, state in link.call("describe").items()]
-
-
-def _row(place: Place, state: State, folder: str | None) -> dict[str, Any]:
-    row = state | {"folder": folder, "place": str(place), "state": state["phase"]}
-    if "total" in state:
-        row = {"done": 0, "failed": 0} | row
-        row["waiting"] = max(state["total"] - row["done"] - row["failed"], 0)
-    return row
+        link.turn_to("", remote.folder)
+        states = link.call("describe", folders=link.call("runs"))
+    return [(Place(destination.login, folder), state) for folder, state in states.items()]
 
 
 def logs(folder: str | Path) -> str:
@@ -105,7 +98,7 @@ def remove(folder: str | Path, *, force: bool = False, progress: bool = False) -
         raise InputError(f"{folder} was run on this machine, so it is the only copy. Nothing was deleted")
     with place.connect(notes(progress)) as link:
         done = link.call("state").get("done", 0)
-        removed = link.call("remove", folder=place.folder, fetched=None if force else _fetched(folder, done))
+        removed = link.call("remove", path=place.folder, fetched=None if force else _fetched(folder, done))
         environments = f" and {counted(count, 'unused environment')}" if (count := removed["environments"]) else ""
         link.note(f"Deleted {place}{environments}: {removed['bytes'] / 1e6:,.1f} MB. {folder} stays.")
     forget(folder)

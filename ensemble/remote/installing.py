@@ -1,6 +1,7 @@
 """Describes this machine's flarepile and libraries, so that the far side can make the same."""
 
 import io
+import re
 import zipfile
 from collections.abc import Iterable
 from importlib import metadata
@@ -12,18 +13,20 @@ from packaging.specifiers import SpecifierSet
 from packaging.utils import canonicalize_name
 
 from ensemble.base.errors import InputError
-from ensemble.base.package_files import shipped
-from ensemble.remote.agent.environments import digest, package_files, source_digest
+from ensemble.base.package_files import PACKAGES, package_digest, shipped
+from ensemble.remote.agent.environments import digest
 from ensemble.remote.link import Link
 
 MODULES = {"slurm": "dask_jobqueue", "kubernetes": "dask_kubernetes", "goes": "sunpy"}
 """A module that shows whether each extra is installed."""
+_TOP = Path(__file__).parents[2]
 
 
 def python_for(link: Link, extras: list[str], *, install: bool) -> str:
     """Return a Python on the far side that has this flarepile and these extras, installing one if need be."""
     if not install:
-        return link.call("check_installed", source=source_digest(), modules=[MODULES[extra] for extra in extras])
+        digests = {package: package_digest(_TOP / package) for package in PACKAGES}
+        return link.call("check_installed", digests=digests, modules=[MODULES[extra] for extra in extras])
     code, version = own_files(), ".".join(map(str, link.python))
     requirements = _needs(_flarepile(), extras)
     pins, unfit = pinned(requirements, version)
@@ -43,14 +46,20 @@ def python_for(link: Link, extras: list[str], *, install: bool) -> str:
 
 def own_files() -> dict[str, bytes]:
     """Return what a wheel of this flarepile would hold, whether it runs from one or from a checkout."""
-    files = {name: path for name, path in package_files().items() if "/_shipped/" not in name}
+    files = {name: path for package in PACKAGES for name, path in _files_in(_TOP / package).items()}
     for path in shipped("dask-config.yaml"), *filter(Path.is_file, shipped("deploy").iterdir()):
         files[f"ensemble/_shipped/{path.relative_to(shipped('')).as_posix()}"] = path
     version = _flarepile().version
     about = f"Metadata-Version: 2.1\nName: flarepile\nVersion: {version}\n".encode()
-    return {name: path.read_bytes() for name, path in files.items()} | {
-        f"flarepile-{version}.dist-info/METADATA": about
-    }
+    contents = {name: path.read_bytes() for name, path in files.items()}
+    return contents | {f"flarepile-{version}.dist-info/METADATA": about}
+
+
+def _files_in(package: Path) -> dict[str, Path]:
+    """Return a package's files by their names in a wheel."""
+    files = {path.relative_to(package.parent).as_posix(): path for path in package.rglob("*")}
+    unwanted = re.compile(r"/(\.|__pycache__/|_shipped/)|\.exe$")
+    return {name: path for name, path in files.items() if not unwanted.search(name) and path.is_file()}
 
 
 def pinned(requirements: Iterable[Requirement], python: str) -> tuple[list[str], list[str]]:
@@ -95,9 +104,7 @@ def _bare(requirement: Requirement) -> str:
 def _pip() -> dict[str, bytes]:
     """Return this machine's pip, for a Python that cannot set up its own."""
     if (spec := find_spec("pip")) and spec.origin:
-        top = Path(spec.origin).parent
-        paths = (path for path in top.rglob("*") if path.is_file() and path.suffix not in (".pyc", ".exe"))
-        return {f"pip/{path.relative_to(top).as_posix()}": path.read_bytes() for path in paths}
+        return {name: path.read_bytes() for name, path in _files_in(Path(spec.origin).parent).items()}
     if (spec := find_spec("ensurepip")) and spec.origin:
         for wheel in Path(spec.origin).parent.glob("_bundled/pip-*.whl"):
             with zipfile.ZipFile(wheel) as files:

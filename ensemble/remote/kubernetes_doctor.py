@@ -1,7 +1,6 @@
 """The links that `doctor` tries for a Kubernetes file."""
 
 import tempfile
-import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
@@ -20,6 +19,7 @@ from ensemble.clusters.kubernetes.pods import Pods
 from ensemble.clusters.quantities import to_seconds
 from ensemble.clusters.settings import settings_applied
 from ensemble.clusters.version_check import guard
+from ensemble.remote.agent.controllers import comes_true
 from ensemble.store import Results
 
 OPERATOR_SECONDS = 60.0
@@ -50,7 +50,7 @@ def try_kubernetes(
         with trying("operator"):
             manifest = stack.enter_context(dask_cluster(api, cluster.model_copy(update={"workers": 1}).manifest))
             pods = stack.enter_context(Pods(api, manifest))
-            if not _comes_true(lambda: pods.begun, min(seconds, OPERATOR_SECONDS)):
+            if not comes_true(lambda: pods.begun, min(seconds, OPERATOR_SECONDS)):
                 raise RunError(f"it has made no Deployment for {pods.name}. See whether it runs, and read its log")
             found["operator"] = f"took up the DaskCluster {pods.name}"
         with trying("image"):
@@ -63,7 +63,7 @@ def try_kubernetes(
                 connection.check()
                 return connection.has_had_workers
 
-            if not _comes_true(has_worker, seconds):
+            if not comes_true(has_worker, seconds):
                 raise RunError(f"none started within `start_timeout`: {pods.state('worker')}")
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory()), "doctor")
             ensemble.run(trial | {"observations": {"count": 1}}, folder, client=connection.client, progress=False)
@@ -94,12 +94,3 @@ def _room(api: Api, cluster: Kubernetes) -> str:
     if room is None:
         return "none limits these pods"
     return f"room for {min(room.workers, cluster.workers)} of {cluster.workers} workers: {room.limit}"
-
-
-def _comes_true(condition: Callable[[], bool], seconds: float) -> bool:
-    deadline = time.monotonic() + seconds
-    while not condition():
-        if time.monotonic() > deadline:
-            return False
-        time.sleep(0.2)
-    return True

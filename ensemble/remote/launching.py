@@ -1,5 +1,6 @@
 """Where any work goes: to a cluster from this process, or to a controller that outlives it."""
 
+import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -9,7 +10,7 @@ from ensemble.execution.performing import perform
 from ensemble.execution.work import Work
 from ensemble.remote.delivery import delivered
 from ensemble.remote.status import Controller
-from ensemble.remote.whereabouts import MEMO, is_copy, place_of, read_memo, require_place
+from ensemble.remote.whereabouts import place_of, refuse_if_going
 from ensemble.store import Results
 
 if TYPE_CHECKING:
@@ -31,20 +32,24 @@ def launch(
     if detach and client is not None:
         raise InputError("detach: a client of your own ends with this program. Give its scheduler's address as cluster")
     if not detach and (client is not None or not _is_remote(cluster)):
-        _refuse_if_elsewhere(expanded(out))
+        if place_of(expanded(out)):
+            refuse_if_going(expanded(out), "go on here")
         return delivered(perform(work, out, cluster=cluster, client=client, progress=progress), "Running again")
 
     from ensemble.remote.destination import Destination
     from ensemble.remote.link import Link, notes
-    from ensemble.remote.submitting import prepared
+    from ensemble.remote.submitting import Submission
     from ensemble.remote.watching import watch_over
 
-    destination = Destination.of(cluster)
-    with prepared(work, out, destination) as submission, Link(destination.login, notes(bool(progress))) as link:
-        controller = submission.send(link)
-        if detach:
-            return controller
-        return watch_over(link, require_place(submission.folder), submission.folder, progress=bool(progress))
+    destination = Destination(cluster)
+    with tempfile.TemporaryDirectory(prefix="flarepile-") as scratch:
+        submission = Submission(work, out, destination, Path(scratch))
+        with Link(destination.login, notes(bool(progress))) as link:
+            for note in work.notes():
+                link.note(note)
+            submission.check_slurm(link)
+            controller = submission.send(link)
+            return controller if detach else watch_over(link, submission.folder, progress=bool(progress))
 
 
 def _is_remote(cluster: "ClusterChoice") -> bool:
@@ -53,12 +58,3 @@ def _is_remote(cluster: "ClusterChoice") -> bool:
     from ensemble.clusters import load_cluster
 
     return load_cluster(cluster).remote is not None
-
-
-def _refuse_if_elsewhere(folder: Path) -> None:
-    """Units that are computed in two places at once cannot be merged."""
-    if (memo := read_memo(folder)) and not memo.get("ended") and place_of(folder) and not is_copy(folder):
-        raise InputError(
-            f"the run of {folder} is at {memo['place']}, and may still be going or have more to fetch. "
-            f"Cancel and fetch it before you go on here. If that place has gone, delete {folder / MEMO}"
-        )

@@ -6,19 +6,16 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
+from dataclasses import dataclass
 from pathlib import Path
-from queue import Empty, SimpleQueue
-from typing import IO, Any, Self, cast
+from queue import Empty
+from typing import IO, Any, cast
 
 import psutil
 
-from ensemble.base import slurm_calls
 from ensemble.base.errors import InputError, RunError, warn
-from ensemble.remote import agent
-from ensemble.remote.agent.tunnel import Tunnel, in_background
-from ensemble.remote.agent.wire import Header, Wire
+from ensemble.remote.agent.wire import Message, Note, Wire, in_background
 from ensemble.remote.prompts import Prompts
 from ensemble.remote.ssh import Login, LostError, UnknownHostError
 
@@ -36,8 +33,8 @@ _BOOT = (
     'import sys;sys.path[:]=filter(None,sys.path);print("");'
     f'print("{_GREETING} %d %d %d"%sys.version_info[:3]);sys.stdout.flush();exec(eval(sys.stdin.buffer.readline()))'
 )
-
-Note = Callable[[str], None]
+SENT = ("remote/agent/[a-z]*", "base/errors", "base/package_files", "base/slurm_calls")
+"""The modules that make the agent."""
 
 
 def silent(text: str) -> None:
@@ -51,31 +48,51 @@ def notes(shown: bool) -> Note:
     return (lambda text: print(text, file=sys.stderr, flush=True)) if shown else silent
 
 
-class Link:
-    """An agent at the end of `login`, or on this machine if that is None. It is started on creation."""
+@dataclass(frozen=True)
+class Place:
+    """Where a run is. Without a login, it is on this machine, and in the user's folder itself."""
 
-    def __init__(self, login: Login | None, note: Note = silent) -> None:
-        self.login, self.note = login, note
+    login: Login | None
+    folder: str
+
+    def __str__(self) -> str:
+        return f"{self.login.host}:{self.folder}" if self.login else self.folder
+
+    def connect(self, note: Note = silent) -> "Link":
+        """Return a link whose agent serves this run."""
+        return Link(self.login, note, self.folder)
+
+
+class Link(ExitStack):
+    """An agent at the end of `login`, or on this machine if that is None. Controllers outlive its `close`."""
+
+    def __init__(self, login: Login | None, note: Note = silent, folder: str = "") -> None:
+        super().__init__()
+        self.login, self.note, self.place = login, note, Place(login, folder)
         self.host = login.host if login else "this machine"
+        self._streams = itertools.count()
+        self.connect()
+
+    def connect(self) -> None:
+        """Log in, or log in again, and start an agent that serves `place`."""
+        self.close()
         self.python: tuple[int, ...] = ()
         """The version of the Python there."""
-        self._answers: SimpleQueue[tuple[Header, bytes] | None] = SimpleQueue()
-        self._streams = itertools.count()
-        self._busy, self._printed = False, bytearray()
         with ExitStack() as stack:
             folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="flarepile-", ignore_cleanup_errors=True))
-            self._prompts = Prompts(self.host, Path(folder))
+            self._prompts, self._busy = Prompts(self.host, Path(folder)), True
             with closing(self._prompts):
                 self._process = self._spawn()
                 stack.callback(self._end)
-                self._greet()
-            self._stack = stack.pop_all()
+                self._wire, self._busy = self._greet(), False
+            if self.place.folder:
+                self.call("open", folder=self.place.folder)
+            self.push(stack.pop_all())
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
+    def turn_to(self, folder: str, runs: str | None = None) -> Place:
+        """Have the agent serve a folder, within `runs` if that is given."""
+        self.place = Place(self.login, self.call("open", folder=folder, runs=runs))
+        return self.place
 
     @property
     def is_ready(self) -> bool:
@@ -87,10 +104,6 @@ class Link:
         """Whether the login needed a person."""
         return bool(self._prompts.asked)
 
-    def close(self) -> None:
-        """End the connection. The agent goes with it, and a controller stays."""
-        self._stack.close()
-
     def call(self, call: str, /, data: bytes = b"", **arguments: Any) -> Any:
         """Return the value of one of `Agent`'s methods."""
         return self.exchange(call, data, **arguments)[0]
@@ -100,7 +113,7 @@ class Link:
         self._busy = True
         self._wire.send({"call": call, "arguments": arguments}, data)
         if (answer := self._next()) is None:
-            self._answers.put(None)
+            self._wire.messages.put(None)
             said = self._prompts.said().strip().rpartition("\n")[2]
             raise LostError(f"{self.host}: the connection was lost" + f" ({said:.300})" * bool(said))
         self._busy = False
@@ -111,13 +124,13 @@ class Link:
 
     def forward(self, browser: socket.socket) -> None:
         """Join a socket to the run's dashboard."""
-        number = next(self._streams)
+        number, wire = next(self._streams), self._wire
 
         def opened() -> socket.socket:
-            self._wire.send({"stream": number, "open": True})
+            wire.send({"stream": number, "open": True})
             return browser
 
-        self._tunnel.attach(number, opened)
+        wire.attach(number, opened)
 
     def _spawn(self) -> "subprocess.Popen[bytes]":
         login, prompts = self.login, self._prompts
@@ -136,34 +149,33 @@ class Link:
         except OSError as error:
             raise InputError(f"cannot run {error.filename} ({error.strerror}): install OpenSSH's client") from None
 
-    def _greet(self) -> None:
+    def _greet(self) -> Wire:
         incoming, outgoing = cast(IO[bytes], self._process.stdout), cast(IO[bytes], self._process.stdin)
-        self._wire = Wire(incoming, outgoing)
-        self._tunnel = Tunnel(self._wire)
-        in_background(self._listen, incoming)
-        self._busy = True
+        wire, printed = Wire(incoming, outgoing), list[str]()
+        in_background(self._listen, incoming, wire, printed)
         if self.login:
             # Nothing more is sent until Python answers, since the shell may read ahead.
             _write(outgoing, self.login.line(_BOOT))
-        self._await_python()
+        self._await_python(wire, printed)
         if self.login and self.python < LEAST_PYTHON:
             with suppress(OSError, Empty):
                 outgoing.close()
-                self._answers.get(timeout=20)
+                wire.messages.get(timeout=20)
             raise InputError(
                 f"{self.host}: its Python is {'.'.join(map(str, self.python))}, and flarepile needs 3.11 or later. "
-                + self.login.advice(self._printed.decode(errors="replace"))
+                + self.login.advice("".join(printed))
             )
-        sources = {path.stem: path.read_text("utf-8") for path in Path(agent.__file__).parent.glob("[!.]*.py")}
-        sources["slurm_calls"] = Path(slurm_calls.__file__).read_text("utf-8")
-        program = f"{sources.pop('loader')}\nload({sources!r})"
+        top = Path(__file__).parents[1]
+        files = (file for pattern in SENT for file in top.glob(f"{pattern}.py"))
+        sources = {".".join(file.relative_to(top).with_suffix("").parts): file.read_text("utf-8") for file in files}
+        program = f"{sources.pop('remote.agent.loader')}\nload({sources!r})"
         _write(outgoing, f"{program!a}\n")
-        self._busy = False
+        return wire
 
-    def _await_python(self) -> None:
+    def _await_python(self, wire: Wire, printed: list[str]) -> None:
         """Wait for the greeting. Only `LostError` is ever tried again, so a login that may have asked is not one."""
         prompts, since = self._prompts, time.monotonic()
-        while self._answers.empty():
+        while wire.messages.empty():
             if prompts.attend():
                 since = time.monotonic()
             if (waited := time.monotonic() - since) > LOGIN_SECONDS:
@@ -173,44 +185,36 @@ class Link:
             if waited > SLOW_SECONDS:
                 prompts.show()
             time.sleep(0.02)
-        if self._answers.get():
+        if wire.messages.get():
             return
         with suppress(subprocess.TimeoutExpired):
             self._process.wait(5)
         if self.login is None:
             raise RunError(f"{sys.executable} did not start: {prompts.said()[-300:]}")
-        error = self.login.failure(self._process.returncode, prompts.said(), self._printed.decode(errors="replace"))
+        error = self.login.failure(self._process.returncode, prompts.said(), "".join(printed))
         unanswered = time.monotonic() - since > UNANSWERED_SECONDS and "timed out" not in prompts.said()
         if isinstance(error, LostError | UnknownHostError) and (prompts.asked or unanswered):
             raise RunError(f"{error}. The host may have stopped waiting for an answer. Run the command again")
         raise error
 
-    def _listen(self, incoming: IO[bytes]) -> None:
-        with incoming, suppress(EOFError, OSError, ValueError):
-            # Whatever comes first is the site's banner.
-            while not (line := incoming.readline(1 << 16)).startswith(f"{_GREETING} ".encode()):
-                if not line:
-                    raise EOFError
-                self._printed += line
-            self.python = tuple(map(int, line.split()[1:]))
-            self._answers.put(({}, b""))
-            if self.python < LEAST_PYTHON:
-                self._printed += incoming.read()
-            while True:
-                header, data = self._wire.receive()
-                if "stream" in header:
-                    self._tunnel.deliver(header["stream"], data)
-                else:
-                    self._answers.put((header, data))
-        self._tunnel.close()
-        self._answers.put(None)
+    def _listen(self, incoming: IO[bytes], wire: Wire, printed: list[str]) -> None:
+        with incoming:
+            with suppress(OSError, ValueError):
+                for line in iter(lambda: incoming.readline(1 << 16).decode(errors="replace"), ""):
+                    if line.startswith(f"{_GREETING} "):
+                        self.python = tuple(map(int, line.split()[1:]))
+                        wire.messages.put(({}, b""))
+                        if self.python >= LEAST_PYTHON:
+                            break
+                    printed.append(line)  # The site's banner, and the search for a newer Python.
+            wire.listen()
 
-    def _next(self) -> tuple[Header, bytes] | None:
+    def _next(self) -> Message | None:
         """Return the next answer, or None if the connection has ended."""
         asked, told = time.monotonic(), None
         while time.monotonic() - max(asked, self._wire.heard) < SILENCE_SECONDS:
             with suppress(Empty):
-                if (answer := self._answers.get(timeout=0.5)) is None or "note" not in answer[0]:
+                if (answer := self._wire.messages.get(timeout=0.5)) is None or "note" not in answer[0]:
                     return answer
                 if answer[0]["note"] != told:
                     self.note(told := answer[0]["note"])

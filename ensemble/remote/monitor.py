@@ -1,20 +1,24 @@
 """What a controller tells of its run: the counts, the workers, what they wait for, and the way to the dashboard."""
 
 import logging
+import socket
 import time
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import Any
 from urllib.parse import urlsplit
+
+from distributed import Security
 
 from ensemble.base.errors import InputError
 from ensemble.clusters.connecting import OPEN
 from ensemble.clusters.connection import Connection, in_background, logger
 from ensemble.remote.agent.run_folder import RunFolder
-from ensemble.remote.relay import Relay
+from ensemble.remote.agent.tunnel import dial, listening, mutual_tls, splice
 from ensemble.store.status import status
 
 COUNTING_SHARE = 0.05
 """The most of its time that a controller spends on counting members."""
+HANDSHAKE_SECONDS = 10.0
 
 
 class Monitor(logging.Handler):
@@ -24,7 +28,7 @@ class Monitor(logging.Handler):
         super().__init__(logging.INFO)
         self._run, self._relayed = run, relayed
         self._connection: Connection | None = None
-        self._relay: Relay | None = None
+        self._relaying = ExitStack()
         self._facts: dict[str, Any] = {}
         self._counts: dict[str, int] = {}
         self._count_at = 0.0
@@ -72,9 +76,8 @@ class Monitor(logging.Handler):
 
     def forget(self) -> None:
         """Let go of a cluster that has closed."""
-        if self._relay:
-            self._relay.close()
-        self._connection, self._relay, self._facts = None, None, {}
+        self._relaying.close()
+        self._connection, self._facts = None, {}
 
     def _find_dashboard(self, connection: Connection) -> None:
         link = urlsplit(connection.dashboard_link)
@@ -83,6 +86,21 @@ class Monitor(logging.Handler):
         # Dask's link may name the scheduler's host, even where the dashboard listens on loopback.
         dashboard = urlsplit(f"//{self.listener}").hostname or link.hostname, link.port
         if self._relayed:
-            self._relay = Relay(str(urlsplit(connection.locate()).hostname), dashboard, self._run.key)
-            self._facts["relay"] = self._relay.address
+            self._facts["relay"] = self._relay(str(urlsplit(connection.locate()).hostname), dashboard)
         self._facts["dashboard"] = dashboard
+
+    def _relay(self, host: str, dashboard: tuple[str, int]) -> tuple[str, int]:
+        """Let the login node reach a dashboard on this node's loopback. Only those who can read the key are let in."""
+        key, made = self._run.key, Security.temporary().get_tls_config_for_role("client")
+        key.unlink(missing_ok=True)
+        key.touch(mode=0o600)
+        self._relaying.callback(key.unlink, missing_ok=True)
+        key.write_text(made["cert"] + made["key"])
+        context = mutual_tls(key, server=True)
+
+        def serve(caller: socket.socket) -> None:
+            caller.settimeout(HANDSHAKE_SECONDS)
+            with caller, suppress(OSError), context.wrap_socket(caller, server_side=True) as secured:
+                splice(secured, dial(*dashboard))
+
+        return self._relaying.enter_context(listening(host, 0, serve))

@@ -8,8 +8,8 @@ from ensemble.base.errors import InputError, RunError
 from ensemble.base.paths import expanded
 from ensemble.base.phrases import counted
 from ensemble.remote.agent.controllers import ACTIVE, State
-from ensemble.remote.link import notes
-from ensemble.remote.whereabouts import Place, own_place, place_of, read_memo
+from ensemble.remote.link import Place, notes
+from ensemble.remote.whereabouts import own_place, place_of, read_memo
 from ensemble.store import status as stored
 
 Phase = Literal["queued", "running", "finished", "cancelled", "failed", "died", "absent", "unknown"]
@@ -92,10 +92,8 @@ def status(folder: str | Path) -> Status:
     if place.login is None:
         if state["phase"] not in ACTIVE and (here.writer or here.waiting == 0):
             return _settled(place, here)
-    elif "total" in state and state.get("done", 0) >= here.done:
-        done, failed = state.get("done", 0), state.get("failed", 0)
-        counts |= {"done": done, "failed": failed, "waiting": max(state["total"] - done - failed, 0)}
-        counts["core_hours"] = state["core_hours"]
+    elif "total" in state and state["done"] >= here.done:
+        counts |= {name: state[name] for name in ("done", "failed", "waiting", "core_hours")}
     return Status(**counts, controller=controller_of(place, state), unfetched=counts["done"] - here.done)
 
 

@@ -4,10 +4,6 @@ import hashlib
 import json
 import shutil
 import sys
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -18,18 +14,19 @@ from ensemble.base.package_files import source_digest
 from ensemble.base.paths import writable
 from ensemble.execution.performing import claimed
 from ensemble.execution.probes import changed_between, two_truths
-from ensemble.execution.work import Settings, Work
+from ensemble.execution.work import Work
 from ensemble.own.shipment import Shipment
-from ensemble.remote.agent.controllers import ACTIVE, State
+from ensemble.remote import whereabouts
+from ensemble.remote.agent.controllers import UNENDED
 from ensemble.remote.agent.results import MANIFEST, stamps
 from ensemble.remote.agent.run_folder import read_json
 from ensemble.remote.destination import Destination
 from ensemble.remote.fetching import has_own_work, in_order, of_units
 from ensemble.remote.inputs import Parcel, send_files
 from ensemble.remote.installing import MODULES, python_for
-from ensemble.remote.link import Link
+from ensemble.remote.link import Link, Place
 from ensemble.remote.status import Controller, controller_of
-from ensemble.remote.whereabouts import MEMO, Place, is_copy, note_submitted, place_of, read_memo, remember, write_memo
+from ensemble.remote.whereabouts import is_copy, place_of, read_memo
 from ensemble.store import Results
 from ensemble.store.locking import Lock, current_writer
 from ensemble.store.manifest import (
@@ -43,48 +40,26 @@ from ensemble.store.manifest import (
 from ensemble.store.reading import units_done
 
 
-@contextmanager
-def prepared(work: Work, out: str | Path, destination: Destination) -> Iterator["Submission"]:
-    """Check all that can be checked on this machine."""
-    folder = writable(out).absolute()
-    with tempfile.TemporaryDirectory(prefix="flarepile-") as scratch:
-        parcel = Parcel(Path(scratch), elsewhere=destination.login is not None)
-        shipment = Shipment(work.code)
-        code = parcel.add(packed) if (packed := shipment.packed()) else None
-        settings = work.plain(parcel.add)
-        if parcel.copied:  # What is checked must be what is sent, and an address may give something else by now.
-            with shipment.known():
-                paths = iter(parcel.local[bool(code) :])
-                work = work.of(work.plain(lambda _: next(paths)))
-        with claimed(work, Path(scratch, "empty")) as empty:
-            empty.update({"total_units": work.total()})
-        submission = Submission(
-            destination, folder, work, settings, shipment, code, parcel, empty.folder, empty.manifest
-        )
-        submission.check_folder()
-        yield submission
-
-
-@dataclass(frozen=True)
 class Submission:
-    """Work that has passed the checks on this machine."""
+    """Work that has passed all the checks that can be made on this machine. It keeps files in `scratch`."""
 
-    destination: Destination
-    folder: Path
-    work: Work
-    settings: Settings
-    shipment: Shipment
-    code: str | None
-    """Where the controller finds the user's own classes, if there are any."""
-    parcel: Parcel
-    """The inputs that `settings` names."""
-    empty: Path
-    """A result folder of this work that has no units yet."""
-    manifest: dict[str, Any]
+    def __init__(self, work: Work, out: str | Path, destination: Destination, scratch: Path) -> None:
+        self.destination, self.folder = destination, writable(out).absolute()
+        self.parcel = parcel = Parcel(scratch, elsewhere=destination.login is not None)
+        self.shipment = Shipment(work.code)
+        self.code = parcel.add(packed) if (packed := self.shipment.packed()) else None
+        """Where the controller finds the user's own classes, if there are any."""
+        self.settings = work.plain(parcel.add)
+        if parcel.copied:  # What is checked must be what is sent, and an address may give something else by now.
+            with self.shipment.known():
+                paths = iter(parcel.local[bool(self.code) :])
+                work = work.of(work.plain(lambda _: next(paths)))
+        with claimed(work, scratch / "empty") as empty:
+            empty.update({"total_units": work.total()})
+        self.work, self.empty, self.manifest = work, empty.folder, empty.manifest
+        self._check_folder(self.folder)
 
-    def check_folder(self) -> None:
-        """Refuse a local folder that holds something else."""
-        folder = self.folder
+    def _check_folder(self, folder: Path) -> None:
         if (folder / MANIFEST).exists():
             self._check_against(folder, read_manifest(folder), units_done(Results(folder)))
         elif folder.is_dir():
@@ -93,56 +68,41 @@ class Submission:
         elif folder.exists():
             raise InputError(f"{folder} is a file; choose a new or empty folder")
 
+    def check_slurm(self, link: Link) -> str | None:
+        """Return where sbatch is, if the run has jobs, having seen that the controller's leaves room for the rest."""
+        sbatch = link.call("check_slurm") if self.destination.is_slurm else None
+        if job := self.destination.job:
+            link.call("check_queue", job=job)
+        return sbatch
+
     def locate(self, link: Link) -> Place:
         """Turn the agent to the run's folder. Refuse if the local folder's run may still be going somewhere else."""
-        remote, earlier, memo = self.destination.cluster.remote, place_of(self.folder), read_memo(self.folder)
-        if is_copy(self.folder):
-            return self._own_place(link)
-        if remote is None:
-            place = Place(None, link.call("open", folder=str(self.folder)))
-        else:
-            place = Place(link.login, link.call("open", folder=self.folder.resolve().name, runs=remote.folder))
-            # A local folder may have been renamed since.
-            if earlier and earlier.login and str(earlier).rpartition("/")[0] == str(place).rpartition("/")[0]:
-                place = Place(link.login, link.call("open", folder=earlier.folder))
-        if memo and memo.get("place") != str(place) and not memo.get("ended"):
-            raise InputError(
-                f"the run of {self.folder} is at {memo.get('place')}, and may still be going or have more to fetch. "
-                f"Cancel and fetch it before you move it to {place}. "
-                f"If the first place has gone, delete {self.folder / MEMO}"
-            )
-        return place
-
-    def _own_place(self, link: Link) -> Place:
-        """Turn the agent to a folder that no run has, since this one is a copy and may have its original's name."""
-        if (remote := self.destination.cluster.remote) is None:
-            return Place(None, link.call("open", folder=str(self.folder)))
-        name, number = self.folder.resolve().name, 1
-        place = Place(link.login, link.call("open", folder=name, runs=remote.folder))
-        while (there := link.call("survey"))["manifest"] or there["request"]:
-            place = Place(link.login, link.call("open", folder=f"{name}-{(number := number + 1)}", runs=remote.folder))
-        link.note(f"{self.folder} is a copy, so it gets a run of its own: {place}")
+        remote, earlier, name = self.destination.remote, place_of(self.folder), self.folder.resolve().name
+        place = link.turn_to(name, remote.folder) if remote else link.turn_to(str(self.folder))
+        if remote and is_copy(self.folder):  # It may have its original's name.
+            number = 1
+            while (there := link.call("survey"))["manifest"] or there["request"]:
+                place = link.turn_to(f"{name}-{(number := number + 1)}", remote.folder)
+            link.note(f"{self.folder} is a copy, so it gets a run of its own: {place}")
+        elif remote and earlier and earlier.login and str(earlier).rpartition("/")[0] == str(place).rpartition("/")[0]:
+            place = link.turn_to(earlier.folder)  # A local folder may have been renamed since.
+        if read_memo(self.folder).get("place") != str(place):
+            whereabouts.refuse_if_going(self.folder, f"move it to {place}")
         return place
 
     def send(self, link: Link) -> Controller:
         """Send what is missing there, and start a controller unless there is one."""
-        for note in self.work.notes():
-            link.note(note)
-        if self.destination.is_slurm:
-            link.call("check_slurm")
-        if job := self.destination.job:
-            link.call("check_queue", job=job)
         place = self.locate(link)
         if link.login:
             self.shipment.check_python(link.python)
         there = link.call("survey")
-        active = there["state"]["phase"] in (*ACTIVE, "unknown")
+        active, done = there["state"]["phase"] in UNENDED, there["state"].get("done", 0)
         # Of a controller that is still queued there is only the request.
         for manifest in there["manifest"], there["request"].get("manifest") if active else None:
             if manifest:
-                self._check_against(Path(str(place)), manifest, there["state"].get("done", 0))
+                self._check_against(Path(str(place)), manifest, done)
         if link.login and there["manifest"] and read_memo(self.folder).get("place") != str(place):
-            self._say_found(link, place, there["manifest"], there["state"].get("done", 0))
+            self._say_found(link, there["manifest"], done)
         if (writer := current_writer(self.folder)) and not active:
             raise InputError(
                 f"{self.folder} is being written by {writer}. Wait for it, stop it or choose another folder."
@@ -152,17 +112,17 @@ class Submission:
         self._make_folder()
         self.shipment.keep(self.folder)
         if link.login:
-            self._send_own_work(link, place, there, active=active)
-            remember(self.folder, place)
+            self._send_own_work(link, there, active=active)
+            whereabouts.remember(self.folder, place)
         else:
-            (self.folder / MEMO).unlink(missing_ok=True)
+            (self.folder / whereabouts.MEMO).unlink(missing_ok=True)
         try:
-            state: State = link.call("start", request=request, seen=there["request"].get("id"))
+            state = link.call("start", request=request, seen=there["request"].get("id"))
         except InputError:
             if link.login and there["state"]["phase"] == "absent":  # Nothing has ever run there.
-                write_memo(self.folder, read_memo(self.folder) | {"ended": True})
+                whereabouts.write_memo(self.folder, ended=True)
             raise
-        note_submitted(self.folder, place)
+        whereabouts.note_submitted(self.folder, place)
         if state["changed"]:
             link.note("The run is already going. It takes the changes up when its present work or its job ends.")
         elif not state["started"]:
@@ -171,7 +131,7 @@ class Submission:
 
     def python(self, link: Link) -> str:
         """Return a Python there that can do the run, installing one if the cluster file says so."""
-        if (remote := self.destination.cluster.remote) is None:
+        if (remote := self.destination.remote) is None:
             return sys.executable
         extras = [kind] if (kind := self.destination.settings["kind"]) in MODULES else []
         extras += ["goes"] * (remote.install and self._may_need_goes())
@@ -195,12 +155,12 @@ class Submission:
         if 0 < done < self.work.total() and (changed := changed_between(earlier, self.manifest)):
             raise two_truths(where, changed)
 
-    def _say_found(self, link: Link, place: Place, earlier: dict[str, Any], done: int) -> None:
+    def _say_found(self, link: Link, earlier: dict[str, Any], done: int) -> None:
         """Say that results which this folder has never seen will come back, and are not new."""
         if not (runs := productive_runs(earlier, done)):
             return
         dates = " to ".join(dict.fromkeys(run["started"][:10] for run in (runs[0], runs[-1])))
-        found = f"{place} already has {kind_of(self.work.kind).counted(done)} of this run, from {dates}. "
+        found = f"{link.place} already has {kind_of(self.work.kind).counted(done)} of this run, from {dates}. "
         found += "They are fetched, and not computed again. "
         anew = " To compute them anew, choose another output folder (--out)."
         if changed := changed_between(earlier, self.manifest):
@@ -211,17 +171,12 @@ class Submission:
             link.note(f"{found}Their code is the same as yours.")
 
     def _request(self, link: Link) -> dict[str, Any]:
-        python, destination, job = self.python(link), self.destination, self.destination.job
+        python, destination = self.python(link), self.destination
         self.parcel.send(link)
         # The settings of any kind stand under the key that released controllers read. The manifest has the kind.
-        request: dict[str, Any] = {
-            "experiment": self.settings,
-            "cluster": destination.settings,
-            "python": python,
-            "job": job,
-        }
-        if self.code:
-            request["code"] = self.code
+        request: dict[str, Any] = {"experiment": self.settings, "cluster": destination.settings}
+        request |= {"python": python, "job": destination.job}
+        request |= {"code": self.code} if self.code else {}
         request |= {"mail": destination.mail} if destination.mail else {}
         request["id"] = hashlib.sha256(json.dumps(request, sort_keys=True).encode()).hexdigest()
         return request | {"slurm": destination.is_slurm, "total": self.work.total(), "manifest": self.manifest}
@@ -236,22 +191,21 @@ class Submission:
         except OSError as error:
             raise InputError(f"{self.folder}: cannot be written ({error.strerror})") from None
 
-    def _send_own_work(self, link: Link, place: Place, there: dict[str, Any], *, active: bool) -> None:
+    def _send_own_work(self, link: Link, there: dict[str, Any], *, active: bool) -> None:
         """Send members that were computed somewhere else, so that the run goes on from them."""
         if not has_own_work(self.folder, there["manifest"]):
             return
         fetched = {name: stamp for name, (stamp, _) in read_memo(self.folder).get("files", {}).items()}
         if active or (there["manifest"] and of_units(there["stamps"]) != of_units(fetched)):
             raise InputError(
-                f"both {self.folder} and {place} have members that the other may lack, and they cannot be merged. "
-                "Move one of the two away: the run goes on from the other"
+                f"both {self.folder} and {link.place} have members that the other may lack, and they cannot be "
+                "merged. Move one of the two away: the run goes on from the other"
             )
         lock = Lock(self.folder)
         try:
             names = in_order(list(stamps(self.folder)), read_json(self.folder / MANIFEST))
-            link.note(
-                f"Sending the {units_done(Results(self.folder)):,} {kind_of(self.work.kind).units} that are done."
-            )
+            done = units_done(Results(self.folder))
+            link.note(f"Sending the {done:,} {kind_of(self.work.kind).units} that are done.")
             send_files(link, {f"sent/{name}": self.folder / name for name in names}, "result")
         finally:
             lock.release()

@@ -9,38 +9,17 @@ import json
 import os
 import re
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from ensemble.base.errors import InputError
 from ensemble.base.paths import exists, expanded
 from ensemble.remote.agent.run_folder import RunFolder, read_json, write_whole
-from ensemble.remote.link import Link, Note, silent
+from ensemble.remote.link import Place
 from ensemble.remote.ssh import Login
 
 MEMO = ".flarepile-remote.json"
-
-
-@dataclass(frozen=True)
-class Place:
-    """Where a run is. Without a login, it is on this machine, and in the user's folder itself."""
-
-    login: Login | None
-    folder: str
-
-    def __str__(self) -> str:
-        return f"{self.login.host}:{self.folder}" if self.login else self.folder
-
-    def connect(self, note: Note = silent) -> Link:
-        """Return a link whose agent serves this run."""
-        link = Link(self.login, note)
-        try:
-            link.call("open", folder=self.folder)
-        except BaseException:
-            link.close()
-            raise
-        return link
 
 
 def _logins() -> Path:
@@ -56,9 +35,8 @@ def read_memo(folder: Path) -> dict[str, Any]:
     return memo if isinstance(memo, dict) else {}
 
 
-def write_memo(folder: Path, memo: dict[str, Any]) -> None:
-    """Replace what a folder remembers."""
-    write_whole(folder / MEMO, json.dumps(memo).encode())
+def write_memo(folder: Path, **changes: Any) -> None:
+    write_whole(folder / MEMO, json.dumps(read_memo(folder) | changes).encode())
 
 
 def remember(folder: Path, place: Place) -> None:
@@ -70,7 +48,7 @@ def remember(folder: Path, place: Place) -> None:
         files = memo.get("files", {}) if memo.get("place") == str(place) else {}
         folder.mkdir(parents=True, exist_ok=True)
         owner = {"path": str(folder.resolve()), "device": folder.stat().st_dev, "inode": folder.stat().st_ino}
-        write_memo(folder, {"place": str(place), "login": name, "files": files, "ended": False, "owner": owner})
+        write_memo(folder, place=str(place), login=name, files=files, ended=False, owner=owner)
     except OSError as error:
         raise InputError(f"{error.filename or folder}: cannot be written ({error.strerror})") from None
 
@@ -113,6 +91,15 @@ def is_copy(folder: Path) -> bool:
     return read_memo(Path(owner["path"])).get("place") == memo["place"]
 
 
+def refuse_if_going(folder: Path, purpose: str) -> None:
+    """Refuse to leave a run that has not ended. Units that are computed in two places at once cannot be merged."""
+    if (memo := read_memo(folder)) and not memo.get("ended") and not is_copy(folder):
+        raise InputError(
+            f"the run of {folder} is at {memo.get('place')}, and may still be going or have more to fetch. "
+            f"Cancel and fetch it before you {purpose}. If the first place has gone, delete {folder / MEMO}"
+        )
+
+
 def forget(folder: Path) -> None:
     """Let go of a folder's run, which has been deleted."""
     place = str(read_memo(folder).get("place", folder.resolve()))
@@ -123,9 +110,7 @@ def forget(folder: Path) -> None:
 
 
 def _place(known: dict[str, Any]) -> Place:
-    login = known["login"] and known["login"] | {
-        key: tuple(known["login"].get(key, ())) for key in ("options", "setup")
-    }
+    login = {key: tuple(each) if isinstance(each, list) else each for key, each in (known["login"] or {}).items()}
     return Place(Login(**login) if login else None, known["folder"])
 
 

@@ -17,8 +17,8 @@ from typing import Any, Self
 
 from distributed import Scheduler, SchedulerPlugin
 
+from ensemble.base import slurm_calls
 from ensemble.base.errors import RunError
-from ensemble.base.slurm_calls import Calls
 from ensemble.clusters.cluster import tallied
 from ensemble.clusters.connection import Connection, logger
 from ensemble.clusters.slurm.directives import words
@@ -33,7 +33,6 @@ WORKER_NAME = '"${SLURM_JOB_ID}-${SLURM_RESTART_COUNT:-0}"'
 job_logger = logger.getChild("jobs")
 """A controller writes what it says into its log, where `logs` finds the jobs that failed."""
 job_logger.setLevel("INFO")
-_SLURM = Calls(RunError)
 
 
 @dataclass
@@ -209,7 +208,7 @@ class Fleet(SchedulerPlugin):
         options = [word for line in head if line.startswith("#SBATCH ") for word in words(line[8:])]
         options.append(f"--job-name={self.folder.name}")
         try:
-            number = await asyncio.to_thread(_SLURM.submit, *options, script=self.script)
+            number = await asyncio.to_thread(slurm_calls.submit, *options, script=self.script)
         except RunError as error:
             # A site may limit a user's jobs, or its controller be busy.
             self.refusals += 1
@@ -232,7 +231,7 @@ class Fleet(SchedulerPlugin):
         if job.workers:
             await self.scheduler.retire_workers(list(job.workers))
         with suppress(RunError):  # The next poll tries again.
-            await asyncio.to_thread(_SLURM.run, "scancel", number)
+            await asyncio.to_thread(slurm_calls.run, "scancel", number)
 
     def _cancel_all(self) -> None:
         try:
@@ -245,12 +244,12 @@ class Fleet(SchedulerPlugin):
 
 def listing(name: str) -> dict[str, tuple[str, str]]:
     """Return the state of each of a run's jobs in the queue and the reason for it, by id."""
-    rows = _SLURM.table("squeue", "%i|%T|%r", "--all", *_selection(name))
+    rows = slurm_calls.table("squeue", "%i|%T|%r", "--all", *_selection(name))
     return {number: (state, reason) for number, state, reason in rows if number.isdigit()}
 
 
 def cancel_all(name: str) -> None:
-    _SLURM.run("scancel", *_selection(name))
+    slurm_calls.run("scancel", *_selection(name))
 
 
 def _selection(name: str) -> tuple[str, str]:

@@ -1,6 +1,5 @@
 """What answers at the far end of an SSH connection.
 
 The source of this package is sent over each connection, so it needs nothing but a Python there, and starts at once.
-It therefore imports only the standard library, its own modules by relative names, and `slurm_calls`, which is
-sent with it.
+It therefore imports only the standard library, and the modules that `link.SENT` lists, as `from ensemble.…`.
 """

@@ -2,27 +2,28 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 import socket
-import subprocess
-import sys
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from .run_folder import RunFolder, locked, read_json, write_whole
-from .sessions import detached
-from .slurm import Job, jobs_of, slurm, submit_job
-from .wire import RefusalError, TroubleError
+from ensemble.base import slurm_calls
+from ensemble.base.errors import InputError, RunError
+from ensemble.remote.agent.processes import detached, lives
+from ensemble.remote.agent.run_folder import RunFolder, end_of, last_lines, locked, read_json, write_whole
+from ensemble.remote.agent.slurm import Job, jobs_of, submit_job
+from ensemble.remote.agent.wire import Note
 
 ACTIVE = ("queued", "running")
+UNENDED = (*ACTIVE, "unknown")
 STALE_SECONDS = 120.0
 """How long a process on another machine may leave its record untouched. It allows for clocks that differ."""
 WIND_UP_SECONDS = 60.0
-LOADING_SECONDS = 5.0
 FULL_BYTES = 1_000_000
 
 State = dict[str, Any]
@@ -44,7 +45,9 @@ def state_of(run: RunFolder, jobs: Callable[[RunFolder], list[Job]] = jobs_of) -
         record = read_json(run.record) or record  # It may have ended well a moment ago.
     state = record | {"phase": record.get("outcome") or "died", "detail": record.get("error", "")}
     if state["phase"] == "died":
-        state["log"], usage = run.log_tail(), shutil.disk_usage(run.folder)
+        with suppress(OSError):  # The lines of progress would crowd out the rest.
+            state["log"] = last_lines(re.sub(r"(?m)^[\d,]+ of [\d,]+ done.*", "", end_of(run.log, 20_000)))
+        usage = shutil.disk_usage(run.folder)
         if usage.total and usage.free < FULL_BYTES:
             state["detail"] = "the disk there is full"
         elif record["in_job"] and not run.log.exists():
@@ -65,7 +68,7 @@ def _job_state(run: RunFolder, record: State, jobs: Callable[[RunFolder], list[J
         # A job that is preempted is COMPLETING while it hands over. On a node that hangs, it stays so for days.
         silent = time.time() - record["beat"] > STALE_SECONDS
         ours = [job for job in jobs(run) if job.is_controller and not (job.state == "COMPLETING" and silent)]
-    except TroubleError as error:
+    except RunError as error:
         return {"phase": "unknown", "detail": str(error)}
     for job in sorted(ours, key=lambda job: (job.state == "COMPLETING", job.state == "PENDING")):
         if job.state == "PENDING":
@@ -77,27 +80,12 @@ def _job_state(run: RunFolder, record: State, jobs: Callable[[RunFolder], list[J
 
 def _process_state(record: State) -> State | None:
     here = record["host"] == socket.gethostname()
-    alive = _lives(record) if here else time.time() - record["beat"] < STALE_SECONDS
-    return {"phase": "running", "detail": f"process {record['pid']} on {record['host']}"} if alive else None
+    alive = lives(record) if here else time.time() - record["beat"] < STALE_SECONDS
+    return _as_process(record) if alive else None
 
 
-def _lives(record: State) -> bool:
-    if Path("/proc/self/cmdline").exists():
-        with suppress(OSError):
-            return record["token"].encode() in _command_line(Path(f"/proc/{record['pid']}"))
-        return False
-    listed = subprocess.run(["ps", "-ww", "-o", "args=", "-p", str(record["pid"])], capture_output=True, input=b"")
-    return record["token"].encode() in listed.stdout
-
-
-def _command_line(process: Path) -> bytes:
-    """Return a process's arguments. Linux shows none while a program is being loaded, even after `Popen` returns."""
-    deadline = time.monotonic() + LOADING_SECONDS
-    while not (words := (process / "cmdline").read_bytes()) and time.monotonic() < deadline:
-        if (process / "stat").read_bytes().rpartition(b")")[2].split()[0] == b"Z":
-            break
-        time.sleep(0.01)
-    return words
+def _as_process(record: State) -> State:
+    return {"phase": "running", "detail": f"process {record['pid']} on {record['host']}"}
 
 
 def start(run: RunFolder, request: dict[str, Any], seen: str | None) -> State:
@@ -106,21 +94,21 @@ def start(run: RunFolder, request: dict[str, Any], seen: str | None) -> State:
     with locked(run.lock):
         earlier, state = read_json(run.request), state_of(run)
         if earlier.get("id") not in (seen, request["id"]):
-            raise TroubleError("another `submit` has just changed this run; submit again")
+            raise RunError("another `submit` has just changed this run; submit again")
         if state["phase"] == "unknown":
-            raise TroubleError(f"cannot tell whether the run is still going: {state['detail']}")
+            raise RunError(f"cannot tell whether the run is still going: {state['detail']}")
         if state["phase"] in ACTIVE:
             if run.stop.exists():
-                raise TroubleError("the run is being cancelled; let `flarepile cancel` finish, and submit again")
+                raise RunError("the run is being cancelled; let `flarepile cancel` finish, and submit again")
             if (earlier["python"], bool(earlier["job"])) != (request["python"], bool(request["job"])):
-                raise RefusalError(
+                raise InputError(
                     f"the run is {state['phase']} ({state['detail']}) with another flarepile, or another place for its "
                     "controller. Stop it with `flarepile cancel` first; what is done is kept"
                 )
             write_whole(run.request, json.dumps(request).encode())
             return state | {"started": False, "changed": earlier["id"] != request["id"]}
         if request["slurm"] and (leftovers := jobs_of(run)):
-            slurm(run, "scancel", *(job.id for job in leftovers))
+            slurm_calls.run("scancel", *(job.id for job in leftovers))
         write_whole(run.request, json.dumps(request).encode())
         run.stop.unlink(missing_ok=True)
         run.key.unlink(missing_ok=True)
@@ -137,29 +125,12 @@ def _launch(run: RunFolder, request: dict[str, Any], earlier: State) -> State:
         run.write_record(record | {"options": request["job"]["options"]})
         return record | {"phase": "queued", "detail": f"job {job}"}
     with run.log.open("ab") as log:
-        record |= {"host": socket.gethostname(), "pid": detached(command, run.control, log)}
+        record |= detached(command, run.control, log)
     run.write_record(record)
-    return record | {"phase": "running", "detail": f"process {record['pid']} on {record['host']}"}
+    return record | _as_process(record)
 
 
-def leave_witness() -> State:
-    """Start a process as a controller would be started. It does nothing, and ends by itself."""
-    token = os.urandom(8).hex()
-    pid = detached([sys.executable, "-c", "import time; time.sleep(900)", token], Path("/"), subprocess.DEVNULL)
-    return {"pid": pid, "token": token, "host": socket.gethostname(), "connection": os.environ.get("SSH_CONNECTION")}
-
-
-def find_witness(witness: State) -> str:
-    """End that process. Return `alive` or `dead`, or else why this login cannot tell what a logout does to it."""
-    if witness["host"] != socket.gethostname():
-        return "the second login reached another machine"
-    if not _lives(witness):
-        return "dead"
-    os.kill(witness["pid"], signal.SIGKILL)
-    return "ssh kept the connection open" if witness["connection"] == os.environ.get("SSH_CONNECTION") else "alive"
-
-
-def cancel(run: RunFolder, note: Callable[[str], None]) -> State:
+def cancel(run: RunFolder, note: Note) -> State:
     """Let the controller save and end, and then remove whatever is left of it and of its jobs."""
     state = state_of(run)
     if state["phase"] == "absent":
@@ -167,28 +138,28 @@ def cancel(run: RunFolder, note: Callable[[str], None]) -> State:
     with suppress(OSError):  # On a full disk, the signals below must do.
         run.stop.touch()
     here = not state["in_job"] and state["host"] == socket.gethostname()
-    if here and _lives(state):
+    if here and lives(state):
         with suppress(ProcessLookupError):
             os.kill(state["pid"], signal.SIGTERM)
     if here or run.stop.exists():
-        _wait(lambda: state_of(run)["phase"] != "running", WIND_UP_SECONDS, "the controller is saving", note)
-    if here and _lives(state):
+        comes_true(lambda: state_of(run)["phase"] != "running", WIND_UP_SECONDS, note, "the controller is saving")
+    if here and lives(state):
         with suppress(ProcessLookupError):
             os.killpg(state["pid"], signal.SIGKILL)
-        _wait(lambda: not _lives(state), WIND_UP_SECONDS, "the controller is ending", note)
+        comes_true(lambda: not lives(state), WIND_UP_SECONDS, note, "the controller is ending")
 
     def queue_is_clear() -> bool:
         jobs = jobs_of(run)
         if going := [job.id for job in jobs if job.state != "COMPLETING"]:
-            with suppress(TroubleError):  # A job may have ended meanwhile.
-                slurm(run, "scancel", *going)
+            with suppress(RunError):  # A job may have ended meanwhile.
+                slurm_calls.run("scancel", *going)
         return not jobs
 
-    if state["slurm"] and not _wait(queue_is_clear, 2 * WIND_UP_SECONDS, "its jobs are ending", note):
-        raise TroubleError(f"SLURM still lists the jobs {', '.join(job.id for job in jobs_of(run))}; cancel again")
+    if state["slurm"] and not comes_true(queue_is_clear, 2 * WIND_UP_SECONDS, note, "its jobs are ending"):
+        raise RunError(f"SLURM still lists the jobs {', '.join(job.id for job in jobs_of(run))}; cancel again")
     with locked(run.lock):
         if (now := state_of(run))["phase"] in ACTIVE:
-            raise TroubleError(f"the controller ({now['detail']}) has not stopped yet; cancel again")
+            raise RunError(f"the controller ({now['detail']}) has not stopped yet; cancel again")
         run.key.unlink(missing_ok=True)
         if now["phase"] == "died":
             with suppress(OSError):
@@ -196,12 +167,13 @@ def cancel(run: RunFolder, note: Callable[[str], None]) -> State:
     return state_of(run)
 
 
-def _wait(condition: Callable[[], bool], seconds: float, what: str, note: Callable[[str], None]) -> bool:
+def comes_true(condition: Callable[[], bool], seconds: float, note: Note | None = None, what: str = "") -> bool:
+    """Wait for a condition, asking less and less often. Of a long wait, `note` is told `what` it is for."""
     began, pause = time.monotonic(), 0.2
     while not condition():
         if time.monotonic() - began > seconds:
             return False
-        if time.monotonic() - began > 5:
+        if note and time.monotonic() - began > 5:
             note(f"Waiting: {what}.")
         time.sleep(pause := min(1.3 * pause, 3))
     return True

@@ -15,15 +15,16 @@ import shutil
 import subprocess
 import sys
 import zipfile
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from importlib import metadata
 from importlib.util import find_spec
 from pathlib import Path
 
-from .run_folder import last_lines, locked, read_json, write_whole
-from .wire import RefusalError, TroubleError
+from ensemble.base.errors import InputError, RunError
+from ensemble.base.package_files import package_digest
+from ensemble.remote.agent.run_folder import last_lines, locked, read_json, write_whole
+from ensemble.remote.agent.wire import Note
 
-PACKAGES = ("model", "ensemble")
 READY = "ready"
 """It is written last, and lists the files."""
 _PULSE_SECONDS = 20.0
@@ -37,21 +38,6 @@ _BLAMED = (
 """How pip names a library whose pinned version it cannot have, from the surest sign to the least sure."""
 
 
-def package_files() -> dict[str, Path]:
-    """Return the files of the flarepile that this Python would import, by their names in a wheel."""
-    files = {}
-    for package in PACKAGES:
-        spec = find_spec(package)
-        if spec is None or not spec.origin or not spec.submodule_search_locations:
-            return {}
-        top = Path(spec.origin).parent
-        for parent, folders, names in os.walk(top):
-            folders[:] = [name for name in folders if not name.startswith((".", "__pycache__"))]
-            for path in (Path(parent, name) for name in names if not name.startswith(".")):
-                files[f"{package}/{path.relative_to(top).as_posix()}"] = path
-    return files
-
-
 def digest(contents: Iterable[tuple[str, bytes]]) -> str:
     """Return a short name for a set of files."""
     total = hashlib.sha256()
@@ -60,30 +46,18 @@ def digest(contents: Iterable[tuple[str, bytes]]) -> str:
     return total.hexdigest()[:16]
 
 
-def source_digest() -> str | None:
-    """Return a name for this Python's flarepile that does not depend on how it was installed."""
-    sources = {name: path for name, path in package_files().items() if name.endswith(".py")}
-    contents = ((name, path.read_bytes().replace(b"\r\n", b"\n")) for name, path in sources.items())
-    return digest(contents) if sources else None
-
-
-def check_installed(source: str, modules: list[str]) -> str:
-    """Return this Python, if it has the submitter's flarepile and these modules."""
+def check_installed(digests: dict[str, str], modules: list[str]) -> str:
+    """Return this Python, if it has the submitter's flarepile, whose packages have these `digests`, and the modules."""
     advice = "Install it there, or set `remote.install: true`"
-    if (here := source_digest()) is None:
-        raise RefusalError(f"{sys.executable} has no flarepile. {advice}")
-    if here != source:
-        raise RefusalError(f"{sys.executable} has another version of flarepile than the one that you run. {advice}")
+    for package, theirs in digests.items():
+        if not ((spec := find_spec(package)) and spec.origin and spec.submodule_search_locations):
+            raise InputError(f"{sys.executable} has no flarepile. {advice}")
+        if package_digest(Path(spec.origin).parent) != theirs:
+            raise InputError(f"{sys.executable} has another version of flarepile than the one that you run. {advice}")
     for module in modules:
         if find_spec(module) is None:
-            raise RefusalError(f"{sys.executable} lacks {module}, which this run needs. {advice}")
+            raise InputError(f"{sys.executable} lacks {module}, which this run needs. {advice}")
     return sys.executable
-
-
-def variables_for(python: str) -> dict[str, str]:
-    """Return the variables for a process of this Python. A site's PYTHONPATH would hide our environment's libraries."""
-    ours = ".environments" in Path(python).parts
-    return {name: value for name, value in os.environ.items() if name != "PYTHONPATH" or not ours}
 
 
 class Environment:
@@ -101,7 +75,7 @@ class Environment:
         """The environment's Python, if it is ready and has all its files."""
         return str(_python(self._own)) if _is_whole(self._own) and _is_whole(self._libraries) else None
 
-    def install(self, archive: bytes, note: Callable[[str], None]) -> None:
+    def install(self, archive: bytes, note: Note) -> None:
         """Make what is missing. The zip `archive` has the folders `flarepile` and, if the submitter has it, `pip`."""
         self._own.parent.mkdir(parents=True, exist_ok=True)
         with locked(self._own.with_name("lock")), zipfile.ZipFile(io.BytesIO(archive)) as files:
@@ -124,12 +98,12 @@ class Environment:
                     made.rename(folder)
                     shutil.rmtree(old, ignore_errors=True)
 
-    def _add_libraries(self, folder: Path, files: zipfile.ZipFile, note: Callable[[str], None]) -> None:
+    def _add_libraries(self, folder: Path, files: zipfile.ZipFile, note: Note) -> None:
         note(f"Installing the libraries in {self._libraries}. This takes some minutes, and is done once.")
         python, wanted = _python(folder), dict(pin.split("==") for pin in self._pins)
         try:
             _run("setting up pip", note, python, "-m", "ensurepip")
-        except TroubleError:  # Debian and Ubuntu leave it out of their Python.
+        except RunError:  # Debian and Ubuntu leave it out of their Python.
             if not _unpack(files, "pip/", _site(folder)):
                 raise
         options = ["--no-input", "--disable-pip-version-check", "--prefer-binary", "--constraint", "pins.txt"]
@@ -149,7 +123,7 @@ class Environment:
             if name not in pins and got.get(name, version) != version:
                 note(f"warning: pip cannot install your {name} {version} there, and chose {got[name]}.")
 
-    def _add_flarepile(self, folder: Path, files: zipfile.ZipFile, note: Callable[[str], None]) -> None:
+    def _add_flarepile(self, folder: Path, files: zipfile.ZipFile, note: Note) -> None:
         site = _site(folder)
         _unpack(files, "flarepile/", site)
         # A bare path would leave the libraries' own .pth files unread.
@@ -157,7 +131,7 @@ class Environment:
         (site / "libraries.pth").write_text(f"import os, site, sys; site.addsitedir({libraries})\n")
 
 
-class _FailedError(TroubleError):
+class _FailedError(RunError):
     def __init__(self, what: str, said: str) -> None:
         super().__init__("\n  ".join([f"{what} failed:", *last_lines(said)]))
         self.said = said
@@ -203,7 +177,7 @@ def _unpack(files: zipfile.ZipFile, prefix: str, site: Path) -> bool:
     return bool(names)
 
 
-def _run(what: str, note: Callable[[str], None], *command: str | Path, cwd: Path | None = None) -> None:
+def _run(what: str, note: Note, *command: str | Path, cwd: Path | None = None) -> None:
     # With the site's modules on PYTHONPATH, pip would take their libraries for installed.
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"} | {"PIP_USER": "0"}
     with subprocess.Popen(
@@ -217,5 +191,5 @@ def _run(what: str, note: Callable[[str], None], *command: str | Path, cwd: Path
                 note(f"Still {what}.")
     if process.returncode:
         if "No space left on device" in said or "Disk quota exceeded" in said:
-            raise TroubleError(f"the disk is full, or your quota is used up, after {what}. The libraries need 1 GB")
+            raise RunError(f"the disk is full, or your quota is used up, after {what}. The libraries need 1 GB")
         raise _FailedError(what, said)

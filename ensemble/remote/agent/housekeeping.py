@@ -7,11 +7,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from .controllers import ACTIVE, State, state_of
-from .results import MANIFEST, Stamp, stamps
-from .run_folder import RunFolder, last_lines, locked, read_json
-from .slurm import jobs_of
-from .wire import RefusalError
+from ensemble.base.errors import InputError
+from ensemble.remote.agent.controllers import UNENDED, State, state_of
+from ensemble.remote.agent.results import MANIFEST, Stamp, stamps
+from ensemble.remote.agent.run_folder import RunFolder, end_of, last_lines, locked, read_json
+from ensemble.remote.agent.slurm import jobs_of
 
 MOST_LOG_BYTES = 2_000_000
 MOST_JOBS_SHOWN = 10
@@ -23,7 +23,16 @@ def with_totals(run: RunFolder, state: State) -> State:
     request, manifest = read_json(run.request), read_json(run.folder / MANIFEST)
     kind = (manifest or request.get("manifest", {})).get("kind")
     state = state | {"kind": kind, "core_hours": manifest.get("core_hours")}
-    return state | {"total": request["total"]} if request else state
+    if (total := request.get("total", state.get("total"))) is not None:
+        done, failed = state.get("done", 0), state.get("failed", 0)
+        state |= {"total": total, "done": done, "failed": failed, "waiting": max(total - done - failed, 0)}
+    return state
+
+
+def describe(folders: list[str]) -> dict[str, State]:
+    """Return the state of each run, with its size."""
+    runs = {folder: RunFolder(Path(folder)) for folder in folders}
+    return {folder: with_totals(run, state_of(run)) | {"bytes": _size(run.folder)} for folder, run in runs.items()}
 
 
 def runs_in(parent: Path) -> list[str]:
@@ -31,38 +40,33 @@ def runs_in(parent: Path) -> list[str]:
     return sorted(str(each) for each in _entries(parent) if os.access(RunFolder(each).record, os.R_OK))
 
 
-def describe(run: RunFolder) -> State:
-    """Return a run's state, with its size."""
-    return with_totals(run, state_of(run)) | {"bytes": _size(run.folder)}
-
-
 def logs_of(run: RunFolder) -> str:
     """Return the controller's log, and the ends of the logs of the last jobs that failed."""
     if not run.log.exists():
         state = state_of(run)
         why = "the run's folder has gone" if state["phase"] == "absent" else f"its controller is {state['phase']}"
-        raise RefusalError(f"{run.folder} has no log: {why}")
-    text = _end_of(run.log)
+        raise InputError(f"{run.folder} has no log: {why}")
+    text = end_of(run.log, MOST_LOG_BYTES)
     failed, parts = list(dict(_FAILED_JOB.findall(text)).items()), [f"==> {run.log} <==\n{text.rstrip()}"]
     if len(failed) > MOST_JOBS_SHOWN:
         parts.append(f"{len(failed):,} jobs failed. These are the last {MOST_JOBS_SHOWN}.")
     for job, log in failed[-MOST_JOBS_SHOWN:]:
         try:
-            lines = last_lines(_end_of(Path(log))) or ["(empty)"]
+            lines = last_lines(end_of(Path(log), MOST_LOG_BYTES)) or ["(empty)"]
         except OSError as error:
             lines = [f"(cannot be read: {error.strerror})"]
         parts.append("\n".join([f"==> job {job}: {log} <==", *lines]))
     return "\n\n".join(parts)
 
 
-def remove(folder: Path, fetched: dict[str, Stamp] | None) -> dict[str, Any]:
+def remove(path: str | Path, fetched: dict[str, Stamp] | None) -> dict[str, Any]:
     """Delete a run that has ended, if its files are those that were `fetched` or that is None.
 
     Only what a run writes is deleted, and no link is followed. Returns the bytes freed, and what is left.
     """
-    run = RunFolder(folder)
+    run = RunFolder(folder := Path(path))
     if folder.is_symlink() or run.control.is_symlink():
-        raise RefusalError(f"{folder} has been replaced by a link, so nothing was deleted. Delete its target by hand")
+        raise InputError(f"{folder} has been replaced by a link, so nothing was deleted. Delete its target by hand")
     freed, left = 0, []
     if run.control.is_dir():
         with locked(run.lock):
@@ -87,13 +91,11 @@ def remove(folder: Path, fetched: dict[str, Stamp] | None) -> dict[str, Any]:
 
 def _check_removable(run: RunFolder, fetched: dict[str, Stamp] | None) -> None:
     state = state_of(run)
-    if state["phase"] in (*ACTIVE, "unknown") or (state.get("slurm") and jobs_of(run)):
-        raise RefusalError(
-            "the run is still going, or has jobs left, so nothing was deleted. `flarepile cancel` ends it"
-        )
+    if state["phase"] in UNENDED or (state.get("slurm") and jobs_of(run)):
+        raise InputError("the run is still going, or has jobs left, so nothing was deleted. `flarepile cancel` ends it")
     tables = {name: stamp for name, stamp in stamps(run.folder).items() if name != MANIFEST}
     if fetched is not None and any(fetched.get(name) != stamp for name, stamp in tables.items()):
-        raise RefusalError(
+        raise InputError(
             "the run has results that are not on your machine, so nothing was deleted. "
             "`flarepile fetch` brings them, and --force gives them up"
         )
@@ -143,9 +145,3 @@ def _size(folder: Path) -> int:
             with suppress(OSError):  # A run that is going replaces its files.
                 total += Path(parent, name).lstat().st_size
     return total
-
-
-def _end_of(log: Path) -> str:
-    with log.open("rb") as file:
-        file.seek(max(file.seek(0, os.SEEK_END) - MOST_LOG_BYTES, 0))
-        return file.read().decode(errors="replace")

@@ -7,21 +7,19 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 PACKAGE = "flarepile_agent"
-
-
-class _Sources(MetaPathFinder, Loader):
-    def __init__(self, sources: dict[str, str]) -> None:
-        self.sources = {f"{PACKAGE}.{name}".removesuffix(".__init__"): text for name, text in sources.items()}
-
-    def find_spec(self, name: str, *_: object, **__: object) -> ModuleSpec | None:
-        return ModuleSpec(name, self, is_package=name == PACKAGE) if name in self.sources else None
-
-    def exec_module(self, module: ModuleType) -> None:
-        exec(compile(self.sources[module.__name__], module.__name__, "exec"), vars(module))
+"""It takes the place of `ensemble`, which may be installed there in another version."""
 
 
 def load(sources: dict[str, str]) -> None:
-    """Serve from these modules, which are given by name."""
-    sys.meta_path.insert(0, _Sources(sources))
-    sys.modules["ensemble.base.slurm_calls"] = import_module(f"{PACKAGE}.slurm_calls")
-    import_module(f"{PACKAGE}.server").serve()
+    """Serve from these modules, which are given by their names within `ensemble`."""
+
+    class Sent(MetaPathFinder, Loader):
+        def find_spec(self, name: str, *_: object, **__: object) -> ModuleSpec | None:
+            return ModuleSpec(name, self, is_package=True) if name.partition(".")[0] == PACKAGE else None
+
+        def exec_module(self, module: ModuleType) -> None:
+            text = sources.get(module.__name__.partition(".")[2], "").replace("from ensemble.", f"from {PACKAGE}.")
+            exec(compile(text, module.__name__, "exec"), vars(module))
+
+    sys.meta_path.insert(0, Sent())
+    import_module(f"{PACKAGE}.remote.agent.server").serve()

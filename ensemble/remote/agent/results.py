@@ -7,7 +7,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from .wire import TroubleError
+from ensemble.base.errors import RunError
 
 MANIFEST = "manifest.json"
 PART = re.compile(r"\w+/part-[0-9]{6}\.parquet")
@@ -46,7 +46,7 @@ class Snapshot:
             except OSError as error:
                 if error.errno not in (errno.ESTALE, errno.ENOENT):
                     raise
-        raise TroubleError(f"{folder} changes faster than it can be read; try again")
+        raise RunError(f"{folder} changes faster than it can be read; try again")
 
     def _take(self, known: dict[str, Any]) -> bool:
         # A save ends with the table `units`, so the other tables are read after it, and hold at least its rows.
@@ -66,7 +66,7 @@ class Snapshot:
     def read(self, name: str, blocks: list[str]) -> tuple[int, bytes]:
         """Return how many bytes of a copy with these `blocks` are right, and the bytes that follow them."""
         if name not in self.stamps:
-            raise TroubleError(f"{name} is not one of the run's files")
+            raise RunError(f"{name} is not one of the run's files")
         content = self._held[name] if name in self._held else (self._folder / name).read_bytes()
         same = [*map(str.__eq__, blocks, blocks_of(content) if blocks else []), False].index(False)
         kept = min(same * BLOCK, len(content))

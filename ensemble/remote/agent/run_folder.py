@@ -6,15 +6,13 @@ Login nodes that share a name share only their disk, so all that is known of a r
 import hashlib
 import json
 import os
-import re
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-CONTROL = ".flarepile-run"
-_TAIL_BYTES, _TAIL_LINES = 20_000, 15
+_TAIL_LINES = 15
 
 
 def write_whole(path: Path, content: bytes) -> None:
@@ -52,8 +50,13 @@ def locked(path: Path) -> Iterator[None]:
         yield
 
 
+def end_of(log: Path, most_bytes: int) -> str:
+    with log.open("rb") as file:
+        file.seek(max(file.seek(0, os.SEEK_END) - most_bytes, 0))
+        return file.read().decode(errors="replace")
+
+
 def last_lines(text: str) -> list[str]:
-    """Return the end of a log."""
     return [line[:300] for line in text.splitlines() if line.strip()][-_TAIL_LINES:]
 
 
@@ -62,7 +65,7 @@ class RunFolder:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self.control = folder / CONTROL
+        self.control = folder / ".flarepile-run"
         self.request = self.control / "request.json"
         """What the last `submit` asked for."""
         self.record = self.control / "controller.json"
@@ -81,12 +84,4 @@ class RunFolder:
         self.control.mkdir(mode=0o700, exist_ok=True)
 
     def write_record(self, record: dict[str, Any]) -> None:
-        """Replace the controller's record."""
         write_whole(self.record, json.dumps(record | {"beat": time.time(), "folder": str(self.folder)}).encode())
-
-    def log_tail(self) -> list[str]:
-        """Return the end of the controller's log, without the lines of progress that would crowd out the rest."""
-        with suppress(OSError), self.log.open("rb") as file:
-            file.seek(max(file.seek(0, os.SEEK_END) - _TAIL_BYTES, 0))
-            return last_lines(re.sub(r"(?m)^[\d,]+ of [\d,]+ done.*", "", file.read().decode(errors="replace")))
-        return []

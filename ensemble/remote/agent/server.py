@@ -9,19 +9,16 @@ import sys
 import time
 import traceback
 from collections import Counter
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from queue import SimpleQueue
 from typing import Any
 
-from . import controllers, housekeeping
-from .environments import Environment, check_installed
-from .results import MANIFEST, Snapshot, stamps
-from .run_folder import RunFolder, locked, read_json, write_whole
-from .slurm import Job, check_queue, jobs_of
-from .tunnel import Tunnel, dial, in_background
-from .wire import Header, RefusalError, TroubleError, Wire
+from ensemble.base.errors import InputError, RunError
+from ensemble.remote.agent import controllers, environments, housekeeping, processes, slurm
+from ensemble.remote.agent.results import MANIFEST, Snapshot, stamps
+from ensemble.remote.agent.run_folder import RunFolder, locked, read_json, write_whole
+from ensemble.remote.agent.tunnel import dial
+from ensemble.remote.agent.wire import Header, Message, Note, Wire, in_background
 
 QUEUE_SECONDS = 15.0
 """How long a listing of SLURM's queue is good for, so that `watch` does not burden it."""
@@ -32,10 +29,16 @@ _CLUTTER = (".flarepile-", ".DS_Store", "lost+found")
 class Agent:
     """Serves one run, which `open` names."""
 
-    def __init__(self, note: Callable[[str], None]) -> None:
+    check_installed = staticmethod(environments.check_installed)
+    check_slurm = staticmethod(slurm.check_slurm)
+    leave_witness = staticmethod(processes.leave_witness)
+    find_witness = staticmethod(processes.find_witness)
+    describe = staticmethod(housekeeping.describe)
+    remove = staticmethod(housekeeping.remove)  # The folder is named again, since `open` follows links.
+
+    def __init__(self, note: Note) -> None:
         self._note, self._run = note, RunFolder(Path.home())
-        self._checked: dict[str, Any] | None = None
-        self._jobs: tuple[float, list[Job]] | None = None
+        self._jobs: tuple[float, list[slurm.Job]] | None = None
 
     def open(self, folder: str, runs: str | None = None) -> str:
         """Turn to a result folder, within `runs` if that is given, and return its full path."""
@@ -44,29 +47,8 @@ class Agent:
         self._run = RunFolder(Path(folder).resolve())
         return str(self._run.folder)
 
-    def check_slurm(self) -> str:
-        """Return where sbatch is."""
-        for program in "sbatch", "squeue", "scancel":
-            if not shutil.which(program):
-                raise RefusalError(
-                    f"there is no {program}, even in a login shell. Name a login node of the cluster as `remote.host`, "
-                    "load SLURM's module in `remote.setup`, or use `kind: local` for a workstation"
-                )
-        return str(shutil.which("sbatch"))
-
     def check_queue(self, job: dict[str, Any]) -> None:
-        """See that the controller's job would leave room for the workers'."""
-        if job != self._checked:
-            check_queue(job, self._note)
-        self._checked = job
-
-    def leave_witness(self) -> dict[str, Any]:
-        """Leave a process behind, for `doctor` to look for after a logout."""
-        return controllers.leave_witness() | {"systemd": "XDG_SESSION_ID" in os.environ}
-
-    def find_witness(self, witness: dict[str, Any]) -> str:
-        """Return what has become of that process."""
-        return controllers.find_witness(witness)
+        slurm.check_queue(job, self._note)
 
     def check_disk(self) -> int:
         """Return the free bytes, having seen that the folder of runs can be written."""
@@ -84,24 +66,20 @@ class Agent:
         """Return what the folder holds, for `submit` to check before it changes anything."""
         folder = self._run.folder
         if folder.exists() and not folder.is_dir():
-            raise RefusalError(f"{folder} is a file; choose another output folder (--out)")
+            raise InputError(f"{folder} is a file; choose another output folder (--out)")
         manifest, request = read_json(folder / MANIFEST), read_json(self._run.request)
         if folder.exists() and manifest.get("format") != "flarepile-results":
             for other in sorted(path.name for path in folder.iterdir() if not path.name.startswith(_CLUTTER)):
-                raise RefusalError(
+                raise InputError(
                     f"{folder} holds something other than results ({other}); "
                     "choose another output folder (--out), or another `remote.folder`"
                 )
         state = controllers.state_of(self._run)
         return {"manifest": manifest, "request": request, "state": state, "stamps": stamps(folder)}
 
-    def check_installed(self, source: str, modules: list[str]) -> str:
-        """Return this Python, if it can do the run."""
-        return check_installed(source, modules)
-
     def environment(self, data: bytes = b"", **wanted: Any) -> str | None:
         """Return the Python of an environment if it is ready. With `data`, make it first."""
-        environment = Environment(self._run.folder.parent, **wanted)
+        environment = environments.Environment(self._run.folder.parent, **wanted)
         if data:
             environment.install(data, self._note)
         return environment.python
@@ -122,8 +100,8 @@ class Agent:
         """Make the result files that were put in `sent` the run's own."""
         run = self._run
         with locked(run.lock):
-            if controllers.state_of(run)["phase"] in (*controllers.ACTIVE, "unknown"):
-                raise TroubleError("another `submit` has just started this run")
+            if controllers.state_of(run)["phase"] in controllers.UNENDED:
+                raise RunError("another `submit` has just started this run")
             for name in stamps(run.folder).keys() - set(names):
                 (run.folder / name).unlink()
             for name in names:
@@ -132,7 +110,6 @@ class Agent:
             shutil.rmtree(run.control / sent)
 
     def start(self, request: dict[str, Any], seen: str | None) -> dict[str, Any]:
-        """Start a controller, unless there is one."""
         self._jobs = None
         return controllers.start(self._run, request, seen)
 
@@ -140,26 +117,18 @@ class Agent:
         """Return what the controller is doing."""
         state = housekeeping.with_totals(self._run, controllers.state_of(self._run, self._recent_jobs))
         if state["phase"] == "running" and state["slurm"]:
-            with suppress(TroubleError):
+            with suppress(RunError):
                 jobs = (job for job in self._recent_jobs(self._run) if not job.is_controller)
                 state["pending"] = Counter(job.reason for job in jobs if job.state == "PENDING")
         return state
 
-    def describe(self, folders: list[str] | None = None) -> dict[str, Any]:
-        """Return the state of each of these runs, or else of all those within the folder that is open."""
-        folders = housekeeping.runs_in(self._run.folder) if folders is None else folders
-        return {folder: housekeeping.describe(RunFolder(Path(folder))) for folder in folders}
+    def runs(self) -> list[str]:
+        return housekeeping.runs_in(self._run.folder)
 
     def logs(self) -> str:
-        """Return what the run has said."""
         return housekeeping.logs_of(self._run)
 
-    def remove(self, folder: str, fetched: dict[str, Any] | None) -> dict[str, Any]:
-        """Delete a run. It is named again, since `open` follows links."""
-        return housekeeping.remove(Path(folder), fetched)
-
     def cancel(self) -> dict[str, Any]:
-        """Stop the run."""
         self._jobs = None
         return controllers.cancel(self._run, self._note)
 
@@ -173,16 +142,15 @@ class Agent:
         return self._snapshot.stamps
 
     def read(self, name: str, blocks: list[str]) -> tuple[int, bytes]:
-        """Return what a copy of a file lacks."""
         return self._snapshot.read(name, blocks)
 
-    def _recent_jobs(self, run: RunFolder) -> list[Job]:
+    def _recent_jobs(self, run: RunFolder) -> list[slurm.Job]:
         # A record that has just been written is from a job that runs, whatever an older listing says.
         stale = self._jobs is None or time.monotonic() - self._jobs[0] > QUEUE_SECONDS
         if self._jobs and not stale and read_json(run.record).get("dashboard"):
             stale = not any(job.is_controller and job.state == "RUNNING" for job in self._jobs[1])
         if stale or self._jobs is None:
-            self._jobs = time.monotonic(), jobs_of(run)
+            self._jobs = time.monotonic(), slurm.jobs_of(run)
         return self._jobs[1]
 
     def _dashboard(self) -> socket.socket:
@@ -198,21 +166,21 @@ def _filled(runs: str) -> str:
     """Fill in `$NAME` and `~`. What is not known would otherwise become part of a folder's name."""
     for name in re.findall(r"\$\{?([A-Za-z_]\w*)", runs, re.ASCII):
         if not os.environ.get(name):
-            raise RefusalError(
+            raise InputError(
                 f"`remote.folder` uses ${name}, which is not set there. "
                 "Export it in `remote.setup`, or write the path out"
             )
     path = os.path.expanduser(os.path.expandvars(runs))  # noqa: PTH111
     if found := re.search(r"^~[^/]*|\$\{.*", path):
-        raise RefusalError(f"`remote.folder`: {found[0]} cannot be filled in there. Write the path out")
+        raise InputError(f"`remote.folder`: {found[0]} cannot be filled in there. Write the path out")
     return path
 
 
-def _answer(agent: Agent, call: Header, data: bytes) -> tuple[Header, bytes]:
+def _answer(agent: Agent, call: Header, data: bytes) -> Message:
     try:
         value = getattr(agent, call["call"])(**call["arguments"], **({"data": data} if data else {}))
-    except (RefusalError, TroubleError) as error:
-        return {"error": str(error), "input": isinstance(error, RefusalError)}, b""
+    except (InputError, RunError) as error:
+        return {"error": str(error), "input": isinstance(error, InputError)}, b""
     except OSError as error:
         if error.errno in (errno.ENOSPC, errno.EDQUOT):
             cause = f"the disk of {agent._run.folder} is full ({error.strerror})"
@@ -227,23 +195,8 @@ def serve() -> None:
     """Answer calls until the connection ends. One that is under way then is finished, so nothing is left half done."""
     wire = Wire(sys.stdin.buffer, sys.stdout.buffer)
     sys.stdout = sys.stderr
-    agent, tunnel = Agent(lambda text: wire.send({"note": text})), Tunnel(wire)
-    calls: SimpleQueue[tuple[Header, bytes] | None] = SimpleQueue()
-
-    def listen() -> None:
-        try:
-            while True:
-                header, data = wire.receive()
-                if "call" in header:
-                    calls.put((header, data))
-                elif header.get("open"):
-                    tunnel.attach(header["stream"], agent._dashboard)
-                else:
-                    tunnel.deliver(header["stream"], data)
-        except (EOFError, OSError):
-            calls.put(None)
-
-    in_background(listen)
-    while call := calls.get():
+    agent = Agent(lambda text: wire.send({"note": text}))
+    in_background(wire.listen, agent._dashboard)
+    while call := wire.messages.get():
         wire.send(*_answer(agent, *call))
     os._exit(0)

@@ -6,69 +6,31 @@ SSH's own forwarding would end at the login node, is forbidden at some sites, an
 import select
 import socket
 import ssl
-import threading
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from queue import SimpleQueue
 
-from .wire import Wire
+from ensemble.remote.agent.wire import PIECE, in_background
 
-_PIECE = 1 << 16
 _STUCK_SECONDS = 60.0
 
 
-def in_background(function: Callable[..., object], *arguments: object) -> None:
-    """Call a function in a thread that does not keep the process alive."""
-    threading.Thread(target=function, args=arguments, daemon=True).start()
+@contextmanager
+def listening(host: str, port: int, serve: Callable[[socket.socket], None]) -> Iterator[tuple[str, int]]:
+    """Meanwhile, serve each caller in a thread. Give the address."""
 
-
-def stop_listening(server: socket.socket) -> None:
-    """Close a server. Closing alone would leave it listening while a thread waits in `accept`."""
-    with server, suppress(OSError):
-        server.shutdown(socket.SHUT_RDWR)
-
-
-class Tunnel:
-    """One end of the numbered streams on a wire. A message without bytes closes its stream."""
-
-    def __init__(self, wire: Wire) -> None:
-        self._wire = wire
-        self._streams: dict[int, SimpleQueue[bytes]] = {}
-        self._closed = False
-
-    def attach(self, number: int, connect: Callable[[], socket.socket]) -> None:
-        """Join a stream to the socket that `connect` gives. What arrives meanwhile is kept."""
-        self._streams[number] = SimpleQueue()
-        in_background(self._write, number, connect)
-        if self._closed:
-            self.deliver(number, b"")
-
-    def deliver(self, number: int, data: bytes) -> None:
-        """Pass on what has arrived. It never waits, so a slow browser holds nothing else up."""
-        if stream := self._streams.get(number):
-            stream.put(data)
-
-    def close(self) -> None:
-        """End every stream, and any that comes later."""
-        self._closed = True
-        for number in list(self._streams):
-            self.deliver(number, b"")
-
-    def _write(self, number: int, connect: Callable[[], socket.socket]) -> None:
-        with suppress(OSError), connect() as end:
-            in_background(self._read, number, end)
-            while data := self._streams[number].get():
-                end.sendall(data)
-            end.shutdown(socket.SHUT_RDWR)
-        del self._streams[number]
-        self._wire.send({"stream": number})
-
-    def _read(self, number: int, end: socket.socket) -> None:
+    def accept() -> None:
         with suppress(OSError):
-            while data := end.recv(_PIECE):
-                self._wire.send({"stream": number}, data)
-        self.deliver(number, b"")
+            while True:
+                in_background(serve, server.accept()[0])
+
+    with socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET) as server:
+        in_background(accept)
+        try:
+            yield server.getsockname()[:2]
+        finally:
+            with suppress(OSError):  # Closing alone would leave it listening while a thread waits in `accept`.
+                server.shutdown(socket.SHUT_RDWR)
 
 
 def mutual_tls(key: Path, *, server: bool) -> ssl.SSLContext:
@@ -92,7 +54,7 @@ def splice(one: socket.socket, other: socket.socket) -> None:
             for source, target in (ends[descriptor] for descriptor, _ in poll.poll()):
                 source.setblocking(False)
                 try:
-                    data = source.recv(_PIECE)
+                    data = source.recv(PIECE)
                 except (ssl.SSLWantReadError, BlockingIOError):
                     continue
                 if not data:

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 from ensemble.remote import controller
-from ensemble.remote.agent import controllers, slurm
+from ensemble.remote.agent import processes, slurm
 from ensemble.remote.agent.run_folder import RunFolder
 from tests.ensemble.clusters.processes import until
 
@@ -16,8 +16,8 @@ from tests.ensemble.clusters.processes import until
     [("1:00 0:45", (60, 45)), ("2-00:00:00 1:02:03", (172_800, 3723)), ("UNLIMITED UNLIMITED", None)],
 )
 def test_slurms_times_are_read(said, seconds, monkeypatch):
-    monkeypatch.setattr(slurm, "slurm", lambda *_: said)
-    assert slurm.time_of(None, "7") == seconds
+    monkeypatch.setattr(slurm.slurm_calls, "run", lambda *_: said)
+    assert slurm.time_of("7") == seconds
 
 
 def test_a_job_that_was_too_short_asks_for_more_and_the_fifth_gives_up(tmp_path, monkeypatch):
@@ -46,9 +46,9 @@ def test_a_process_lives_from_the_moment_of_its_start_until_its_end():
     for _ in range(60):
         with subprocess.Popen([sys.executable, "-c", "input()", "a-token"], stdin=subprocess.PIPE) as process:
             record = {"pid": process.pid, "token": "a-token"}
-            alive = controllers._lives(record), controllers._lives(record | {"token": "another"})
+            alive = processes.lives(record), processes.lives(record | {"token": "another"})
             process.kill()
-            until(lambda record=record: not controllers._lives(record), 3)
+            until(lambda record=record: not processes.lives(record), 3)
         assert alive == (True, False)
 
 

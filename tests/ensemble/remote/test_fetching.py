@@ -11,9 +11,9 @@ import ensemble
 from ensemble.base.errors import InputError, RunError
 from ensemble.remote import fetching
 from ensemble.remote.agent.run_folder import RunFolder
-from ensemble.remote.link import Link
+from ensemble.remote.link import Link, Place
 from ensemble.remote.ssh import Login
-from ensemble.remote.whereabouts import Place, place_of, remember
+from ensemble.remote.whereabouts import place_of, remember
 from ensemble.store import Store, appending
 from tests.ensemble.remote.conftest import assert_same_tables
 

@@ -13,7 +13,6 @@ from ensemble.cli import app
 from ensemble.remote import submitting
 from ensemble.remote.agent import housekeeping
 from ensemble.remote.agent.run_folder import RunFolder, locked
-from ensemble.remote.agent.wire import RefusalError
 from tests.ensemble.clusters.processes import until
 from tests.ensemble.remote.conftest import EXPERIMENT, RUNS, assert_same_tables, record_of
 
@@ -122,7 +121,7 @@ def test_no_link_is_followed_and_files_of_the_users_own_stay(tmp_path):
     (runs / ".environments" / A).symlink_to(precious)
     (runs / "link").symlink_to(precious)
     assert housekeeping.remove(run, None)["left"] == ["notes.txt", "series"]
-    with pytest.raises(RefusalError, match="replaced by a link"):
+    with pytest.raises(InputError, match="replaced by a link"):
         housekeeping.remove(runs / "link", None)
     assert sorted(precious.rglob("*")) == before
 

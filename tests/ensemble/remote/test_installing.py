@@ -9,6 +9,7 @@ from importlib.metadata import version
 import pytest
 from packaging.requirements import Requirement
 
+from ensemble.base.errors import RunError
 from ensemble.remote import installing
 from ensemble.remote.agent import environments
 from ensemble.remote.link import Link
@@ -57,7 +58,7 @@ def test_a_python_without_ensurepip_gets_ours_and_a_failure_leaves_nothing_ready
         for name, content in installing._pip().items():
             files.writestr(f"pip/{name}", content)
     environment = environments.Environment(tmp_path, ["absent-here"], [], "code")
-    with pytest.raises(environments.TroubleError, match=r"(?s)with pip failed:.*No matching distribution"):
+    with pytest.raises(RunError, match=r"(?s)with pip failed:.*No matching distribution"):
         environment.install(archive.getvalue(), print)
     assert environment.python is None
 

@@ -58,7 +58,7 @@ def site(server, tmp_path):
 
 
 def connect(server, tmp_path, **remote):
-    return Link(Destination.of(server.cluster_file(tmp_path / "remote.yaml", {"python": "python3"} | remote)).login)
+    return Link(Destination(server.cluster_file(tmp_path / "remote.yaml", {"python": "python3"} | remote)).login)
 
 
 @pytest.mark.parametrize("server", ["bash", "tcsh"], indirect=True)

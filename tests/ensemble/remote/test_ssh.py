@@ -34,7 +34,7 @@ def test_the_shipped_file_shows_every_key_at_its_default():
 
 def destination(tmp_path, text):
     (tmp_path / "remote.yaml").write_text(text)
-    return Destination.of(tmp_path / "remote.yaml")
+    return Destination(tmp_path / "remote.yaml")
 
 
 @pytest.mark.parametrize(
