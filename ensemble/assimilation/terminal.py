@@ -50,7 +50,8 @@ def against_controls(results: Results, table: pd.DataFrame) -> Iterator[Block]:
     """Yield each method's verdicts."""
     if found := list(answers(results, table)):
         intervals = " In brackets, the 95% interval of the difference." * bool(table["difference_low"].notna().any())
-        yield from [f"Each method against its controls.{intervals}", *found]
+        yield f"Each method against its controls.{intervals}"
+        yield from found
 
 
 def forecasts(results: Results, drawn: Iterable[Mapping[str, Any]] = ()) -> Iterator[Block]:

@@ -17,7 +17,7 @@ _UNWANTED = ("SQUEUE_", "SCANCEL_", "SINFO_", "SBATCH_ARRAY_INX", "SBATCH_WAIT="
 
 
 def run(*command: str, script: str = "", folder: Path | None = None, hidden: tuple[str, ...] = ()) -> str:
-    """Run a command in `folder`, without the `hidden` variables. Return what it prints. Ctrl-C does not cut it short."""
+    """Run a command in `folder`, without the `hidden` variables, and return its output. Ctrl-C cannot cut it."""
     unwanted = (*_UNWANTED, *hidden)
     environment = {name: value for name, value in os.environ.items() if not f"{name}=".startswith(unwanted)}
     if clusters := environment.get("SBATCH_CLUSTERS"):

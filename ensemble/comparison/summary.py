@@ -49,14 +49,15 @@ def show(results: Results, *, verbose: bool = False, quick: bool = False) -> Ite
     yield from [Heading("The answer"), Headline(f"{headline(results)} {' '.join(verdicts(results))}".strip())]
     yield from [_METHOD] * verbose
     yield from (Caution(f"Warning: {line}") for line in cautions(results))
-    yield from [Heading("The fit"), Picture("compared_statistics", _STATISTICS)]
+    yield from (Heading("The fit"), Picture("compared_statistics", _STATISTICS))
     if fitted := len(results.table("parameters")):
         yield Picture("fitted_parameters", _PARAMETERS)
     yield statistics_sheet(results)
     if verbose:
         yield glossary(STATISTICS, ("statistic", "within a region, it is"))
     if fitted:
-        yield from [parameter_sheet(results), *constraints(results)]
+        yield parameter_sheet(results)
+        yield from constraints(results)
     yield Heading("The flares")
     yield from [Picture("compared_distributions", _DISTRIBUTIONS), Picture("compared_regions", _REGIONS)]
     yield from indices(results)

@@ -40,14 +40,15 @@ def show(results: Results, *, verbose: bool = False, quick: bool = False) -> Ite
     if "lattice" not in (manifest := results.manifest):  # That verdict is the last thing that a hindcast saves.
         return
     yield from map(Note, manifest["notes" if verbose or "main_notes" not in manifest else "main_notes"])
-    yield from [Heading("The answer"), _headline(results), *answers(results)]
+    yield from (Heading("The answer"), _headline(results))
+    yield from answers(results)
     yield from [score_sheet(results, **HEADLINE), *year_sheets(results)]
     yield from [Picture("hindcast_skill", _SKILL), Picture("hindcast_roc", ROC)]
     yield Picture("hindcast_reliability", RELIABILITY)
     yield Picture("daily_forecasts", "The forecasts themselves, issued at 00:00 UT each day.")
     if verbose:
         yield glossary(_METHODS | ({"outside": manifest["outside"]} if manifest["outside"] else {}), ("method", "is"))
-    yield from [Heading("What the lattice adds"), _lattice_and_blend(results), lattice_sheet(results)]
+    yield from (Heading("What the lattice adds"), _lattice_and_blend(results), lattice_sheet(results))
     yield Picture("lattice_gain", _GAIN)
     if not verbose:
         return

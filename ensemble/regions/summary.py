@@ -61,12 +61,14 @@ def show(results: Results, *, verbose: bool = False, quick: bool = False) -> Ite
     for each in settings:
         where = {key: value for key, value in each.setting.items() if pd.notna(value)}
         if len(each.rows("scores")):
-            yield from [Heading(titled(where, "M flares in 24 hours")), *each.answers(), each.score_sheet()]
+            yield Heading(titled(where, "M flares in 24 hours"))
+            yield from each.answers()
+            yield each.score_sheet()
             yield from [glossary(_METHODS, ("method", "is"))] * (verbose and each is settings[0])
             yield from [Picture("region_skill", _SKILL, where), Picture("region_roc", ROC, where)]
             yield Picture("region_reliability", RELIABILITY, where)
-            yield from [each.all_clear_sheet(), _CLEAR] if verbose else []
-        yield from [Heading(titled(where, "one region through time")), Picture("region_history", _REGION, where)]
+            yield from (each.all_clear_sheet(), _CLEAR) if verbose else ()
+        yield from (Heading(titled(where, "one region through time")), Picture("region_history", _REGION, where))
         yield Heading(titled(where, "the other classes and horizons"))
         for letter, hours in [("M", 48), ("X", 24), ("X", 48)] * verbose:
             if len((other := replace(each, flare_class=letter, horizon_hours=hours)).rows("scores")):

@@ -110,7 +110,8 @@ def forget(folder: Path) -> None:
 
 
 def _place(known: dict[str, Any]) -> Place:
-    login = {key: tuple(each) if isinstance(each, list) else each for key, each in (known["login"] or {}).items()}
+    saved = known["login"] or {}
+    login: dict[str, Any] = {key: tuple(each) if isinstance(each, list) else each for key, each in saved.items()}
     return Place(Login(**login) if login else None, known["folder"])
 
 

@@ -53,7 +53,9 @@ def _subject(results: Results) -> str:
 
 
 def _answer(results: Results, summary: pd.DataFrame, shown: list[Selection], settings: int) -> Iterator[Block]:
-    yield from [Heading("The answer"), *map(Headline, headlines(results, summary)), *method_sheets(results, summary)]
+    yield Heading("The answer")
+    yield from map(Headline, headlines(results, summary))
+    yield from method_sheets(results, summary)
     yield from map(Caution, cautions(results, summary))
     for chosen in shown:
         caption = (
@@ -85,7 +87,8 @@ def _members(chosen: Selection) -> Iterator[Block]:
     where, median = chosen.setting["columns"], chosen.member("median")
     yield Heading("Members" + f": {label(where)}" * bool(where))
     if others := [_series(chosen, rank) for rank in RANKS if chosen.member(rank) != median]:
-        yield from [RANKING, *others]
+        yield RANKING
+        yield from others
     caption = (
         f"The lattices at the end of the window, for the median member, {chosen.name(median)}. The curvature decides "
         "where a node topples, and differs where A looks alike. In a twin, r is its correlation with the truth's."

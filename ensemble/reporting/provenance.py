@@ -32,7 +32,7 @@ def progress(found: Status) -> str | None:
 def troubles(results: Results) -> Iterator[Block]:
     """List the reading's warnings, and the failures by their error, the commonest first, each with one traceback."""
     yield Heading("Warnings about the record")
-    for note in results.manifest.get("main_notes", results.manifest.get("notes", [])):
+    for note in results.manifest.get("main_notes", results.manifest.get("notes")) or []:
         if note.startswith("warning: "):
             yield Caution(note.removeprefix("warning: "))
     if errors := sorted(results.table("failures").groupby("error", sort=False), key=lambda group: -len(group[1])):

@@ -39,7 +39,8 @@ def forecast_findings(results: Results, drawn: Iterable[Mapping[str, Any]] = ())
     if len(skill := forecast_skill(results)):
         yield from _skill_sheets(results, skill)
         if answers := list(_answers(results, skill)):
-            yield from ["Did the forecasts beat climatology? In brackets, any 95% interval of the skill.", *answers]
+            yield "Did the forecasts beat climatology? In brackets, any 95% interval of the skill."
+            yield from answers
         yield Caution("Skill is 1 for a perfect forecast and 0 for climatology. Few runs add noise, which lowers it.")
         yield from map(Caution, few_sets(results, skill["sets"].min()))
     if observations["same_state"] and not observations["truth"]:

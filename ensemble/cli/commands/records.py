@@ -115,10 +115,10 @@ def forecast(
 
     Only flares that ended before the issue time are used. The notes that concern those days go to standard error.
     """
-    from ensemble import forecasts
+    from ensemble.forecasts import forecasting
 
     reading = flags.reading(columns, day_first, scale, input_scale).model_dump()
-    found = forecasts.forecast(files, region=region, regions=regions, at=at, calibration=calibration, **reading)
+    found = forecasting.forecast(files, region=region, regions=regions, at=at, calibration=calibration, **reading)
     for line in found.all_notes if verbose else found.notes:
         note(line)
     if format == "json":

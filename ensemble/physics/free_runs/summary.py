@@ -6,8 +6,8 @@ import numpy as np
 
 from ensemble.base.blocks import Block, Caution, Folded, Heading, Headline, Picture
 from ensemble.base.phrases import counted, listed
-from ensemble.physics.free_runs.options import MOST_SIZES
 from ensemble.base.text_tables import Sheet
+from ensemble.physics.free_runs.options import MOST_SIZES
 from ensemble.physics.rounding import fit_range, with_errors
 from ensemble.store import Results
 from model.statistics.fits import block_mean
@@ -32,7 +32,9 @@ def show(results: Results, *, verbose: bool = False, quick: bool = False) -> Ite
     if results.table("means").empty:
         return
     several = len(sizes_of(results)) > 1
-    yield from [Heading("Avalanches"), Headline(headline(results)), *sheets(results), *map(Caution, cautions(results))]
+    yield from (Heading("Avalanches"), Headline(headline(results)))
+    yield from sheets(results)
+    yield from map(Caution, cautions(results))
     if len(results.table("distributions")):
         yield Picture("distributions", DISTRIBUTIONS + " The fits are the largest size's." * several)
     if several and len(results.table("scaling")):

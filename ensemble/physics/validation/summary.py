@@ -49,9 +49,11 @@ _PLAIN = {
 def show(results: Results, *, verbose: bool = False, quick: bool = False) -> Iterator[Block]:
     """Give the paper's figures beside ours, the verdicts on its remarks, and its plots from our data."""
     if len(results.table("remarks")):
-        yield from [Heading("Beside the paper"), _headline(results), comparison_sheet(results), *map(Caution, CAUTIONS)]
-        yield from [remark_sheet(results), Note("Each figure is a PNG file beside the tables.")]
-    yield from [Heading("The paper's plots, from our data"), *pictures(results)]
+        yield from (Heading("Beside the paper"), _headline(results), comparison_sheet(results))
+        yield from map(Caution, CAUTIONS)
+        yield from (remark_sheet(results), Note("Each figure is a PNG file beside the tables."))
+    yield Heading("The paper's plots, from our data")
+    yield from pictures(results)
 
 
 def pictures(results: Results) -> Iterator[Picture]:
