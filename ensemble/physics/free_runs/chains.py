@@ -117,7 +117,4 @@ class Chains:
         replica = self.replicas[place]
         if place in self._saved:
             return Checkpoint.unpacked(self._saved[place][1], replica.options.steps)
-        if self._start is None:
-            return None
-        states = self._start.states[replica.lattice.size]  # They are dealt out in turn.
-        return states[(replica.number or 0) % len(states)]
+        return self._start and self._start.dealt(replica.lattice.size, replica.number or 0)

@@ -43,6 +43,10 @@ class SavedStates(NamedTuple):
         np.savez(file := BytesIO(), *(state for states in self.states.values() for state in states))
         return {"file": send(file.getvalue()), "path": self.path}
 
+    def dealt(self, size: int, replica: int) -> Floats:
+        """Return a replica's state. They are dealt out in turn."""
+        return self.states[size][replica % len(self.states[size])]
+
     def digest(self) -> str:
         digest = hashlib.sha256()
         for size in sorted(self.states):

@@ -64,6 +64,8 @@ class Server:
         self.process = None
 
     def set_profile(self, **variables):
+        # Another of OpenBLAS's kernels rounds otherwise, and the tests compare both sides' tables to the last digit.
+        variables |= {name: value for name, value in os.environ.items() if name.startswith("OPENBLAS_")}
         for name, line in (".profile", "export {}={}"), (".login", "setenv {} {}"):
             lines = [line.format(key, shlex.quote(str(value))) for key, value in variables.items()]
             (self.home / name).write_text("\n".join([*lines, "printf 'Your quota is 87%% used'", ""]))

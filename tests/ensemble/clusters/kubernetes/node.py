@@ -29,7 +29,7 @@ from aiohttp import web
 from tests.ensemble.clusters.kubernetes.control_plane import ADDRESS, HOME, PORT, call, core, create, eventually
 
 KUBELET_PORT = 10250
-INHERITED = ("PATH", "FLAREPILE_CACHE", "TMPDIR", "PYTHONDONTWRITEBYTECODE", "OPENBLAS_NUM_THREADS")
+INHERITED = ("PATH", "FLAREPILE_CACHE", "TMPDIR", "PYTHONDONTWRITEBYTECODE", "OPENBLAS_")
 NUMBERS = itertools.count(2)
 PODS, SERVICES = {}, {}
 
@@ -109,7 +109,7 @@ class Pod:
     def start(self):
         if self.holder is None:
             self.make_network()
-        variables = {name: os.environ[name] for name in INHERITED if name in os.environ}
+        variables = {name: value for name, value in os.environ.items() if name.startswith(INHERITED)}
         variables["PATH"] = f"{Path(sys.executable).parent}:{variables['PATH']}"
         variables |= {
             "HOME": str(self.folder),

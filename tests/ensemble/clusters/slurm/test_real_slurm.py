@@ -178,8 +178,10 @@ def test_dask_jobqueues_own_cluster_outlives_a_job_and_gives_the_local_tables(
         until(
             lambda: running.done() or any("Registered to" in log.read_text() for log in tmp_path.glob("jobs/*/*.err"))
         )
-        time.sleep(1.5)
-        subprocess.run(["scancel", *queued(cluster, "JobID")], check=True)
+        # The worker is held until the run has seen it, or a fast machine would finish in the first job.
+        subprocess.run(["scancel", "--full", "--signal=STOP", *(jobs := queued(cluster, "JobID"))], check=True)
+        time.sleep(3)
+        subprocess.run(["scancel", *jobs], check=True)
         running.result()
     assert ["tls://" in log.read_text() for log in tmp_path.glob("jobs/*/*.err")] == [True, True]
     assert not list(tmp_path.glob("jobs/*/tls.pem"))

@@ -190,7 +190,7 @@ def test_a_lattice_that_is_still_loading_is_called_out_and_a_critical_one_is_not
 def test_replicas_go_on_from_their_own_saved_states_with_new_drivers(study):
     further = plan("lu-hamilton", sizes=[12], replicas=4, start=study.folder)
     replicas, saved = further.replicas(), last_states(study)
-    np.testing.assert_equal([further.saved_state(each) for each in replicas], [*saved[:3], saved[0]])
+    np.testing.assert_equal([further.saved.dealt(12, each.number) for each in replicas], [*saved[:3], saved[0]])
     assert [each.burn_in for each in replicas] == [0, 0, 0, LATTICE.mixing_steps]
     assert replicas[0].driver("free run") != Driver.named(0, "free run", 12, 0)
     assert plan(LuHamilton(size=12, threshold=6), start=study, burn_in=5).replicas()[0].burn_in == 5
