@@ -1,4 +1,4 @@
-"""The figures of docs/methods.md: the tables of methods, cycling, and the calibration and power of the surrogate test.
+"""The figures of docs/fit-skill.md: the methods, cycling, and the calibration and power of the surrogate test.
 
 Run it as `python -m benchmarks.fits DIR PART… [--catalogue FILE]`. The parts are `hyperdiffusion`, `strict`,
 `deterministic`, `cycling`, `cycling_time`, `power`, and, with a flare list, `regions` and `calibration`. Each takes a

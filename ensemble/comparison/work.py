@@ -85,7 +85,7 @@ def compare(
         progress: Whether to show progress on standard error.
 
     Returns:
-        The folder, with the tables `statistics`, `verdicts`, `draws` and `parameters`. docs/compare.md describes them.
+        The folder, with the tables `statistics`, `verdicts`, `draws` and `parameters`. docs/tables.md describes them.
     """
     settings = {"sources": sources, "model": model, "size": size, "vary": vary or {}, "observer": observer or {}}
     settings |= {"draws": draws, "seed": seed, "least_class": least_class, "least_flares": least_flares}

@@ -1,4 +1,4 @@
-"""Result folders: a manifest, and tables of Parquet files. docs/results.md describes the format."""
+"""Result folders: a manifest, and tables of Parquet files. docs/tables.md describes the format."""
 
 from ensemble.store.columns import Rows, Schema
 from ensemble.store.reading import Results, open_results, select

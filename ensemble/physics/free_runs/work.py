@@ -78,7 +78,7 @@ def simulate(
         progress: Whether to show an estimate of the time, and then the progress, on standard error.
 
     Returns:
-        The folder's tables, among them `avalanches`, `distributions` and `fits`. docs/statistics.md describes them.
+        The folder's tables, among them `avalanches`, `distributions` and `fits`. docs/tables.md describes them.
     """
     given: dict[str, Any]
     given = {"steps": steps, "seed": seed, "series": series, "snapshot_every": snapshot_every, "burn_in": burn_in}

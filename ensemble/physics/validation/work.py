@@ -41,7 +41,7 @@ def validate(
         progress: Whether to show the progress on standard error.
 
     Returns:
-        The folder's tables, which docs/validation.md describes.
+        The folder's tables, which docs/tables.md describes.
     """
     work = Validation.of({"cold_start": cold_start})
     return launch(work, out, cluster=cluster, client=client, detach=detach, progress=progress)
