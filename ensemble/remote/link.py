@@ -15,7 +15,7 @@ from typing import IO, Any, cast
 import psutil
 
 from ensemble.base.errors import InputError, RunError, warn
-from ensemble.remote.agent.wire import Message, Note, Wire, in_background
+from ensemble.remote.agent.wire import Message, Note, Wire, in_thread
 from ensemble.remote.prompts import Prompts
 from ensemble.remote.ssh import Login, LostError, UnknownHostError
 
@@ -152,7 +152,7 @@ class Link(ExitStack):
     def _greet(self) -> Wire:
         incoming, outgoing = cast(IO[bytes], self._process.stdout), cast(IO[bytes], self._process.stdin)
         wire, printed = Wire(incoming, outgoing), list[str]()
-        in_background(self._listen, incoming, wire, printed)
+        in_thread(self._listen, incoming, wire, printed)
         if self.login:
             # Nothing more is sent until Python answers, since the shell may read ahead.
             _write(outgoing, self.login.line(_BOOT))

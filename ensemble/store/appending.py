@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ensemble.store.columns import Columns, Schema, joined, length, to_columns, weight
 from ensemble.store.files import UNIT, part_path, part_paths, replace
-from ensemble.store.parquet import Part, encode, open_part
+from ensemble.store.parquet import PartFile, encode, open_part
 from ensemble.store.reading import damaged
 
 PART_BYTES = 8_000_000
@@ -59,6 +59,6 @@ class Appender:
         self._groups += 1
         return self._path, encode(self._schema, rows, after=earlier)
 
-    def _rows_of(self, part: Part, units: Set[str] | None = None) -> Columns:
+    def _rows_of(self, part: PartFile, units: Set[str] | None = None) -> Columns:
         frame = part.read(list(self._schema))
         return to_columns(self._name, self._schema, dict(frame if units is None else frame[frame[UNIT].isin(units)]))

@@ -106,7 +106,7 @@ def _footer(schema: Schema, frame: pd.DataFrame) -> Any:
     return footer
 
 
-class Part:
+class PartFile:
     """An open file, which stays the same even if the writer replaces it. What is read of it is checked first."""
 
     def __init__(self, path: Path, file: BinaryIO, schema: Schema) -> None:
@@ -139,14 +139,14 @@ class Part:
 
 
 @contextmanager
-def open_part(path: Path, schema: Schema) -> Iterator[Part]:
+def open_part(path: Path, schema: Schema) -> Iterator[PartFile]:
     with _damage_named(path):
         file = path.open("rb")
     with file:
-        yield Part(path, file, schema)
+        yield PartFile(path, file, schema)
 
 
-def read_part(path: Path, schema: Schema, read: Callable[[Part], Value]) -> Value:
+def read_part(path: Path, schema: Schema, read: Callable[[PartFile], Value]) -> Value:
     """Return what `read` makes of a file that a writer on another machine may replace meanwhile."""
 
     def once() -> Value:

@@ -17,7 +17,7 @@ from ensemble.base.phrases import listed
 from ensemble.store.columns import Schema, as_read, joined, to_frame
 from ensemble.store.files import FAILURES, UNIT, UNITS, part_paths
 from ensemble.store.manifest import read_manifest
-from ensemble.store.parquet import RESTORE, Part, read_part
+from ensemble.store.parquet import RESTORE, PartFile, read_part
 
 _Wanted = dict[str, list[Any]]
 
@@ -133,7 +133,7 @@ class Results:
         """
         schema, saved, found, equals = self._schema(name), self._rows.get(name), 0, dict(unseen)
 
-        def sift(part: Part) -> tuple[int, pd.DataFrame | None]:
+        def sift(part: PartFile) -> tuple[int, pd.DataFrame | None]:
             """Return how many of a file's rows count, and those of them that are wanted."""
             wanted = np.ones(part.rows, dtype=bool)
             for column, values in equals.items():
@@ -158,7 +158,7 @@ class Results:
         if saved is not None and found != saved:
             raise damaged(self.folder, name, found, saved)
 
-    def _ranks(self, part: Part) -> np.ndarray:
+    def _ranks(self, part: PartFile) -> np.ndarray:
         """Return the rank of each row's unit, or -1 if that is not saved. A unit's rows lie together."""
         if not part.rows:
             return np.zeros(0, dtype=np.intp)

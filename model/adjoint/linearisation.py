@@ -16,7 +16,7 @@ from model.kernels.arrays import Floats, Integers, Nodes
 from model.kernels.compiler import inlined, kernel, pointer
 from model.lattices import Hyperdiffusion
 from model.lattices.active import Grid, differences, spread
-from model.lattices.hyperdiffusion import Rule, drive, topple
+from model.lattices.hyperdiffusion import Constants, drive, topple
 from model.lattices.loop import build_loop, interior
 
 
@@ -47,7 +47,7 @@ def _watch(grid: Grid, record: Any, step: int, active: int, position: int) -> bo
     return False
 
 
-_LOOP = build_loop(Rule, topple, drive, _watch)
+_LOOP = build_loop(Constants, topple, drive, _watch)
 
 
 def record(lattice: Hyperdiffusion, state: Floats, driver: Driver, steps: int) -> Tape:

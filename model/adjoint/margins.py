@@ -16,7 +16,7 @@ from model.kernels.compiler import inlined
 from model.lattices import Hyperdiffusion
 from model.lattices.active import Grid, curvature, draw_kick
 from model.lattices.field import laplacian
-from model.lattices.hyperdiffusion import Rule, drive, topple
+from model.lattices.hyperdiffusion import Constants, drive, topple
 from model.lattices.loop import build_loop, interior
 
 SHORT, OVER = 0, 1
@@ -59,7 +59,7 @@ def _watch(grid: Grid, record: Any, step: int, active: int, position: int) -> bo
     return False
 
 
-_LOOP = build_loop(Rule, topple, drive, _watch)
+_LOOP = build_loop(Constants, topple, drive, _watch)
 
 
 def margins_of(lattice: Hyperdiffusion, state: Floats, driver: Driver, steps: int) -> Margins:

@@ -22,7 +22,7 @@ _LOOP = Deterministic().loop
 
 
 @dataclass(frozen=True)
-class Climate:
+class FlareClimate:
     """What a lattice does when left to run."""
 
     lattice: Deterministic
@@ -37,7 +37,7 @@ class Climate:
 class Lattices(NamedTuple):
     """The lattice of each particle. One is touched only when it has been loaded as far as its next avalanche."""
 
-    climate: Climate
+    climate: FlareClimate
     states: Floats
     owed: Floats
     """The steps of loading that each state has yet to be given."""
@@ -78,7 +78,7 @@ class Lattices(NamedTuple):
 
 
 @cache
-def climate(size: int) -> Climate:
+def climate(size: int) -> FlareClimate:
     """Run a lattice freely. The result depends on its size alone."""
     lattice = Deterministic(size=size, loading=_LOADING)
     run = lattice.advance(lattice.first_guess(Driver.named("first guess")), Driver.named("climate"), int(5 / _LOADING))
@@ -91,7 +91,7 @@ def climate(size: int) -> Climate:
         found.append(np.add.reduceat(run.energies, first_steps(run.times)))
     energies = np.concatenate(found)
     quantiles = np.append(np.quantile(energies, 1 - _SHARES[:-1]), 0.0)
-    return Climate(lattice, np.array(states), _STATES * stride / len(energies), quantiles)
+    return FlareClimate(lattice, np.array(states), _STATES * stride / len(energies), quantiles)
 
 
 @kernel

@@ -55,10 +55,10 @@ def kernel(function: Function, digest: str | None = None) -> Function:
     """Compile a function that works on arrays it is given. Call it with one set of argument types only.
 
     It releases the GIL, so that a worker keeps its heartbeat. `fastmath` stays off: the lattices are chaotic.
-    `digest` stands for all the code that goes into it, where `source_digest` cannot find that.
+    `digest` stands for all the code that goes into it, where `kernel_digest` cannot find that.
     """
     _COMPILED.add(function)
-    digest = digest or source_digest(function)
+    digest = digest or kernel_digest(function)
     function.__qualname__ += f"_{digest}"
     root, config = cache_folder(), cast(Any, numba.config)
     usual = config.CACHE_DIR
@@ -90,7 +90,7 @@ def cache_folder() -> Path | None:
     return None if foreign and not chosen else folder
 
 
-def source_digest(function: Callable[..., Any]) -> str:
+def kernel_digest(function: Callable[..., Any]) -> str:
     """Return a digest of a function, what it closes over, and the files of all compiled functions that it reaches."""
     found, waiting, names = {function}, [function], []
     while waiting:

@@ -21,7 +21,7 @@ _FWHM = math.sqrt(8 * math.log(2))
 """The full width at half maximum of a Gaussian, in standard deviations."""
 
 
-class Rule(NamedTuple):
+class Constants(NamedTuple):
     """The constants of the kernel."""
 
     limit: float
@@ -32,7 +32,7 @@ class Rule(NamedTuple):
 
 
 @inlined
-def topple(grid: Grid, rule: Rule, active: int, position: int) -> tuple[int, int, float]:
+def topple(grid: Grid, rule: Constants, active: int, position: int) -> tuple[int, int, float]:
     """Every unstable node loses 4Zc/5, of which its neighbours keep a random share.
 
     The share of node i is number i of the driver, and a step uses up one number for every node of the lattice,
@@ -49,7 +49,7 @@ def topple(grid: Grid, rule: Rule, active: int, position: int) -> tuple[int, int
     return nominate_around_active(grid, active), position + grid.size**2, fall
 
 
-_LOOP = build_loop(Rule, topple, drive)
+_LOOP = build_loop(Constants, topple, drive)
 
 
 class Deterministic(ThresholdLattice):
@@ -91,9 +91,9 @@ class Deterministic(ThresholdLattice):
         return self.extraction == "random", self.redistribution == "random", self.threshold_spread / _FWHM
 
     @property
-    def rule(self) -> Rule | random_topplings.Rule:
-        usual = Rule(4 * self.threshold, 0.8 * self.threshold**2, math.log1p(self.loading), self.least_kept)
-        return random_topplings.Rule(*usual, *self._switches) if any(self._switches) else usual
+    def rule(self) -> Constants | random_topplings.Constants:
+        usual = Constants(4 * self.threshold, 0.8 * self.threshold**2, math.log1p(self.loading), self.least_kept)
+        return random_topplings.Constants(*usual, *self._switches) if any(self._switches) else usual
 
     @property
     def loop(self) -> Loop:

@@ -20,7 +20,7 @@ MOST_RATE = 1 / 16
 _HEADROOM, _UNSURVEYED = 0, 1
 
 
-class Rule(NamedTuple):
+class Constants(NamedTuple):
     """The constants of the kernel."""
 
     limit: float
@@ -37,7 +37,7 @@ class Rule(NamedTuple):
 
 
 @inlined
-def _survey(grid: Grid, rule: Rule, active: int) -> None:
+def _survey(grid: Grid, rule: Constants, active: int) -> None:
     """Renew the headroom if it has run out, but no more often than the topplings since pay for."""
     n = grid.size
     grid.notes[_UNSURVEYED] += active
@@ -51,7 +51,7 @@ def _survey(grid: Grid, rule: Rule, active: int) -> None:
 
 
 @inlined
-def topple(grid: Grid, rule: Rule, active: int, position: int) -> tuple[int, int, float]:
+def topple(grid: Grid, rule: Constants, active: int, position: int) -> tuple[int, int, float]:
     """A ← A − rate · (δxx(δxx A) + δyy(δyy A)), with the inner differences kept only at the active nodes."""
     _survey(grid, rule, active)
     strongest, saddles = 0.0, 0
@@ -76,13 +76,13 @@ def topple(grid: Grid, rule: Rule, active: int, position: int) -> tuple[int, int
 
 
 @inlined
-def drive(grid: Grid, rule: Rule, position: int, steps_left: int) -> tuple[int, int, int]:
+def drive(grid: Grid, rule: Constants, position: int, steps_left: int) -> tuple[int, int, int]:
     """Kick one node, which takes up some headroom."""
     grid.notes[_HEADROOM] -= 4 * rule.kick_high
     return kick(grid, rule, position, steps_left)
 
 
-_LOOP = build_loop(Rule, topple, drive)
+_LOOP = build_loop(Constants, topple, drive)
 
 
 class Hyperdiffusion(KickedLattice):
@@ -127,10 +127,10 @@ class Hyperdiffusion(KickedLattice):
         return (2 * math.pi) ** 4 / (self.diffusivity * self.spacing**2)
 
     @property
-    def rule(self) -> Rule:
+    def rule(self) -> Constants:
         area = self.spacing**2
         rate = self.diffusivity * self.time_step / area
-        return Rule(self.threshold * area, self.time_step * area, rate, self.kick_low, self.kick_high)
+        return Constants(self.threshold * area, self.time_step * area, rate, self.kick_low, self.kick_high)
 
     @property
     def loop(self) -> Loop:

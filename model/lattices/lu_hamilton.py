@@ -12,7 +12,7 @@ from model.lattices.loop import Loop, build_loop
 from model.lattices.threshold import KickedLattice
 
 
-class Rule(NamedTuple):
+class Constants(NamedTuple):
     """The constants of the kernel."""
 
     limit: float
@@ -22,7 +22,7 @@ class Rule(NamedTuple):
 
 
 @inlined
-def _topple_at_once(grid: Grid, rule: Rule, active: int, position: int) -> tuple[int, int, float]:
+def _topple_at_once(grid: Grid, rule: Constants, active: int, position: int) -> tuple[int, int, float]:
     """Every unstable node gives Zc/5, with the sign of its Z, to each neighbour."""
     fall = 0.0
     for index in range(active):
@@ -32,7 +32,7 @@ def _topple_at_once(grid: Grid, rule: Rule, active: int, position: int) -> tuple
 
 
 @inlined
-def _topple_in_turn(grid: Grid, rule: Rule, active: int, position: int) -> tuple[int, int, float]:
+def _topple_in_turn(grid: Grid, rule: Constants, active: int, position: int) -> tuple[int, int, float]:
     """Row by row, each node that began the step unstable, and still is, gives Z/5 to each neighbour."""
     sort_active(grid, active)
     fall = 0.0
@@ -45,7 +45,7 @@ def _topple_in_turn(grid: Grid, rule: Rule, active: int, position: int) -> tuple
     return nominate_around_active(grid, active), position, fall
 
 
-_LOOPS = {"usual": build_loop(Rule, _topple_at_once, kick), "paper": build_loop(Rule, _topple_in_turn, kick)}
+_LOOPS = {"usual": build_loop(Constants, _topple_at_once, kick), "paper": build_loop(Constants, _topple_in_turn, kick)}
 
 
 class LuHamilton(KickedLattice):
@@ -69,8 +69,8 @@ class LuHamilton(KickedLattice):
     """The most that a stable step adds."""
 
     @property
-    def rule(self) -> Rule:
-        return Rule(4 * self.threshold, 0.8 * self.threshold**2, self.kick_low, self.kick_high)
+    def rule(self) -> Constants:
+        return Constants(4 * self.threshold, 0.8 * self.threshold**2, self.kick_low, self.kick_high)
 
     @property
     def loop(self) -> Loop:

@@ -14,7 +14,7 @@ from model.driver import uniform
 from model.kernels.compiler import inlined
 from model.lattices.active import Grid, curvature, nominate, nominate_all, nominate_around_active
 from model.lattices.loop import build_loop
-from model.lattices.random_topplings import DRAWS, Rule, redistribute
+from model.lattices.random_topplings import DRAWS, Constants, redistribute
 
 NEAR = 3.0
 RARE = math.erfc(NEAR / math.sqrt(2)) / 2
@@ -28,7 +28,7 @@ _LIST, _LISTED = 5, 6
 
 
 @inlined
-def _lowered(grid: Grid, rule: Rule, factor: float) -> Grid:
+def _lowered(grid: Grid, rule: Constants, factor: float) -> Grid:
     """Return the grid with a limit at which it nominates the nodes that are near, once loaded by a factor."""
     return Grid(grid.size, rule.limit * (1 - NEAR * rule.deviation) / factor, *grid[2:])
 
@@ -58,7 +58,7 @@ def _drop_far(grid: Grid) -> None:
 
 
 @inlined
-def _is_over(load: float, rule: Rule, quantile: float) -> bool:
+def _is_over(load: float, rule: Constants, quantile: float) -> bool:
     """Return whether a load, as a share of the limit, is above that quantile of the thresholds."""
     z = (load - 1) / rule.deviation
     # Below the mean, Φ(z) ≤ exp(−z²/2)/2 ≤ (1 + z²/16)⁻⁸/2, which spares nearly every call of erfc.
@@ -68,7 +68,7 @@ def _is_over(load: float, rule: Rule, quantile: float) -> bool:
 
 
 @inlined
-def _nominate_over(grid: Grid, rule: Rule, position: int, factor: float) -> int:
+def _nominate_over(grid: Grid, rule: Constants, position: int, factor: float) -> int:
     """Nominate the nodes that, loaded by a factor, are above their thresholds in the step at the driver's position."""
     area, key, scale = grid.size**2, int(uniform(grid.key, position) * 2**53), factor / rule.limit
     count = 0
@@ -88,7 +88,7 @@ def _nominate_over(grid: Grid, rule: Rule, position: int, factor: float) -> int:
 
 
 @inlined
-def _survey(grid: Grid, rule: Rule, position: int) -> int:
+def _survey(grid: Grid, rule: Constants, position: int) -> int:
     for node in range(grid.size**2):
         grid.spare[_LISTED * grid.size**2 + node] = 0.0
     _list_near(grid, nominate_all(_lowered(grid, rule, 1.0)))
@@ -96,7 +96,7 @@ def _survey(grid: Grid, rule: Rule, position: int) -> int:
 
 
 @inlined
-def _topple(grid: Grid, rule: Rule, active: int, position: int) -> tuple[int, int, float]:
+def _topple(grid: Grid, rule: Constants, active: int, position: int) -> tuple[int, int, float]:
     fall, lowered = redistribute(grid, rule, active, position), _lowered(grid, rule, 1.0)
     _drop_far(lowered)
     _list_near(grid, nominate_around_active(lowered, active))
@@ -105,7 +105,7 @@ def _topple(grid: Grid, rule: Rule, active: int, position: int) -> tuple[int, in
 
 
 @inlined
-def _drive(grid: Grid, rule: Rule, position: int, steps_left: int) -> tuple[int, int, int]:
+def _drive(grid: Grid, rule: Constants, position: int, steps_left: int) -> tuple[int, int, int]:
     """Take stable steps until a node is over its threshold. A itself is scaled once, at the end."""
     most = min(steps_left, int(_LOADED_AT_ONCE / rule.growth) + 1)
     _list_near(grid, nominate_all(_lowered(grid, rule, math.exp(most * rule.growth))))
@@ -119,4 +119,4 @@ def _drive(grid: Grid, rule: Rule, position: int, steps_left: int) -> tuple[int,
     return nominees, position + steps, steps
 
 
-LOOP = build_loop(Rule, _topple, _drive, survey=_survey)
+LOOP = build_loop(Constants, _topple, _drive, survey=_survey)

@@ -21,7 +21,7 @@ ORDERS = np.array(list(permutations(range(4))))
 Four = tuple[float, float, float, float]
 
 
-class Rule(NamedTuple):
+class Constants(NamedTuple):
     """The constants of the kernel."""
 
     limit: float
@@ -63,7 +63,7 @@ def _reordered(grid: Grid, node: int, lost: float, gains: Four) -> Four:
 
 
 @inlined
-def _amounts(grid: Grid, rule: Rule, index: int, position: int) -> tuple[float, Four]:
+def _amounts(grid: Grid, rule: Constants, index: int, position: int) -> tuple[float, Four]:
     """Return what an active node loses, and what its neighbours gain: above, left, right and below."""
     node, area, curvature = grid.active[index], grid.size**2, grid.dxx[index] + grid.dyy[index]
     first, taken = position + node, rule.limit
@@ -81,7 +81,7 @@ def _amounts(grid: Grid, rule: Rule, index: int, position: int) -> tuple[float, 
 
 
 @inlined
-def redistribute(grid: Grid, rule: Rule, active: int, position: int) -> float:
+def redistribute(grid: Grid, rule: Constants, active: int, position: int) -> float:
     """Topple the active nodes, each by amounts that follow from the state before the step. Return the fall in ΣA²."""
     n, inside, moves = grid.size, grid.inside, grid.spare
     for index in range(active):
@@ -99,11 +99,11 @@ def redistribute(grid: Grid, rule: Rule, active: int, position: int) -> float:
 
 
 @inlined
-def _topple(grid: Grid, rule: Rule, active: int, position: int) -> tuple[int, int, float]:
+def _topple(grid: Grid, rule: Constants, active: int, position: int) -> tuple[int, int, float]:
     fall = redistribute(grid, rule, active, position)
     for index in range(active):
         note_topplings(grid, grid.active[index], grid.active[index])
     return nominate_around_active(grid, active), position + DRAWS * grid.size**2, fall
 
 
-LOOP = build_loop(Rule, _topple, drive)
+LOOP = build_loop(Constants, _topple, drive)

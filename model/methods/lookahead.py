@@ -10,7 +10,7 @@ from model.kernels.arrays import Floats
 from model.kernels.compiler import inlined
 from model.lattices import Hyperdiffusion
 from model.lattices.active import Grid
-from model.lattices.hyperdiffusion import Rule, drive, topple
+from model.lattices.hyperdiffusion import Constants, drive, topple
 from model.lattices.loop import Bench, build_loop
 from model.methods.ranking import Judge, misfit_of
 
@@ -42,7 +42,7 @@ def _watch(grid: Grid, record: Any, step: int, active: int, position: int) -> bo
     return room <= 0
 
 
-_LOOP = build_loop(Rule, topple, drive, _watch)
+_LOOP = build_loop(Constants, topple, drive, _watch)
 
 
 class Lookahead:

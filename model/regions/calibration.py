@@ -17,7 +17,7 @@ from model.forecasting.logistic import Prior, fit_targets, predict_targets
 from model.kernels.arrays import Booleans, Floats
 
 
-class Fit(NamedTuple):
+class Calibrated(NamedTuple):
     """A calibration, fitted on some of the cases and applied to all."""
 
     probabilities: Floats
@@ -26,7 +26,7 @@ class Fit(NamedTuple):
     """By class and horizon, the slope on the last part of the lattice's forecast. NaN if there is no lattice."""
 
 
-Fitter = Callable[[Booleans], Fit]
+Fitter = Callable[[Booleans], Calibrated]
 """Takes which cases to fit on."""
 
 
@@ -40,18 +40,18 @@ def lattice_parts(free: Floats, own: Floats | None) -> Floats:
     return np.stack([free] if own is None else [free, own - free], axis=-1)
 
 
-def climatology(outcomes: Floats, fitted: Booleans) -> Fit:
+def climatology(outcomes: Floats, fitted: Booleans) -> Calibrated:
     """Forecast the rate of events, whatever the case."""
-    return Fit(np.broadcast_to(base_rates(outcomes[fitted]), outcomes.shape), np.full(TARGETS, np.nan))
+    return Calibrated(np.broadcast_to(base_rates(outcomes[fitted]), outcomes.shape), np.full(TARGETS, np.nan))
 
 
-def lattice_alone(parts: Floats, outcomes: Floats, fitted: Booleans) -> Fit:
+def lattice_alone(parts: Floats, outcomes: Floats, fitted: Booleans) -> Calibrated:
     """Regress the outcomes on a lattice's forecast. Without evidence, the free run counts in full and the rest not."""
     prior = PRIORS["regression"]._replace(intercept=0.0, slope=np.array([1.0, 0.0])[: parts.shape[-1]])
     return _regression(parts - parts[fitted].mean(axis=0), prior, outcomes, fitted)
 
 
-def history(predictors: Floats, parts: Floats | None, outcomes: Floats, fitted: Booleans) -> Fit:
+def history(predictors: Floats, parts: Floats | None, outcomes: Floats, fitted: Booleans) -> Calibrated:
     """Regress the outcomes on a region's history (case, predictor), and on a lattice's forecast if one is given.
 
     The lattice's slopes are shrunk toward 0, so that without evidence for them the two regressions are the same.
@@ -72,6 +72,6 @@ def held_out(fitter: Fitter, cases: int) -> Floats:
     return found
 
 
-def _regression(design: Floats, prior: Prior, outcomes: Floats, fitted: Booleans) -> Fit:
+def _regression(design: Floats, prior: Prior, outcomes: Floats, fitted: Booleans) -> Calibrated:
     coefficients = fit_targets(design[fitted], outcomes[fitted], prior)
-    return Fit(predict_targets(coefficients, design), coefficients[..., -1])
+    return Calibrated(predict_targets(coefficients, design), coefficients[..., -1])

@@ -22,7 +22,7 @@ from ensemble.base.errors import RunError
 from ensemble.clusters.cluster import tallied
 from ensemble.clusters.connection import Connection, logger
 from ensemble.clusters.slurm.directives import words
-from ensemble.clusters.slurm.scaling import History, Limits, Phase, decide
+from ensemble.clusters.slurm.scaling import JobHistory, Limits, Phase, decide
 
 STEP_SECONDS = 0.5
 LONGEST_POLL_SECONDS = 30.0
@@ -113,7 +113,7 @@ class Fleet(SchedulerPlugin):
             phases = [self._phase(job) for job in self.jobs.values()]
             if sum(phase != "ending" for phase in phases) <= self.limits.wanted(work):
                 self.needed_at = now
-            history = History(
+            history = JobHistory(
                 self.accepted, self.joined, self.strikes, self.refusals, now < self.submit_at, now - self.needed_at
             )
             decision = decide(phases, work, self.limits, history)

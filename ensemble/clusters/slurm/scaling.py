@@ -30,7 +30,7 @@ class Limits:
 
 
 @dataclass(frozen=True)
-class History:
+class JobHistory:
     """How the run's jobs have fared."""
 
     accepted: bool = False
@@ -57,7 +57,7 @@ class Decision:
     give_up: bool = False
 
 
-def decide(jobs: Sequence[Phase], work: int, limits: Limits, history: History) -> Decision:
+def decide(jobs: Sequence[Phase], work: int, limits: Limits, history: JobHistory) -> Decision:
     """Return what to do about `jobs`, which are in the order of submission, with `work` units unfinished."""
     wanted = limits.wanted(work)
     # Jobs often end together, so each place gets its tries. Jobs that have never worked get no such credit.

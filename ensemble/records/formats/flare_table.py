@@ -7,7 +7,7 @@ import numpy as np
 from ensemble.records.building.contribution import Part, Rank
 from ensemble.records.building.coverage import ONE_MINUTE
 from ensemble.records.formats.flare_rows import flare_list
-from ensemble.records.parsing.cell_kinds import kind_of
+from ensemble.records.parsing.cell_kinds import cell_kind
 from ensemble.records.parsing.table import Table
 from ensemble.records.parsing.times import first_known
 
@@ -36,7 +36,7 @@ def read(table: Table) -> Part:
         return part
     # A table made from SWPC's event lists has their optical and radio events too.
     if (x_ray := table.holds("type", "xra")).any() and has("goes_class"):
-        x_ray |= np.array([kind_of(cell) == "class" for cell in table.text(table.find("goes_class"))])
+        x_ray |= np.array([cell_kind(cell) == "class" for cell in table.text(table.find("goes_class"))])
         table.skip("not an X-ray event", ~x_ray)
         table = table.where(x_ray)
     return flare_list(table, "flare table", Rank.TABLE, table.holds("method", "swpc", "goes", "sec", "noaa"))

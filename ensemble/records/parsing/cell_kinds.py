@@ -19,7 +19,7 @@ VALUES = DATED | SIZES
 
 
 @lru_cache(maxsize=4096)
-def kind_of(cell: str) -> str:
+def cell_kind(cell: str) -> str:
     """Return `time` (a date with its time of day), `date`, `clock`, `class`, `letter`, `flux`, `position`, `number`
     or `word`; or nothing for a cell that is blank."""
     cell = cell.strip().upper()
@@ -40,7 +40,7 @@ def kind_of(cell: str) -> str:
 
 def usual_kind(cells: Iterable[str]) -> str:
     """Return the kind of most of a column's cells, leaving out blanks and fill values."""
-    kinds = Counter(kind_of(cell) for cell in cells if not number(cell.replace(",", ".")) <= 0)
+    kinds = Counter(cell_kind(cell) for cell in cells if not number(cell.replace(",", ".")) <= 0)
     del kinds[""]
     if kinds["time"]:  # Midnight is often written as a bare date.
         kinds["time"] += kinds.pop("date", 0)
@@ -53,7 +53,7 @@ def could_be_times(cells: list[str]) -> bool:
     def is_time(cell: str) -> bool:
         value = number(cell.replace(",", "."))
         counted = MOST_FLUX <= value < 1 or any(low <= value < high for _, low, high, *_ in COUNTS)
-        return counted or kind_of(cell) in DATED or moment_of(cell, True) is not None
+        return counted or cell_kind(cell) in DATED or moment_of(cell, True) is not None
 
-    filled = [cell for cell in cells if kind_of(cell)]
+    filled = [cell for cell in cells if cell_kind(cell)]
     return 2 * sum(map(is_time, filled)) > len(filled)

@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from ensemble.records.parsing.cell_kinds import DATED, SIZES, could_be_times, kind_of, usual_kind
+from ensemble.records.parsing.cell_kinds import DATED, SIZES, cell_kind, could_be_times, usual_kind
 from ensemble.records.parsing.column_names import (
     OF_STARS,
     PHASES,
@@ -259,7 +259,7 @@ def _in_order(columns: _Columns, timed: list[int]) -> list[int] | None:
 
 
 def _clock(cell: str) -> int | None:
-    if _SINCE_1970.fullmatch(cell) and kind_of(cell) == "number":
+    if _SINCE_1970.fullmatch(cell) and cell_kind(cell) == "number":
         digits = cell.removesuffix(".0")
         return int(digits) * 1000 // 1000 ** ((len(digits) - 12) // 3) % DAY
     return (moment_of(cell, True) or moment_of(cell, False) or (None, None))[1]

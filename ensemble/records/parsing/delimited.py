@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ensemble.base.errors import InputError
 from ensemble.records.inputs.sources import Content, check_rows
-from ensemble.records.parsing.cell_kinds import DATED, SIZES, VALUES, could_be_times, kind_of, usual_kind
+from ensemble.records.parsing.cell_kinds import DATED, SIZES, VALUES, cell_kind, could_be_times, usual_kind
 from ensemble.records.parsing.column_names import NAMES, PHASES, TIME_ROLES, key, matches, name_fit, numbered_names
 from ensemble.records.parsing.table import Table, from_rows
 
@@ -90,7 +90,7 @@ def read_by_content(content: Content) -> Table | None:
     tables = []
     for separator in SEPARATORS:
         rows = [split(line, separator) if separator in line else [] for line in lines]
-        kinds = [set(map(kind_of, cells)) for cells in rows]
+        kinds = [set(map(cell_kind, cells)) for cells in rows]
         sized = [at for at, found in enumerate(kinds) if found & SIZES and found & {*DATED, "number"}]
         if sized:
             width = Counter(len(rows[at]) for at in reversed(sized)).most_common(1)[0][0]
@@ -108,7 +108,7 @@ def read_by_content(content: Content) -> Table | None:
 def _names_above(lines: list[str], separator: str, width: int) -> list[str]:
     """Return the names in the last line, or in the last two if the second gives their units."""
     above = [split(line.lstrip("# "), separator) for line in lines if re.search(r"\w", line)][-2:]
-    rows = [cells for cells in above if len(cells) >= width - 1 and not VALUES & set(map(kind_of, cells))]
+    rows = [cells for cells in above if len(cells) >= width - 1 and not VALUES & set(map(cell_kind, cells))]
     # A spreadsheet pads a title with empty cells.
     rows = [cells for cells in rows if any(cells[1:])]
     if len(rows) == 2 and len(rows[0]) == len(rows[1]) and sum(map(bool, rows[0])) > max(width / 2, 2):
@@ -203,7 +203,7 @@ def _rows(content: Content, skip: int, separator: str, header: list[str]) -> Ite
         """Blank a comment, which may hold a lone quote. One with the fields of a row is entered in the account."""
         if number > line or not (text.isspace() or _ASIDE.match(text)):
             return text.strip() if separator == " " else text
-        if len(cells := split(text.lstrip("# "), separator)) == len(header) and VALUES & set(map(kind_of, cells)):
+        if len(cells := split(text.lstrip("# "), separator)) == len(header) and VALUES & set(map(cell_kind, cells)):
             content.account.skip("skipped, a row that begins with #", content.name, "line", {number: text})
         return ""
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from ensemble.base.errors import InputError
 from ensemble.records.inputs.sources import Content, UnrecognisedError, check_rows
-from ensemble.records.parsing.cell_kinds import VALUES, kind_of
+from ensemble.records.parsing.cell_kinds import VALUES, cell_kind
 from ensemble.records.parsing.column_names import numbered_names
 from ensemble.records.parsing.table import Table, from_rows, numbered
 
@@ -65,7 +65,7 @@ def _records(value: Any, name: str) -> list[Any]:
         return [None]
     if not _are(list, value):
         return value
-    if _are(str, value[0]) and not VALUES.intersection(map(kind_of, value[0])):
+    if _are(str, value[0]) and not VALUES.intersection(map(cell_kind, value[0])):
         return _named(value[0], value[1:], name)
     return _named(numbered_names([""] * len(value[0])), value, name)  # values
 
@@ -85,7 +85,7 @@ def _nested(outer: dict[str, dict[str, Any]], name: str) -> list[dict[str, Any]]
     """Read `{row: {column: value}}` or `{column: {row: value}}`. The values of one column are of one kind."""
     inner = list(dict.fromkeys(label for values in outer.values() for label in values))
     check_rows(max(len(inner), len(outer)), name, min(len(inner), len(outer)))
-    corner = [[kind_of(str(values.get(label))) for label in inner[:20]] for values in list(outer.values())[:20]]
+    corner = [[cell_kind(str(values.get(label))) for label in inner[:20]] for values in list(outer.values())[:20]]
 
     def mixture(groups: Iterable[Iterable[str]]) -> int:
         return max((len(set(group)) for group in groups), default=0)

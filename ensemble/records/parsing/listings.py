@@ -10,7 +10,7 @@ import numpy as np
 from ensemble.base.errors import InputError
 from ensemble.records.inputs.sources import Content, check_rows
 from ensemble.records.parsing import delimited
-from ensemble.records.parsing.cell_kinds import DATED, POSITION, SIZES, kind_of
+from ensemble.records.parsing.cell_kinds import DATED, POSITION, SIZES, cell_kind
 from ensemble.records.parsing.column_names import is_record_header, numbered_names
 from ensemble.records.parsing.table import Table, from_rows
 
@@ -40,7 +40,7 @@ class _Cell(NamedTuple):
 
     @property
     def kind(self) -> str:
-        kind = kind_of(self.text)
+        kind = cell_kind(self.text)
         return "number" if kind == "flux" else "class" if kind == "letter" else kind
 
 
@@ -62,7 +62,7 @@ class _Column(NamedTuple):
 def read(content: Content) -> Table | None:
     """Return the rows that begin alike, with a date, or None if no line has a date and a class or a flux."""
     head = [_cells(line) for line in delimited.head(content)]
-    sized = [index for index, cells in enumerate(head) if SIZES.intersection(kind_of(cell.text) for cell in cells)]
+    sized = [index for index, cells in enumerate(head) if SIZES.intersection(cell_kind(cell.text) for cell in cells)]
     places = Counter(place for index in reversed(sized) if (place := _date_place(head[index])) is not None)
     if not places:
         return None
@@ -77,7 +77,7 @@ def read(content: Content) -> Table | None:
     rows, preamble = {}, {re.sub(r"[\d\s]", "", line) for line in lines[:first]}
     for number, line in enumerate(lines, 1):
         cells = _cells(line)
-        if number > first and len(cells) > place and kind_of(cells[place].text) in DATED:
+        if number > first and len(cells) > place and cell_kind(cells[place].text) in DATED:
             rows[number] = cells
             continue
         # A first row that is damaged would pass for the preamble.
@@ -101,7 +101,7 @@ def _cells(line: str) -> list[_Cell]:
 
 
 def _date_place(cells: Sequence[_Cell]) -> int | None:
-    return next((place for place, cell in enumerate(cells[:4]) if kind_of(cell.text) in DATED), None)
+    return next((place for place, cell in enumerate(cells[:4]) if cell_kind(cell.text) in DATED), None)
 
 
 def _table(content: Content, preamble: list[str], rows: dict[int, list[_Cell]]) -> Table:
@@ -208,7 +208,7 @@ def _names(content: Content, preamble: list[str], columns: list[_Column], clocks
                 at = max(under or range(width), key=lambda at: columns[at].overlap(start, end))
                 if under or columns[at].overlap(start, end) > -3:
                     above[at].append(word[0])
-        if ": " in line or any(kind_of(word) in DATED for word in line.split()):
+        if ": " in line or any(cell_kind(word) in DATED for word in line.split()):
             break
         words = [upper + lower for upper, lower in zip(above, words, strict=True)]
     return [" ".join(each) for each in words]

@@ -18,7 +18,7 @@ from ensemble.remote.agent import controllers, environments, housekeeping, proce
 from ensemble.remote.agent.results import MANIFEST, Snapshot, stamps
 from ensemble.remote.agent.run_folder import RunFolder, locked, read_json, write_whole
 from ensemble.remote.agent.tunnel import dial
-from ensemble.remote.agent.wire import Header, Message, Note, Wire, in_background
+from ensemble.remote.agent.wire import Header, Message, Note, Wire, in_thread
 
 QUEUE_SECONDS = 15.0
 """How long a listing of SLURM's queue is good for, so that `watch` does not burden it."""
@@ -196,7 +196,7 @@ def serve() -> None:
     wire = Wire(sys.stdin.buffer, sys.stdout.buffer)
     sys.stdout = sys.stderr
     agent = Agent(lambda text: wire.send({"note": text}))
-    in_background(wire.listen, agent._dashboard)
+    in_thread(wire.listen, agent._dashboard)
     while call := wire.messages.get():
         wire.send(*_answer(agent, *call))
     os._exit(0)

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from ensemble.remote.agent.wire import PIECE, in_background
+from ensemble.remote.agent.wire import PIECE, in_thread
 
 _STUCK_SECONDS = 60.0
 
@@ -22,10 +22,10 @@ def listening(host: str, port: int, serve: Callable[[socket.socket], None]) -> I
     def accept() -> None:
         with suppress(OSError):
             while True:
-                in_background(serve, server.accept()[0])
+                in_thread(serve, server.accept()[0])
 
     with socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET) as server:
-        in_background(accept)
+        in_thread(accept)
         try:
             yield server.getsockname()[:2]
         finally:
@@ -72,5 +72,5 @@ def dial(host: str, port: int, key: Path | None = None) -> socket.socket:
     with far:
         secured = mutual_tls(key, server=False).wrap_socket(far)
     near, middle = socket.socketpair()
-    in_background(splice, middle, secured)
+    in_thread(splice, middle, secured)
     return near

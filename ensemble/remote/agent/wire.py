@@ -18,7 +18,7 @@ _FRAME = struct.Struct(">4sIQ")
 _MARK = b"FLPL"
 
 
-def in_background(function: Callable[..., object], *arguments: object) -> None:
+def in_thread(function: Callable[..., object], *arguments: object) -> None:
     """Call a function in a thread that does not keep the process alive."""
     threading.Thread(target=function, args=arguments, daemon=True).start()
 
@@ -62,7 +62,7 @@ class Wire:
     def attach(self, number: int, connect: Callable[[], socket.socket]) -> None:
         """Join a stream to the socket that `connect` gives. What arrives meanwhile is kept, and no bytes close it."""
         self._streams[number] = SimpleQueue()
-        in_background(self._to_socket, number, connect)
+        in_thread(self._to_socket, number, connect)
         if self._ended:
             self._deliver(number, b"")
 
@@ -82,7 +82,7 @@ class Wire:
 
     def _to_socket(self, number: int, connect: Callable[[], socket.socket]) -> None:
         with suppress(OSError), connect() as end:
-            in_background(self._from_socket, number, end)
+            in_thread(self._from_socket, number, end)
             while data := self._streams[number].get():
                 end.sendall(data)
             end.shutdown(socket.SHUT_RDWR)

@@ -13,7 +13,7 @@ import numpy as np
 
 from model.driver import Driver
 from model.kernels.arrays import Booleans, Floats, Integers, Nodes
-from model.kernels.compiler import kernel, source_digest
+from model.kernels.compiler import kernel, kernel_digest
 from model.kernels.vectors import LANES
 from model.lattices.loop import Bench, Loop, Watch, ignore, interior
 from model.lattices.rules import loop
@@ -73,7 +73,7 @@ def _kernel(code: Translation, numbers: dict[str, Any], words: dict[str, Any], w
         if (*key, watch) in _KERNELS:
             return _KERNELS[*key, watch]
         sources = b"".join(Path(__file__).with_name(f"{name}.py").read_bytes() for name in _SOURCES)
-        digest = hashlib.sha256(repr([key, source_digest(loop.kick), source_digest(watch)]).encode() + sources)
+        digest = hashlib.sha256(repr([key, kernel_digest(loop.kick), kernel_digest(watch)]).encode() + sources)
         kind, make = record_type(f"Rule_{digest.hexdigest()[:20]}", members)
         code.register()
         for name, word in words.items():

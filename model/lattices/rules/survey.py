@@ -31,11 +31,11 @@ WINDOWS = 60
 MOST_LISTED = 2_000_000
 """The avalanching steps after which no more windows are run."""
 _MOST_KEPT = 256
-_KEPT: dict[tuple[Any, ...], "Survey"] = {}
+_KEPT: dict[tuple[Any, ...], "RuleSurvey"] = {}
 
 
 @dataclass(frozen=True)
-class Survey:
+class RuleSurvey:
     """What a free run has shown."""
 
     mixing_steps: int
@@ -56,13 +56,13 @@ def scales(rule: Any) -> Scales:
 def scales_at_width(lattice: Any, width: int) -> Scales:
     """Return the same for any lattice that knows its own bin width and mixing time, from a run of 20 windows."""
 
-    def run(_: Any) -> Survey:
+    def run(_: Any) -> RuleSurvey:
         driver = Driver.named("survey")
         state, driver, *_ = lattice.advance(lattice.first_guess(driver), driver, lattice.mixing_steps)
         binned = lattice.advance(state, driver, 2000 * width).binned(width)
-        return Survey(lattice.mixing_steps, width, _thresholds(binned), state, state)
+        return RuleSurvey(lattice.mixing_steps, width, _thresholds(binned), state, state)
 
-    return _scales(width, cached(cache_file(lattice, "surveys"), Survey, lattice, run).thresholds)
+    return _scales(width, cached(cache_file(lattice, "surveys"), RuleSurvey, lattice, run).thresholds)
 
 
 def _scales(width: int, thresholds: Floats) -> Scales:
@@ -101,13 +101,13 @@ def resized(lattice: Any, size: int) -> Any:
     )
 
 
-def survey(rule: Any) -> Survey:
+def survey(rule: Any) -> RuleSurvey:
     """Return the survey of a rule at its own size, from memory or from the disk if it has been made before."""
     key = type(rule), identity(rule)
     if (found := _KEPT.get(key)) is None:
         if len(_KEPT) >= _MOST_KEPT:
             _KEPT.clear()
-        found = _KEPT[key] = cached(cache_file(rule, "surveys"), Survey, rule, _run_survey)
+        found = _KEPT[key] = cached(cache_file(rule, "surveys"), RuleSurvey, rule, _run_survey)
     return found
 
 
@@ -123,7 +123,7 @@ def _round(steps: float) -> int:
     return max(1, round(float(f"{steps:.2g}")))
 
 
-def _run_survey(rule: Any) -> Survey:
+def _run_survey(rule: Any) -> RuleSurvey:
     run = Settling(rule)
     stride, energies, mean = run.settle()
     # The shortest blocks that pass for independent in the test of stationarity.
@@ -133,7 +133,7 @@ def _run_survey(rule: Any) -> Survey:
     binned = np.bincount(times // width, released, steps // width) / width
     if not (binned > 0).any():
         raise RuleError.at(rule.topple, f"the avalanches of the {rule.kind} lattice release no energy: return it")
-    return Survey(samples * stride, width, _thresholds(binned), run.state.copy(), mean)
+    return RuleSurvey(samples * stride, width, _thresholds(binned), run.state.copy(), mean)
 
 
 def _listed(run: Settling, piece: int, pieces: int) -> tuple[Integers, Floats, int]:

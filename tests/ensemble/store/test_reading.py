@@ -11,7 +11,7 @@ import pytest
 
 from ensemble.base.errors import InputError, ResultWarning
 from ensemble.store import Store, appending, open_results, select
-from ensemble.store.parquet import Part
+from ensemble.store.parquet import PartFile
 from tests.ensemble.store.test_writing import fill
 from tests.release.made import FORMAT_1
 
@@ -67,8 +67,8 @@ def test_one_member_is_found_without_loading_the_others(tmp_path, monkeypatch):
 def test_a_selection_decodes_the_units_only_of_its_own_files_and_the_last(tmp_path, monkeypatch):
     monkeypatch.setattr(appending, "PART_BYTES", 1)
     fill(tmp_path, range(6))
-    results, read, decoded = open_results(tmp_path), Part.read, []
-    monkeypatch.setattr(Part, "read", lambda part, names: decoded.extend(names) or read(part, names))
+    results, read, decoded = open_results(tmp_path), PartFile.read, []
+    monkeypatch.setattr(PartFile, "read", lambda part, names: decoded.extend(names) or read(part, names))
     assert results.table("runs", member=2).q.tolist() == [0.25]
     assert decoded.count("unit") == 2
 

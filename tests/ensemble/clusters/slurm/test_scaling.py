@@ -3,13 +3,13 @@ from dataclasses import replace
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ensemble.clusters.slurm.scaling import MOST_REFUSALS, Decision, History, Limits, decide
+from ensemble.clusters.slurm.scaling import MOST_REFUSALS, Decision, JobHistory, Limits, decide
 
 PHASES = st.lists(st.sampled_from(["queued", "starting", "idle", "busy", "ending"]), max_size=8)
 LIMITS = st.builds(lambda cores, a, b: Limits(cores, min(a, b), b), *(st.integers(low, 6) for low in (1, 0, 1)))
 WORK = st.integers(0, 40)
 HISTORY = st.builds(
-    History, st.booleans(), st.booleans(), st.integers(0, 20), st.integers(0, 22), st.booleans(), st.floats(0, 120)
+    JobHistory, st.booleans(), st.booleans(), st.integers(0, 20), st.integers(0, 22), st.booleans(), st.floats(0, 120)
 )
 many = settings(max_examples=200)
 
@@ -39,7 +39,7 @@ def test_never_idle_with_work_left(work, limits, history):
 def test_always_an_end_when_jobs_keep_failing(work, limits, they_join, chance):
     """Jobs move through the queue in any order, sbatch refuses some, and none finishes anything."""
     following = {"queued": "starting", "starting": "busy" if they_join else "ending", "busy": "ending"}
-    jobs, history, submitted = [], History(), 0
+    jobs, history, submitted = [], JobHistory(), 0
     for _ in range(5000):
         if (decision := decide(jobs, work, limits, history)).give_up:
             break
@@ -59,8 +59,8 @@ def test_always_an_end_when_jobs_keep_failing(work, limits, they_join, chance):
 
 
 def test_cases_worked_by_hand():
-    limits, settled = Limits(4, 1, 20), History(accepted=True, joined=True, surplus_seconds=61)
-    assert decide([], 1000, limits, History()) == Decision(submit=20)
+    limits, settled = Limits(4, 1, 20), JobHistory(accepted=True, joined=True, surplus_seconds=61)
+    assert decide([], 1000, limits, JobHistory()) == Decision(submit=20)
     assert decide(["queued"] * 20, 992, limits, settled) == Decision()
     assert decide(["idle", "queued", "busy", "queued", "queued"], 9, limits, settled) == Decision(cancel=(4, 3))
     assert decide(["ending"], 9, Limits(4, 1, 1), settled) == Decision()
@@ -68,5 +68,5 @@ def test_cases_worked_by_hand():
     assert decide([], 1, limits, replace(settled, strikes=2)) == Decision(submit=1)
     assert decide([], 1, limits, replace(settled, strikes=3)).give_up
     assert not decide(["busy"], 1, limits, replace(settled, strikes=3)).give_up
-    assert decide([], 1, limits, History(refusals=1)).give_up
+    assert decide([], 1, limits, JobHistory(refusals=1)).give_up
     assert [decide([], 1, limits, replace(settled, refusals=n)).give_up for n in (1, MOST_REFUSALS)] == [False, True]
