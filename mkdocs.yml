@@ -1,5 +1,6 @@
 site_name: flarepile
 strict: true
+exclude_docs: "*.py*"
 use_directory_urls: false
 theme: {name: readthedocs, highlightjs: false, navigation_depth: 2}
 validation: {omitted_files: warn, unrecognized_links: warn, anchors: warn}
@@ -67,4 +68,8 @@ plugins:
             show_root_heading: true
             show_source: false
             show_bases: false
-            filters: ["!^_", "!^model_"]
+            show_labels: false
+            unwrap_annotated: true
+            show_signature_annotations: true
+            extensions: [docs/python/fields.py]
+            filters: ["!^_", "!^model_", "!^(advice|kicks|linearisable|load|steer|track)$"]

@@ -28,6 +28,7 @@ class Observed:
     errors: Floats
     """The standard deviation of each bin's noise; 0 for exact observations."""
     bin_width: int
+    """The steps in a bin."""
 
     def __post_init__(self) -> None:
         energies, errors = np.asarray(self.energies, dtype=np.float64), np.asarray(self.errors, dtype=np.float64)

@@ -36,7 +36,9 @@ class Results:
 
     def __init__(self, folder: str | Path) -> None:
         self.folder = expanded(folder)
+        """Its path."""
         self.manifest = read_manifest(self.folder)
+        """The settings, versions and notes in `manifest.json`."""
         self.kind: str = self.manifest["kind"]
         """What made the folder, such as `ensemble`."""
         self.tables = tuple(self.manifest["tables"])

@@ -14,6 +14,7 @@ class Status:
     """Counts of units of work. In an ensemble, a unit is a member."""
 
     done: int
+    """Those that are saved."""
     failed: int
     """Those whose latest attempt failed. A resumed run tries them again."""
     waiting: int | None
