@@ -19,11 +19,11 @@ from ensemble.cli.output import print_sheet
 from ensemble.physics.free_runs.summary import cautions, sheets
 from ensemble.physics.rounding import with_errors
 from model import spinup
-from model.lattices import LATTICES, LuHamilton
+from model.lattices import Deterministic, Hyperdiffusion, LuHamilton
 from model.statistics.fits import Fit, fit
 from model.statistics.histogram import BLOCKS, EDGES, Histogram, block_of
 
-SPIN_UP_SIZES = (48, 64, 96, 128)
+SPIN_UP_SIZES = (48, 64, 96)
 LENGTHS = (10_000_000, 100_000_000)
 SIZE = 16
 """A small lattice has the most avalanches a second, which is the hard case for memory."""
@@ -43,8 +43,8 @@ def cold_start(folder: Path) -> None:
 
 
 def spin_up(_: Path) -> None:
-    """Time the spin-up of each lattice at a few sizes, once it is compiled."""
-    for kind in LATTICES.values():
+    """Time the spin-up of three lattices at a few sizes, once it is compiled."""
+    for kind in Hyperdiffusion, LuHamilton, Deterministic:
         spinup.spin_up(kind(size=8))
         for size in SPIN_UP_SIZES:
             began, steps = time.process_time(), spinup.spin_up(lattice := kind(size=size)).steps
