@@ -36,7 +36,9 @@ def repeat(few: Results, out: Path, sets: int, drivers: int) -> None:
         for index in range(total):
             observation, driver = divmod(index, drivers)
             keys, member = {"observation": observation, "driver": driver}, members[index % len(members)]
-            store.add(f"observation {observation}, driver {driver}", {name: member[name] | keys for name in tables})
+            rows = {name: member[name] | keys for name in tables if "driver" in tables[name]}
+            truths = {} if driver else {"truths": member["truths"] | {"observation": observation}}
+            store.add(f"observation {observation}, driver {driver}", rows | truths)
 
 
 def prepare(folder: Path) -> None:

@@ -9,6 +9,7 @@ from time import monotonic
 from typing import Any
 
 from distributed import Client
+from distributed.utils import format_dashboard_link
 
 from ensemble.base.errors import RunError
 from ensemble.clusters.quantities import RECONNECT_TIMEOUT, to_seconds
@@ -117,7 +118,10 @@ class Connection:
 
     @property
     def dashboard_link(self) -> str:
-        """The address of Dask's status page."""
+        """The address of Dask's status page. Dask's own names the scheduler's host, even if it listens on loopback."""
+        server = getattr(getattr(self.client.cluster, "scheduler", None), "http_server", None)
+        if server and server.address == "127.0.0.1":
+            return str(format_dashboard_link(server.address, server.port))
         return self._dashboard or self.client.dashboard_link
 
     def has_no_workers(self) -> bool:

@@ -2,6 +2,8 @@
 
 import time
 from contextlib import suppress
+from dataclasses import replace
+from statistics import median_low
 
 from ensemble.comparison.blocks import Simulator
 from ensemble.comparison.observed import RealList
@@ -19,15 +21,20 @@ _LATTICES, _LISTS, _TRIAL_SECONDS = 8, 4, 0.2
 
 def cpu_seconds(source: Simulator, observed: RealList, draws: int) -> float:
     """Return the CPU time of a source's tasks. A lattice that is slow to become critical takes longer."""
-    tasks, runs = len(source.units(draws)), []
+    tasks, runs, surveys = len(source.units(draws)), [], []
+    source = replace(source, seed=time.time_ns())  # Options that no cache has seen.
     for number in range(min(tasks, _LATTICES) if source.varied else 1):
         with suppress(Exception):  # A lattice that cannot run takes no time, and its task will say why.
             if source.lattice is not None:
-                lattice = with_options(source.lattice, source.options(number))
+                lattice, began = with_options(source.lattice, source.options(number)), time.thread_time()
+                mixing_steps = lattice.mixing_steps  # A rule makes a free run to find this, for each set of options.
+                surveys.append(time.thread_time() - began)
                 step, avalanche = _costs(lattice)
-                spin_up = (BLOCKS + 1) * lattice.mixing_steps * step / (1 if source.varied else tasks)
+                spin_up = (BLOCKS + 1) * mixing_steps * step / (1 if source.varied else tasks)
                 runs.append(spin_up + source.avalanches(observed) * avalanche)
-    return tasks * (sum(runs) / max(len(runs), 1) + source.block * _list_seconds(observed))
+    repeats = all(each.whole for each in source.varied.values())
+    survey = 0 if repeats or not surveys else median_low(surveys)  # The first also compiles.
+    return tasks * (survey + sum(runs) / max(len(runs), 1) + source.block * _list_seconds(observed))
 
 
 def _costs(lattice: Lattice) -> tuple[float, float]:

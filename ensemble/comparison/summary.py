@@ -29,8 +29,9 @@ _PARAMETERS = (
     "hiding_minutes, and all for dead_minutes. The largest flaring_share of the avalanches are flares."
 )
 _DISTRIBUTIONS = (
-    "Above: the list's fluxes, and the lattice's own peaks, which the test replaces with the list's by rank. The "
-    "control has no sizes but the list's. Below: the waits in the list, and in the closest simulated lists."
+    "Above: the list's fluxes, and the peaks of the avalanches that are flares in the lattice's closest list. If "
+    "flaring_share is small they lie in the lattice's cutoff, and fall faster than its index says. The control has no "
+    "sizes but the list's. Below: the waits in the list, and in the closest simulated lists."
 )
 _REGIONS = "The busiest region, and its stand-in in the closest simulated lists: the same fluxes, in another order."
 
@@ -47,6 +48,7 @@ def show(results: Results, *, verbose: bool = False, quick: bool = False) -> Ite
         return
     yield from (Note(note) for note in results.manifest["notes"] if note.startswith("warning: "))
     yield from [Heading("The answer"), Headline(f"{headline(results)} {' '.join(verdicts(results))}".strip())]
+    yield "The test is of the flares' times and order. It takes their sizes from the list, so it cannot judge those."
     yield from [_METHOD] * verbose
     yield from (Caution(f"Warning: {line}") for line in cautions(results))
     yield from (Heading("The fit"), Picture("compared_statistics", _STATISTICS))
@@ -152,10 +154,10 @@ def indices(results: Results) -> Iterator[str]:
     real, own = findings["flux_index"], findings["peak_index"]
     if real or own:
         first = "{:.2f} ± {:.2f} from M1 to X4".format(*real) if real else "unknown (too few M flares)"
-        second = f"{own:.2f}" if own else "unknown (no range fits a power law)"
+        second = f"{own:.2f} below their cutoff" if own else "unknown (no range fits a power law)"
         yield (
             f"Outside the test, which maps sizes by rank: the index of the list's peak fluxes is {first}, "
-            f"and that of the lattice's peaks is {second}."
+            f"and that of the lattice's peaks is {second}. `simulate` measures that with its errors."
         )
 
 
@@ -171,7 +173,7 @@ def cautions(results: Results) -> list[str]:
         if row["p"] <= LEVEL:
             lines.append(f"{name} is rejected, so its parameters say only where it comes closest.")
         if edges := [f"{each['parameter']} near {each['range_' + each['edge']]:g}" for each in own.to_dict("records")]:
-            advice = "If it can go further, widen it with --vary."
+            advice = "If values beyond make sense, try them with --vary. A wider range is also a more lenient test."
             lines.append(f"{name}'s fit lies at the edge of a range, with {listed(edges, len(edges))}. {advice}")
     if FEWEST_DRAWS <= (fewest := min(row["draws"] - row["failed"] for row in rows)) < ENOUGH_DRAWS:
         lines.append(f"the fit rests on too few draws: {fewest:,}, where it takes {ENOUGH_DRAWS:,}. Raise --draws.")

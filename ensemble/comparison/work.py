@@ -210,7 +210,8 @@ class Comparison(Work):
     def describe(self) -> str:
         seconds = sum(cpu_seconds(source, self.observed, self.draws) for source in self.sources)
         work = f"{counted(self.draws, 'draw')} of the lattice and as many of the control, in {self.total():,} tasks."
-        return "\n".join([*self.notes(), f"{work} Expect roughly {duration(seconds)} of CPU time."])
+        cost = f"Once compiled, expect {duration(seconds)} of CPU time, or more if the lattice is slow to settle."
+        return "\n".join([*self.notes(), f"{work} {cost}"])
 
     @property
     def lattices(self) -> Sequence[Lattice]:

@@ -103,7 +103,7 @@ def remove(folder: str | Path, *, force: bool = False, progress: bool = False) -
         link.note(f"Deleted {place}{environments}: {removed['bytes'] / 1e6:,.1f} MB. {folder} stays.")
     forget(folder)
     if removed["left"]:
-        warn(f"{place} also held {listed(removed['left'])}, which the run did not write. That stays.")
+        warn(f"{place} stays, for files that the run did not write: {listed(removed['left'])}")
     return removed["bytes"]
 
 

@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from model.lattices.rules import RuleError
 
 MOST_SECONDS = 120.0
@@ -59,7 +61,8 @@ def guarded(blamed: Any) -> Iterator[None]:
         usual = signal.signal(signal.SIGVTALRM, interrupt)
         signal.setitimer(signal.ITIMER_VIRTUAL, MOST_SECONDS)
     try:
-        yield
+        with np.errstate(over="ignore"):  # A lattice that diverges is told so in words.
+            yield
     except (RuleError, UndecidedError):
         raise
     except Exception as error:

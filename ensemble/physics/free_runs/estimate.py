@@ -20,7 +20,8 @@ def announcement(lattices: Sequence[Lattice], count: int, left: Iterable[tuple[R
     if not (left := list(left)):
         return []
     sizes = listed([str(lattice.size) for lattice in lattices], MOST_SIZES)
-    lines = [f"{counted(count, 'run')} of {left[0][0].options.steps:,} steps at size {sizes}."]
+    where = "each of the sizes" if len(lattices) > 1 else "size"
+    lines = [f"{counted(count, 'run')} of {counted(left[0][0].options.steps, 'step')} at {where} {sizes}."]
     if type(lattices[0]) in LATTICES.values():
         lines += _times(left)
     runaway = Hyperdiffusion(size=RUNAWAY_SIZE).rule.rate

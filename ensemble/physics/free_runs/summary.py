@@ -13,7 +13,7 @@ from ensemble.store import Results
 from model.statistics.fits import block_mean
 
 SYMBOLS = {"energy": "E", "peak": "P", "duration": "T", "area": "A", "peak_area": "Ap"}
-FEW_REPLICAS = 5
+FEW_REPLICAS, MANY_AVALANCHES = 5, 100_000
 MOST_IMBALANCE = 0.05
 """A run is suspect if its lattice gained or lost more than this share of the energy that its avalanches released."""
 DISTRIBUTIONS = "The distributions of the avalanches' sizes and waits, each with its least-squares fit over its range."
@@ -59,7 +59,7 @@ def headline(results: Results) -> str:
     if len(sizes) == 1:
         wait = means.set_index("quantity").loc["wait"].to_dict()
         return f"{line}." + f" The mean wait is {with_errors(wait['mean'], wait['error'])} steps." * bool(wait["count"])
-    line += f" a size. The sizes are {listed([*map(str, sizes)], MOST_SIZES)}."
+    line += f" at each of the sizes {listed([*map(str, sizes)], MOST_SIZES)}."
     for row in results.table("scaling").head(1).to_dict("records"):
         exponent = with_errors(row["exponent"], row["error"], row["range_error"])
         line += f" The {row['quantity']} cutoff grows as N^D, with D = {exponent}."
@@ -186,7 +186,7 @@ def _missing_fits(results: Results) -> list[str]:
         fitted = set((fits[fits["size"] == size] if "size" in fits else fits)["quantity"])
         if missing := ", ".join(quantity for quantity in means["quantity"].unique() if quantity not in fitted):
             where = f" at size {size}" * (len(sizes) > 1)
-            lines.append(
-                f"No fit for {missing}{where}: too few bins are filled. Run for longer, or on a larger lattice."
-            )
+            few = (means[means["size"] == size] if "size" in means else means)["count"].max() < MANY_AVALANCHES
+            advice = "Run for longer, or on a larger lattice" if few else "The avalanches span too small a range"
+            lines.append(f"No fit for {missing}{where}: too few bins are filled. {advice}.")
     return lines

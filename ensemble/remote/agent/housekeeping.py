@@ -75,7 +75,9 @@ def remove(path: str | Path, fetched: dict[str, Stamp] | None) -> dict[str, Any]
             for name in [*stamps(folder), "report.html"]:
                 if not (folder / name).parent.is_symlink():
                     (folder / name).unlink(missing_ok=True)
-        shutil.rmtree(run.control)
+        copies = [] if (folder / "code").is_symlink() else _own_folders(folder / "code", r"[0-9a-f]{12}")
+        for each in run.control, *copies:
+            shutil.rmtree(each)
         for each in _entries(folder):
             with suppress(OSError):
                 each.unlink() if each.name.startswith(".flarepile-") else each.rmdir()

@@ -8,8 +8,9 @@ import numpy as np
 
 from model.driver import Driver
 from model.kernels.arrays import Floats
-from model.lattices.rules.plain import RuleError, advance_plainly, quiet_steps, unstable_nodes
+from model.lattices.rules.plain import Node, RuleError, advance_plainly, quiet_steps, unstable_nodes
 from model.lattices.rules.translation import Translation
+from model.options import unknown
 
 _ALLOWED = "A rule may use numbers, tuples, math, for loops and plain functions of its own"
 
@@ -55,10 +56,13 @@ def not_compiled(code: Translation, error: Exception) -> RuleError:
     cause = " ".join(re.split(r'\n\s*(?:File "|There are|During:|raised from)', cause)[0].split())
     cause = re.sub(r"No implementation of function .* found for signature: >>>", "there is no", cause)
     cause = re.sub(r"Rule_[\da-f]{20}", "self", cause)
+    if misspelt := re.match(r"Unknown attribute '(\w+)' of type Node", cause):
+        cause = str(unknown("attribute", misspelt[1], (name for name in vars(Node) if not name.startswith("_"))))
     if "NRT required" in cause or "Only accept returning of array" in cause:
         cause = "it makes a list, an array or text"
     if "re-entrant" in cause:
         cause = "it calls itself, which might never end"
     if line is None:
         cause = f"this or another of its functions takes or returns the wrong thing ({cause[:200]})"
-    return RuleError.at(function, f"numba cannot compile it: {cause[:300].rstrip('.')}. {_ALLOWED}", line)
+    advice = "" if misspelt else f". {_ALLOWED}"
+    return RuleError.at(function, f"numba cannot compile it: {cause[:300].rstrip('.')}{advice}", line)

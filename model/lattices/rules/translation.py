@@ -10,6 +10,7 @@ import inspect
 import sys
 from collections.abc import Callable, Mapping
 from copy import deepcopy
+from itertools import pairwise
 from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -43,6 +44,8 @@ class Translation:
             self._take_attribute(name)
             if name in self.methods and self.methods[name].__code__.co_argcount != len(arguments):
                 raise RuleError.at(self.methods[name], f"its arguments should be ({', '.join(arguments)})")
+            if name in self.methods and name in ("is_unstable", "loaded") and _returns_nothing(self.methods[name]):
+                raise RuleError.at(self.methods[name], "it returns nothing: is a return missing?")
             if name in self.options:
                 raise RuleError(f"{name} of {kind.__name__} should be a plain method, not an option or a decorated one")
         prints = [fingerprint(each, exact=True) for each in self.functions]
@@ -84,6 +87,10 @@ class Translation:
         steps = [step for code in codes for step in dis.get_instructions(code)]
         for code in codes:
             _refuse_while(function, code)
+        for step in steps:
+            if step.opname == "STORE_ATTR":
+                fault = f"it sets {step.argval}, but a rule changes only heights, and those with node.add(amount)"
+                raise RuleError.at(function, fault, step.positions and step.positions.lineno)
         names = list(dict.fromkeys(step.argval for step in steps if step.opcode in dis.hasname))
         read = dict.fromkeys(step.argval for step in steps if step.opname == "LOAD_GLOBAL")
         self._open.append(function)
@@ -132,6 +139,13 @@ def _is_same(value: Any, was: Any) -> bool:
     if type(was) is list:
         return type(value) is list and len(value) == len(was) and all(map(_is_same, value, was))
     return np.array_equal(value, was) if type(was) is np.ndarray else value is was
+
+
+def _returns_nothing(function: FunctionType) -> bool:
+    """From Python 3.12 on, one instruction may both load a constant and return it."""
+    pairs = pairwise(dis.get_instructions(function))
+    given = [last if step.opname == "RETURN_VALUE" else step for last, step in pairs if "RETURN_" in step.opname]
+    return bool(given) and all(step.opcode in dis.hasconst and step.argval is None for step in given)
 
 
 def _refuse_while(function: FunctionType, code: CodeType) -> None:

@@ -5,15 +5,18 @@ import socket
 import subprocess
 import sys
 from contextlib import contextmanager
+from urllib.parse import urlsplit
 
 import dask.config
 import psutil
 import pytest
 from dask.system import CPU_COUNT
+from distributed import Client
 
 from ensemble.base.errors import InputError, RunError
 from ensemble.clusters import connect
-from ensemble.clusters.local import MOST_WORKERS, Local
+from ensemble.clusters.connection import Connection
+from ensemble.clusters.local import MOST_WORKERS, Local, hosted_scheduler
 from tests.ensemble.clusters.processes import alive, keep_checking, kill, listening, until
 
 # It has no `__main__` guard, as many users' scripts have none.
@@ -151,3 +154,11 @@ def test_the_limit_on_open_files_is_raised_or_what_it_allows_is_said():
     assert done.stdout == "2100\n"
     assert done.stderr.count("may open") == 1
     assert "may open 4096 files (`ulimit -Hn`), which is enough for about 480 workers, not 1000" in done.stderr
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a second loopback address")
+def test_the_dashboards_link_leads_to_where_it_listens_and_not_to_the_scheduler():
+    with hosted_scheduler("127.0.0.1:0", 1, host="127.0.0.2") as cluster, Client(cluster) as client:
+        link = urlsplit(Connection(client).dashboard_link)
+        socket.create_connection((link.hostname, link.port)).close()
+        assert (link.hostname, urlsplit(cluster.scheduler_address).hostname) == ("127.0.0.1", "127.0.0.2")

@@ -235,7 +235,7 @@ def test_a_list_that_cannot_be_measured_is_refused(small, tmp_path, change, word
 
 def test_the_command_has_a_dry_run_and_status_2(small, flarepile, tmp_path):
     dry = flarepile("compare", small, "--size", 12, "--set", "dead_minutes=0", "--dry-run", "--out", tmp_path / "out")
-    assert "12 regions have 20 or more flares" in dry.stdout and re.search(r"roughly \d+ \w+ of CPU time", dry.stdout)
+    assert "12 regions have 20 or more flares" in dry.stdout and re.search(r"expect \d+ \w+ of CPU time", dry.stdout)
     bad = flarepile("compare", small, "--vary", "least_kept", "--out", tmp_path / "out")
     assert bad.returncode == 2 and "least_kept=0..1" in bad.stderr and not (tmp_path / "out").exists()
 

@@ -3,6 +3,7 @@
 import json
 import shutil
 from datetime import UTC, datetime
+from pathlib import Path
 
 import pytest
 from typer.testing import CliRunner
@@ -10,6 +11,8 @@ from typer.testing import CliRunner
 import ensemble
 from ensemble.base.errors import InputError, ResultWarning
 from ensemble.cli import app
+from ensemble.experiment.loading import lattice_from
+from ensemble.own.shipment import Shipment
 from ensemble.remote import submitting
 from ensemble.remote.agent import housekeeping
 from ensemble.remote.agent.run_folder import RunFolder, locked
@@ -90,6 +93,7 @@ def ended(folder, python="/usr/bin/python3"):
     run.request.write_text(json.dumps({"python": str(python), "total": 1}))
     (folder / "runs").mkdir()
     (folder / "runs/part-000000.parquet").write_text("rows")
+    Shipment([lattice_from(f"{Path(__file__).parents[3]}/examples/rules.py:Pile", "model")]).keep(folder)
     return folder
 
 
@@ -115,12 +119,14 @@ def test_no_link_is_followed_and_files_of_the_users_own_stay(tmp_path):
     before = sorted(precious.rglob("*"))
     run = ended(runs / "run")
     (run / "notes.txt").write_text("mine")
+    shutil.rmtree(run / "code")
+    (run / "code").symlink_to(precious / "code")
     (run / "series").symlink_to(precious / "runs")
     (run / ".flarepile-run/inputs").symlink_to(precious)
     (runs / ".environments").mkdir()
     (runs / ".environments" / A).symlink_to(precious)
     (runs / "link").symlink_to(precious)
-    assert housekeeping.remove(run, None)["left"] == ["notes.txt", "series"]
+    assert housekeeping.remove(run, None)["left"] == ["code", "notes.txt", "series"]
     with pytest.raises(InputError, match="replaced by a link"):
         housekeeping.remove(runs / "link", None)
     assert sorted(precious.rglob("*")) == before

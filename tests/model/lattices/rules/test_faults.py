@@ -128,6 +128,16 @@ class Misspelt(Manna):
         return node.hight > 1  # misspelt
 
 
+class Mute(Manna):
+    def is_unstable(self, node):  # mute
+        abs(node.height)
+
+
+class Setting(Manna):
+    def topple(self, node):
+        node.height -= 2  # sets
+
+
 class Helped(Manna):
     def is_unstable(self, node):
         return opens("limits")
@@ -159,7 +169,9 @@ class Selfless(Manna):
 @pytest.mark.parametrize(
     ("kind", "mark", "words"),
     [
-        (Misspelt, "# misspelt", "numba cannot compile it: Unknown attribute 'hight'"),
+        (Misspelt, "# misspelt", "numba cannot compile it: unknown attribute 'hight': did you mean 'height'"),
+        (Mute, "# mute", "in is_unstable: it returns nothing"),
+        (Setting, "# sets", r"in topple: it sets height, .* node\.add"),
         (Helped, "PTH123", "in opens: numba cannot compile it: Untyped global name 'open'"),
         (Allocating, "# allocates", "it makes a list, an array or text"),
         (Looping, "E701", "a while loop might never end"),
