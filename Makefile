@@ -7,7 +7,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 
 run: .venv/installed
 	$(BIN)/flarepile run quick
-	@echo "For the paper's full ensemble (three to five minutes on two cores): $(BIN)/flarepile run paper"
+	@echo "For the paper's full ensemble (one to five minutes on two cores): $(BIN)/flarepile run paper"
 
 # Idle BLAS threads would spin, and take time from the other tests.
 test: .venv/installed-dev
