@@ -30,7 +30,7 @@ _PARAMETERS = (
 )
 _DISTRIBUTIONS = (
     "Above: the list's fluxes, and the peaks of the avalanches that are flares in the lattice's closest list. If "
-    "flaring_share is small they lie in the lattice's cutoff, and fall faster than its index says. The control has no "
+    "flaring_share is small they may lie in its cutoff, and fall faster than its index says. The control has no "
     "sizes but the list's. Below: the waits in the list, and in the closest simulated lists."
 )
 _REGIONS = "The busiest region, and its stand-in in the closest simulated lists: the same fluxes, in another order."
@@ -157,7 +157,7 @@ def indices(results: Results) -> Iterator[str]:
         second = f"{own:.2f} below their cutoff" if own else "unknown (no range fits a power law)"
         yield (
             f"Outside the test, which maps sizes by rank: the index of the list's peak fluxes is {first}, "
-            f"and that of the lattice's peaks is {second}. `simulate` measures that with its errors."
+            f"and that of the lattice's peaks is {second}. flarepile simulate gives its errors."
         )
 
 
