@@ -48,7 +48,7 @@ def show(results: Results, *, verbose: bool = False, quick: bool = False) -> Ite
         return
     yield from (Note(note) for note in results.manifest["notes"] if note.startswith("warning: "))
     yield from [Heading("The answer"), Headline(f"{headline(results)} {' '.join(verdicts(results))}".strip())]
-    yield "The test is of the flares' times and order. It takes their sizes from the list, so it cannot judge those."
+    yield "This tests the flares' times and order. It cannot judge their sizes, which it takes from the list."
     yield from [_METHOD] * verbose
     yield from (Caution(f"Warning: {line}") for line in cautions(results))
     yield from (Heading("The fit"), Picture("compared_statistics", _STATISTICS))
@@ -154,10 +154,10 @@ def indices(results: Results) -> Iterator[str]:
     real, own = findings["flux_index"], findings["peak_index"]
     if real or own:
         first = "{:.2f} ± {:.2f} from M1 to X4".format(*real) if real else "unknown (too few M flares)"
-        second = f"{own:.2f} below their cutoff" if own else "unknown (no range fits a power law)"
+        second = f"{own:.2f}" if own else "unknown (no range fits a power law)"
         yield (
             f"Outside the test, which maps sizes by rank: the index of the list's peak fluxes is {first}, "
-            f"and that of the lattice's peaks is {second}. flarepile simulate gives its errors."
+            f"and that of the lattice's peaks, up to their cutoff, is {second}. flarepile simulate gives its errors."
         )
 
 

@@ -147,4 +147,4 @@ def require_place(folder: Path) -> Place:
     if not exists(folder):
         hint = f"; did you mean {Path('results') / folder}?" if exists(Path("results") / folder) else ""
         raise InputError(f"{folder}: no such folder{hint}")
-    raise InputError(f"{folder} does not belong to a submitted run, or that was removed. --detach starts one")
+    raise InputError(f"{folder} does not belong to a submitted run, or its run was removed. --detach starts one")
